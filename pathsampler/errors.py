@@ -1,0 +1,45 @@
+"""The package's own warning and error."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+
+
+class SamplingWarning(UserWarning):
+    """A result was produced, but it may not be the ensemble that was asked for."""
+
+
+class NonFinitePathError(FloatingPointError, RuntimeError):
+    """A path, or its action, became NaN or infinite.
+
+    Attributes
+    ----------
+    path : int
+        Index of the path.
+    time : float
+        When it failed.
+    trajectory : ndarray, shape (steps, dof)
+        Its last steps before the failure.
+    """
+
+    def __init__(self, path: int, time: float, trajectory: np.ndarray, cause: str) -> None:
+        super().__init__(
+            f"Path {path} became non-finite at time {time:.6g}: {cause}. Use a smaller dt, and "
+            "check that the potential and the drift are finite wherever a path can go."
+        )
+        self.path, self.time, self.trajectory, self._cause = path, time, trajectory, cause
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path, self.time, self.trajectory, self._cause)
+
+
+def warn(message: str) -> None:
+    """Issue a `SamplingWarning` that points at the caller's line, outside the package."""
+    package, level = os.path.dirname(__file__) + os.sep, 1
+    frame = sys._getframe()
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SamplingWarning, stacklevel=level)

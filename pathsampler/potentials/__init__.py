@@ -1,0 +1,1 @@
+"""Energy landscapes. This layer knows nothing of bridges or simulations."""

@@ -1,0 +1,118 @@
+"""Checks on a user's potential: its shapes, and its hand-written derivatives."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.potentials.base import DERIVATIVES, Potential
+from pathsampler.potentials.fitted import Fitted
+from pathsampler.potentials.sum import Sum
+
+_SHAPES = {
+    "energy": 0,
+    "gradient": 1,
+    "hessian": 2,
+    "hessian_product": 1,
+    "laplacian": 0,
+    "laplacian_gradient": 1,
+}
+
+
+def _method(potential: Potential, name: str, direction: Array) -> Callable[[Array], Array]:
+    method = getattr(potential, name)
+    if name == "hessian_product":
+        return lambda x: method(x, np.tile(direction, (len(x), 1)))
+    return method
+
+
+def check_vectorised(potential: Potential, x: Array) -> None:
+    """Raise unless each method maps a batch of points to a batch of independent values.
+
+    `x` has shape (n, dof), with n different from dof so that swapped axes show.
+    """
+    if isinstance(potential, Sum):
+        for term in potential.terms:
+            check_vectorised(term, x)
+        return
+    if type(potential).energy is AnalyticPotential.energy:
+        return
+    for name in ("energy", *sorted(potential._offered())):
+        method = _method(potential, name, np.ones(x.shape[1]))
+        label = f"{type(potential).__name__}.{name}"
+        shape = (len(x),) + x.shape[1:] * _SHAPES[name]
+        rule = (
+            f"{label} must be vectorised: given x of shape {x.shape} it must return an array of "
+            f"shape {shape}, one entry per point. Index with x[..., i], reduce with axis=-1, and "
+            "use NumPy functions in place of math and if"
+        )
+        given = x.copy()
+        try:
+            with np.errstate(all="ignore"):
+                values, alone = method(given), method(x[-1:].copy())
+        except (TypeError, ValueError, IndexError) as error:
+            raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
+        if not isinstance(values, np.ndarray) or values.shape != shape:
+            kind = type(values).__name__
+            raise ValueError(f"{rule}. It returned {kind} of shape {np.shape(values)}.")
+        if values.dtype.kind not in "iuf" or values.dtype in (np.float32, np.float16):
+            raise TypeError(f"{label} must return real float64 values; got {values.dtype}.")
+        if not np.array_equal(given, x):
+            raise ValueError(f"{label} modified its argument x; work on a copy.")
+        scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+        if np.shape(alone) != values[-1:].shape or (abs(alone - values[-1:]) > 1e-6 * scale).any():
+            raise ValueError(f"{rule}. Its value at a point depends on the rest of the batch.")
+
+
+def check_derivatives(
+    potential: Potential, x: ArrayLike, *, tolerance: float = 1e-4
+) -> dict[str, float]:
+    """Compare a potential's hand-written derivatives with finite differences of its energy.
+
+    Parameters
+    ----------
+    potential : Potential
+    x : array_like, shape (..., dof)
+        Points to test. Spread them over the region that paths will visit.
+    tolerance : float
+        Largest error allowed, relative to the size of the derivative over those points.
+
+    Returns
+    -------
+    dict
+        The relative error of each derivative that the potential writes.
+
+    Raises
+    ------
+    ValueError
+        Naming each derivative that is wrong.
+    """
+    _validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    tolerance = _validate.positive(tolerance, "tolerance")
+    points = _validate.points(_validate.finite_array(x, "x"), potential.dof)
+    dof = points.shape[-1]
+    points = points.reshape(-1, dof).copy()
+    check_vectorised(potential, np.resize(points, (dof + 1, dof)))
+
+    reference = Fitted(potential, frozenset(), points, 0.0)
+    direction = np.random.default_rng(0).standard_normal(dof)
+    steps = reference._steps.of_energy
+    energy = max(np.abs(reference.energy(points + sign * steps[3])).max() for sign in (-1, 1))
+    errors = {}
+    for name in (name for name in DERIVATIVES if name in potential._offered()):
+        expected = _method(reference, name, direction)(points)
+        error = np.abs(_method(potential, name, direction)(points) - expected).max()
+        # Where a derivative vanishes, its finite difference is all rounding.
+        order = {"gradient": 1, "laplacian_gradient": 3}.get(name, 2)
+        rounding = 1e-14 * dof * energy / steps[max(order, 2)].min() ** order
+        errors[name] = float(error / (np.abs(expected).max() + rounding / tolerance + 1e-300))
+    wrong = [f"{name} (by {e:.2g})" for name, e in errors.items() if not e <= tolerance]
+    if wrong:
+        raise ValueError(
+            f"In {type(potential).__name__}, finite differences of energy disagree with "
+            f"{', '.join(wrong)}. Correct the derivative, or delete it to use finite differences."
+        )
+    return errors

@@ -1,0 +1,142 @@
+"""Central differences for the derivatives that a potential does not offer."""
+
+import itertools
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.potentials.scales import Scales
+
+
+class Steps:
+    """Step per axis for each kind of difference."""
+
+    def __init__(self, scales: Scales) -> None:
+        self.of_energy = {k: scales.steps(k, of_energy=True) for k in (2, 3)}
+        self.of_derivative = {k: scales.steps(k, of_energy=False) for k in (1, 2)}
+
+
+class DifferenceExpansion:
+    """An expansion that calls the methods in `offered`, and differences the nearest for the rest.
+
+    `steps` is a function, because a potential that offers what is asked for needs none.
+    """
+
+    def __init__(
+        self, potential: Any, offered: frozenset[str], x: Array, steps: Callable[[], Steps]
+    ) -> None:
+        self._potential, self._offered, self._x, self._steps = potential, offered, x, steps
+        self._axes = range(x.shape[1])
+
+    def _moved(self, h: Array, *moves: tuple[int, int]) -> Array:
+        x = self._x.copy(order="K")
+        for axis, multiple in moves:
+            x[:, axis] += multiple * h[axis]
+        return x
+
+    def _pairs(self, function: Callable[[Array], Array], h: Array) -> tuple[Array, Array]:
+        """A scalar function one step up and down each axis; both of shape (n, dof)."""
+        up, down = (
+            np.array([function(self._moved(h, (i, sign))) for i in self._axes]).T
+            for sign in (1, -1)
+        )
+        return up, down
+
+    @cached_property
+    def _energy(self) -> Array:
+        return self._potential.energy(self._x)
+
+    @cached_property
+    def _near_energies(self) -> tuple[Array, Array]:
+        return self._pairs(self._potential.energy, self._steps().of_energy[2])
+
+    @cached_property
+    def gradient(self) -> Array:
+        if "gradient" in self._offered:
+            return self._potential.gradient(self._x)
+        up, down = self._near_energies
+        return (up - down) / (2 * self._steps().of_energy[2])
+
+    @cached_property
+    def _hessian(self) -> Array:
+        if "hessian" in self._offered:
+            return self._potential.hessian(self._x)
+        return self._from_energy[0]
+
+    def hessian_product(self, v: Array) -> Array:
+        if "hessian_product" in self._offered:
+            return self._potential.hessian_product(self._x, v)
+        if "hessian" in self._offered or "gradient" not in self._offered:
+            return np.einsum("nij,nj->ni", self._hessian, v)
+        reach = np.abs(v / self._steps().of_derivative[1]).max(axis=1, keepdims=True)
+        move = v / np.where(reach > 0, reach, 1.0)
+        gradient = self._potential.gradient
+        return (gradient(self._x + move) - gradient(self._x - move)) * (reach / 2)
+
+    @property
+    def _has_second_derivative(self) -> bool:
+        return not self._offered.isdisjoint(("laplacian", "hessian", "hessian_product"))
+
+    @property
+    def laplacian(self) -> Array:
+        if "laplacian" in self._offered:
+            return self._potential.laplacian(self._x)
+        if "hessian" in self._offered:
+            return np.einsum("nii->n", self._hessian)
+        if "hessian_product" in self._offered:
+            total = np.zeros(len(self._x))
+            for i, unit in enumerate(np.eye(len(self._axes))):
+                total += self.hessian_product(np.tile(unit, (len(total), 1)))[:, i]
+            return total
+        if "gradient" in self._offered:
+            return self._from_gradient[0]
+        up, down = self._near_energies
+        curvature = (up + down - 2 * self._energy[:, None]) / self._steps().of_energy[2] ** 2
+        return curvature.sum(axis=1)
+
+    @property
+    def laplacian_gradient(self) -> Array:
+        if "laplacian_gradient" in self._offered:
+            return self._potential.laplacian_gradient(self._x)
+        if self._has_second_derivative:
+            h = self._steps().of_derivative[1]
+            up, down = self._pairs(self._laplacian_at, h)
+            return (up - down) / (2 * h)
+        return (self._from_gradient if "gradient" in self._offered else self._from_energy)[1]
+
+    def _laplacian_at(self, x: Array) -> Array:
+        return DifferenceExpansion(self._potential, self._offered, x, self._steps).laplacian
+
+    @cached_property
+    def _from_gradient(self) -> tuple[Array, Array]:
+        """ΔU and ∇ΔU = Δ∇U, from 2·dof gradients."""
+        h = self._steps().of_derivative[2]
+        laplacian, third = np.zeros(len(self._x)), np.zeros_like(self._x)
+        for i in self._axes:
+            up, down = (self._potential.gradient(self._moved(h, (i, s))) for s in (1, -1))
+            laplacian += (up[:, i] - down[:, i]) / (2 * h[i])
+            third += (up + down - 2 * self.gradient) / h[i] ** 2
+        return laplacian, third
+
+    @cached_property
+    def _from_energy(self) -> tuple[Array, Array]:
+        """The Hessian and ∇ΔU, from one stencil of 2·dof·(dof + 1) energies."""
+        h, energy = self._steps().of_energy[3], self._potential.energy
+        up, down = (side.T for side in self._pairs(energy, h))
+        far_up, far_down = (side.T for side in self._pairs(energy, 2 * h))
+        slope = up - down
+        third = (far_up - far_down - 2 * slope) / (2 * h[:, None] ** 3)
+        hessian = np.empty((len(h), len(h), len(self._x)))
+        for i in self._axes:
+            hessian[i, i] = (up[i] + down[i] - 2 * self._energy) / h[i] ** 2
+        for i, j in itertools.combinations(self._axes, 2):
+            pp, pm, mp, mm = (
+                energy(self._moved(h, (i, a), (j, b))) for a in (1, -1) for b in (1, -1)
+            )
+            hessian[i, j] = hessian[j, i] = (pp - pm - mp + mm) / (4 * h[i] * h[j])
+            third[i] += (pp + pm - mp - mm - 2 * slope[i]) / (2 * h[i] * h[j] ** 2)
+            third[j] += (pp + mp - pm - mm - 2 * slope[j]) / (2 * h[j] * h[i] ** 2)
+        return hessian.transpose(2, 0, 1), third.T

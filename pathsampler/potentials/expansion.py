@@ -1,0 +1,91 @@
+"""The derivatives of U at a batch of points, from which V and its gradient are assembled."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from pathsampler._validate import Array
+
+# Numbers per temporary array: small enough to stay in cache, large enough to hide Python.
+_CHUNK = 16384
+
+
+class Expansion(Protocol):
+    """Derivatives at points of shape (n, dof). One object, so that they can share work."""
+
+    @property
+    def gradient(self) -> Array: ...
+    @property
+    def laplacian(self) -> Array: ...
+    @property
+    def laplacian_gradient(self) -> Array: ...
+    def hessian_product(self, v: Array) -> Array: ...
+
+
+class SumExpansion:
+    """The expansion of a sum of potentials."""
+
+    def __init__(self, terms: Sequence[Expansion]) -> None:
+        self._terms = terms
+
+    def _total(self, get: Callable[[Expansion], Array]) -> Any:
+        return sum(get(term) for term in self._terms)
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._total(lambda term: term.gradient)
+
+    @property
+    def laplacian(self) -> Array:
+        return self._total(lambda term: term.laplacian)
+
+    @property
+    def laplacian_gradient(self) -> Array:
+        return self._total(lambda term: term.laplacian_gradient)
+
+    def hessian_product(self, v: Array) -> Array:
+        return self._total(lambda term: term.hessian_product(v))
+
+
+def effective_value(at: Expansion, kT: float) -> Array:
+    """V = |∇U|² − 2kT ΔU."""
+    squared = np.einsum("ni,ni->n", at.gradient, at.gradient)
+    return squared - 2 * kT * at.laplacian if kT else squared
+
+
+def effective_gradient(at: Expansion, kT: float) -> Array:
+    """∇V = 2 H∇U − 2kT ∇ΔU."""
+    half = at.hessian_product(at.gradient)
+    return 2 * (half - kT * at.laplacian_gradient if kT else half)
+
+
+def in_chunks(function: Callable[[Array], Array], x: Array) -> Array:
+    """Apply `function` to the rows of `x`, with bounded temporaries."""
+    size = max(8, _CHUNK // x.shape[1])
+    if len(x) <= size:
+        return function(x)
+    return np.concatenate([function(x[i : i + size]) for i in range(0, len(x), size)])
+
+
+def node_sum(
+    function: Callable[[Array], Array], x: Array, scales: Array, shifts: Array, weights: Array
+) -> Array:
+    """Σ_k weights[k] · function(scales[k] · x + shifts[k]), of shape (n, dof).
+
+    `weights` has shape (k, 1) for a vector function and (k, dof) for a scalar one.
+    """
+    n, dof = x.shape
+    # The grouping ignores n, so a path's sum is rounded alike in any block.
+    group = max(1, _CHUNK // (128 * dof))
+    total = np.zeros((dof, n))
+    for first in range(0, len(scales), group):
+        nodes = slice(first, first + group)
+        # With dof outermost, NumPy's inner loops run over the paths and not over two or three
+        # coordinates, and a user's x[..., 0] is contiguous.
+        at = scales[nodes, None] * np.ascontiguousarray(x.T)[:, None] + shifts[nodes].T[..., None]
+        values = function(at.reshape(dof, -1).T).T.reshape(-1, at.shape[1], n)
+        terms = np.multiply(values, weights[nodes].T[..., None], order="C")
+        total += terms.sum(axis=1) if n > 1 else terms.cumsum(axis=1)[:, -1]  # not pairwise
+    return np.ascontiguousarray(total.T)

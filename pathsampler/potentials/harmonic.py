@@ -1,0 +1,95 @@
+"""The quadratic potential."""
+
+import attrs
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.potentials.symbolic.formula import Formula
+
+_ARRAY = _validate.field(_validate.finite_array)
+_LARGEST_FORMULA = 8  # degrees of freedom; a matrix product is faster past this
+
+
+@attrs.frozen(slots=False, eq=False)
+class Harmonic(AnalyticPotential):
+    r"""A quadratic well, ridge or saddle in any dimension.
+
+    .. math:: U = \tfrac12 (x - c)^\mathsf{T} K (x - c)
+
+    Parameters
+    ----------
+    stiffness : float or array_like, shape (dof,) or (dof, dof)
+        K: a multiple of the identity, its diagonal, or a symmetric matrix. Zero and negative
+        curvatures are allowed.
+    center : float or array_like, shape (dof,)
+        The stationary point c.
+    """
+
+    stiffness: Array = attrs.field(default=1.0, converter=_ARRAY)
+    center: Array = attrs.field(default=0.0, converter=_ARRAY)
+
+    def __attrs_post_init__(self) -> None:
+        k, sizes = self.stiffness, {*self.stiffness.shape, *self.center.shape}
+        if k.ndim > 2 or self.center.ndim > 1 or len(sizes) > 1 or 0 in sizes:
+            raise ValueError(
+                f"stiffness has shape {k.shape} and center {self.center.shape}; use (), (dof,) or "
+                "(dof, dof) for stiffness, and () or (dof,) for center."
+            )
+        if np.abs(k - k.T).max() > 1e-10 * np.abs(k).max():
+            raise ValueError("stiffness must be symmetric; pass (K + K.T) / 2.")
+
+    @property
+    def dof(self) -> int | None:
+        return next(iter(self.stiffness.shape + self.center.shape), None)
+
+    def _energy(self, x: Array) -> Array:
+        shift = x - self.center
+        return 0.5 * np.einsum("...i,...i->...", shift, self._times(shift))
+
+    def _times(self, v: Array) -> Array:
+        return v @ self.stiffness if self.stiffness.ndim == 2 else v * self.stiffness
+
+    def _matrix(self, dof: int) -> Array:
+        return self._times(np.eye(dof))
+
+    def _derivatives(self, x: Array) -> "_Expansion":
+        return _Expansion(self, x)
+
+    def _effective_gradient_sum(
+        self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
+    ) -> Array:
+        # ∇V = 2K²(x − c) is linear, so the nodes can be summed first.
+        shift = (weights @ scales) * x + weights @ (shifts - self.center)
+        return 2 * self._times(self._times(shift))
+
+    def _formula(self, dof: int) -> tuple[Formula, Array] | None:
+        if dof > _LARGEST_FORMULA:
+            return None
+        rows, columns = np.triu_indices(dof) if self.stiffness.ndim == 2 else np.diag_indices(dof)
+        text = " + ".join(
+            f"{0.5 if i == j else 1}*k{n}*(x{i} - c{i})*(x{j} - c{j})"
+            for n, (i, j) in enumerate(zip(rows, columns, strict=True))
+        )
+        names = (*(f"k{n}" for n in range(len(rows))), *(f"c{i}" for i in range(dof)))
+        values = np.concatenate([self._matrix(dof)[rows, columns], self.center * np.ones(dof)])
+        return Formula.parse(text, tuple(f"x{i}" for i in range(dof)), names), values
+
+
+class _Expansion:
+    def __init__(self, potential: Harmonic, x: Array) -> None:
+        self._times, self._x, k = potential._times, x, potential.stiffness
+        self._trace = np.trace(k) if k.ndim == 2 else (k * np.ones(x.shape[1])).sum()
+        self.gradient = self._times(x - potential.center)
+
+    @property
+    def laplacian(self) -> Array:
+        return np.full(len(self._x), self._trace)
+
+    @property
+    def laplacian_gradient(self) -> Array:
+        return np.zeros_like(self._x)
+
+    def hessian_product(self, v: Array) -> Array:
+        return self._times(v)

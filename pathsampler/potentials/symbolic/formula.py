@@ -1,0 +1,189 @@
+"""Reading a formula as mathematics. No part of it is ever run as Python.
+
+This module does without SymPy, so that a process whose kernels are cached never imports it.
+"""
+
+import ast
+import functools
+import math
+import operator
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+
+FUNCTIONS = (
+    *("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("asin", "acos", "atan", "atan2", "asinh", "erf", "erfc"),
+)
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_CONSTANTS = {"pi": math.pi, "E": math.e}
+_KINKED = ("abs", "Abs", "min", "Min", "max", "Max", "sign", "Heaviside", "Piecewise")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"|(?P<operator>\*\*|[-+*/^(),−])|(?P<other>\S)"
+)
+_MOST_TOKENS = 4000
+_MOST_DEPTH = 30
+
+
+@attrs.frozen
+class Formula:
+    """A checked formula, in the variables x0, x1, … and the parameters p0, p1, …
+
+    No text of the user's survives in `text`, so it is safe to generate code from.
+    """
+
+    text: str
+    dof: int
+    n_parameters: int
+
+    @staticmethod
+    @functools.lru_cache(maxsize=256)
+    def parse(text: str, variables: tuple[str, ...], parameters: tuple[str, ...]) -> "Formula":
+        names = {name: repr(value) for name, value in _CONSTANTS.items()}
+        names |= {name: f"x{i}" for i, name in enumerate(variables)}
+        names |= {name: f"p{i}" for i, name in enumerate(parameters)}
+        formula = Formula(" ".join(_tokens(text, names)), len(variables), len(parameters))
+        try:
+            formula.evaluate(lambda name: None, _check_only)
+        except SyntaxError:
+            raise ValueError(
+                f"The formula {text[:80]!r} is not a mathematical expression; check its brackets "
+                "and operators, and write every product with *."
+            ) from None
+        except (RecursionError, MemoryError):
+            raise oversized("it chains too many terms") from None
+        return formula
+
+    @staticmethod
+    def sum(terms: Sequence["Formula"]) -> "Formula | None":
+        """The sum, whose parameters are the terms' in order; None if it would be oversized."""
+        texts, offset = [], 0
+        for term in terms:
+            words = term.text.split()
+            texts.append(" ".join(f"p{int(w[1:]) + offset}" if w[0] == "p" else w for w in words))
+            offset += term.n_parameters
+        text = " + ".join(f"( {one} )" for one in texts)
+        return Formula(text, terms[0].dof, offset) if len(text.split()) <= _MOST_TOKENS else None
+
+    def evaluate(self, symbol: Callable[[str], Any], apply: Callable[..., Any]) -> Any:
+        """Fold the formula: `symbol(name)` at names, `apply(operator or name, *arguments)` above.
+
+        Parts that hold only numbers are worked out here in floating point, so that a tower of
+        powers overflows at once and does not keep an exact-arithmetic library busy for ever.
+        """
+
+        def visit(node: ast.expr) -> Any:
+            operation: Any
+            match node:
+                case ast.Constant(value=float() as value):
+                    return value
+                case ast.Name(id=name) if name not in FUNCTIONS:
+                    return symbol(name)
+                case ast.BinOp() if type(node.op) in OPERATORS:
+                    # Long sums lean left; walking down them keeps the recursion shallow.
+                    chain = []
+                    while isinstance(node, ast.BinOp) and type(node.op) in OPERATORS:
+                        chain.append(node)
+                        node = node.left
+                    result = visit(node)
+                    for link in reversed(chain):
+                        result = combine(OPERATORS[type(link.op)], result, visit(link.right))
+                    return result
+                case ast.UnaryOp() if type(node.op) in OPERATORS:
+                    operation, arguments = OPERATORS[type(node.op)], [node.operand]
+                case ast.Call(func=ast.Name(id=name), keywords=[]) if name in FUNCTIONS:
+                    operation, arguments = name, node.args
+                    if len(arguments) != (wanted := 2 if name == "atan2" else 1):
+                        raise ValueError(f"In the formula, {name} takes {wanted} argument(s).")
+                case _:
+                    raise SyntaxError
+            return combine(operation, *map(visit, arguments))
+
+        def combine(operation: Any, *values: Any) -> Any:
+            if all(isinstance(value, float) for value in values):
+                return _constant(operation, values)
+            return apply(operation, *values)
+
+        return visit(ast.parse(self.text, mode="eval").body)
+
+
+def oversized(reason: str) -> ValueError:
+    return ValueError(
+        f"The formula is too large: {reason}. Simplify it, or use a JaxPotential, a "
+        "TabulatedPotential or a Potential subclass."
+    )
+
+
+def _check_only(operation: Any, *values: Any) -> None:
+    if operation is operator.truediv and values[1] == 0:
+        raise ValueError("The formula divides by zero.")
+
+
+def _constant(operation: Any, values: Sequence[float]) -> float:
+    function = getattr(math, operation) if isinstance(operation, str) else operation
+    try:
+        result = function(*values)
+    except (ArithmeticError, ValueError):
+        result = math.nan
+    if not isinstance(result, float) or not math.isfinite(result):
+        raise ValueError(
+            f"The formula holds a constant that is too large or not a real number: "
+            f"{function.__name__}({', '.join(f'{value:g}' for value in values)})."
+        )
+    return result
+
+
+def _tokens(text: str, names: dict[str, str]) -> list[str]:
+    tokens: list[str] = []
+    depth = 0
+    for match in _TOKEN.finditer(text):
+        word = match.group()
+        if match.lastgroup == "number":
+            tokens.append(repr(_constant(float, [float(word)])))
+        elif match.lastgroup == "operator":
+            tokens.append({"^": "**", "−": "-"}.get(word, word))
+            depth += (word == "(") - (word == ")")
+        elif match.lastgroup == "other":
+            raise ValueError(
+                f"The formula holds {word!r} at character {match.start() + 1}; it may hold only "
+                "numbers, names, brackets and + - * / ^."
+            )
+        elif text[match.end() : match.end() + 80].lstrip().startswith("(") and word not in names:
+            tokens.append(_function(word))
+        elif word in names:
+            tokens.append(names[word])
+        else:
+            raise ValueError(
+                f"The formula uses the unknown name {word!r}; add it to variables or parameters. "
+                f"Known names: {', '.join(names)}."
+            )
+        if len(tokens) > _MOST_TOKENS:
+            raise oversized(f"it has more than {_MOST_TOKENS} symbols")
+        if depth > _MOST_DEPTH:
+            raise oversized(f"it nests brackets more than {_MOST_DEPTH} deep")
+    return tokens
+
+
+def _function(name: str) -> str:
+    if name in _KINKED:
+        raise ValueError(
+            f"The formula uses {name!r}, which has a kink, but the method needs three derivatives "
+            "of U. Use a smooth form, such as sqrt(x^2 + 0.01) for abs(x)."
+        )
+    if _ALIASES.get(name, name) not in FUNCTIONS:
+        raise ValueError(
+            f"The formula uses the unknown function {name!r}; choose from {', '.join(FUNCTIONS)}."
+        )
+    return _ALIASES.get(name, name)

@@ -1,0 +1,174 @@
+"""Potentials that are formulas."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.potentials.symbolic.cache import load_kernel
+from pathsampler.potentials.symbolic.formula import Formula
+
+
+@cache
+def _one_node(width: int) -> tuple[Array, Array, Array]:
+    return np.ones(1), np.zeros((1, width)), np.ones(1)
+
+
+class CompiledPotential(AnalyticPotential):
+    """A potential all of whose derivatives are kernels generated from one formula."""
+
+    @abstractmethod
+    def _bind(self) -> tuple[Formula, Array]:
+        """The formula, and the values of its parameters."""
+
+    @cached_property
+    def _bound(self) -> tuple[Formula, Array]:
+        return self._bind()
+
+    @property
+    def dof(self) -> int:
+        return self._bound[0].dof
+
+    def _energy(self, x: Array) -> Array:
+        return self._run("energy", x)[:, 0]
+
+    def _run(self, quantity: str, x: Array, kT: float = 0.0, *nodes: Array) -> Array:
+        formula, values = self._bound
+        kernel = load_kernel(formula, quantity)
+        return kernel(np.ascontiguousarray(x), values, kT, *(nodes or _one_node(x.shape[1])))
+
+    def _formula(self, dof: int) -> tuple[Formula, Array]:
+        return self._bound
+
+    def _derivatives(self, x: Array) -> "_Expansion":
+        return _Expansion(self, x)
+
+    def _effective_value(self, x: Array, kT: float) -> Array:
+        return self._run("effective", x, kT)[:, 0]
+
+    def _effective_gradient(self, x: Array, kT: float) -> Array:
+        return self._run("effective_gradient", x, kT)
+
+    def _effective_gradient_sum(
+        self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
+    ) -> Array:
+        return self._run("effective_gradient", x, kT, scales, shifts, weights)
+
+
+class _Expansion:
+    def __init__(self, potential: CompiledPotential, x: Array) -> None:
+        self._run, self._x = potential._run, x
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._run("gradient", self._x)
+
+    @property
+    def laplacian(self) -> Array:
+        return self._run("laplacian", self._x)[:, 0]
+
+    @property
+    def laplacian_gradient(self) -> Array:
+        return self._run("laplacian_gradient", self._x)
+
+    def hessian_product(self, v: Array) -> Array:
+        return self._run("hessian_product", np.hstack([self._x, v]))
+
+
+@attrs.frozen(slots=False, eq=False)
+class BoundFormula(CompiledPotential):
+    """A formula that is already parsed, such as the merged terms of a sum."""
+
+    formula: Formula
+    values: Array
+
+    def _bind(self) -> tuple[Formula, Array]:
+        return self.formula, self.values
+
+
+def _text(formula: Any) -> str:
+    if isinstance(formula, str):
+        return formula
+    import sympy
+    from sympy.printing.str import StrPrinter
+
+    class AllDigits(StrPrinter):
+        def _print_Float(self, number: Any) -> str:
+            return repr(float(number))
+
+    if not isinstance(formula, sympy.Expr):
+        raise TypeError(f"formula must be a string or a SymPy expression; got {formula!r}.")
+    return AllDigits().doprint(formula)
+
+
+def _names(variables: Any) -> tuple[str, ...]:
+    if isinstance(variables, str):
+        return tuple(variables.replace(",", " ").split())
+    if isinstance(variables, set | frozenset):
+        raise TypeError("variables gives the order of the coordinates; pass a tuple, not a set.")
+    return tuple(map(str, variables if np.iterable(variables) else [variables]))
+
+
+def _values(parameters: Any) -> dict[str, float]:
+    if not isinstance(parameters, Mapping):
+        raise TypeError(f"parameters must map names to numbers, as {{'k': 2}}; got {parameters!r}.")
+    return {str(k): _validate.finite(v, f"parameters[{str(k)!r}]") for k, v in parameters.items()}
+
+
+@attrs.frozen(slots=False, eq=False)
+class SymbolicPotential(CompiledPotential):
+    """A potential given as a formula, differentiated and compiled for you.
+
+    Kernels are compiled when first used and cached on disk. Parameter values are not part of
+    a kernel, so a new value needs no compiling.
+
+    Parameters
+    ----------
+    formula : str or sympy.Expr
+        U, built from numbers, ``pi``, ``E``, ``+ - * /``, powers (``^`` or ``**``), and exp, log,
+        sqrt, sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, atan2, asinh, erf and erfc.
+        A string is parsed as mathematics and never run as Python.
+    variables : sequence of str or sympy.Symbol
+        The coordinates, in the order of the last axis of x.
+    parameters : mapping of str to float, optional
+        Values of the other names in the formula.
+
+    Examples
+    --------
+    >>> well = ps.SymbolicPotential("h*(x^2 - 1)^2 + y^2", ("x", "y"), {"h": 3})
+    >>> float(well.energy([0, 1])), float(well.with_parameters(h=5).energy([0, 1]))
+    (4.0, 6.0)
+    """
+
+    formula: str = attrs.field(converter=_text)
+    variables: tuple[str, ...] = attrs.field(converter=_names)
+    parameters: dict[str, float] = attrs.field(factory=dict, converter=_values)
+
+    def __attrs_post_init__(self) -> None:
+        names = [*self.variables, *self.parameters]
+        if not self.variables:
+            raise ValueError("variables must name at least one coordinate, as ('x',).")
+        for name in names:
+            if not name.isidentifier() or names.count(name) > 1:
+                raise ValueError(
+                    f"{name!r} cannot name a variable or parameter; use letters, digits and "
+                    "underscores, and each name once."
+                )
+        _ = self._bound  # parse now, so that a bad formula fails here
+
+    def with_parameters(self, **values: float) -> "SymbolicPotential":
+        """Return a copy with these parameter values, which shares the compiled kernels."""
+        if unknown := sorted(values.keys() - self.parameters.keys()):
+            raise ValueError(f"No parameter is named {unknown}; there are {list(self.parameters)}.")
+        return attrs.evolve(self, parameters=self.parameters | values)
+
+    def _bind(self) -> tuple[Formula, Array]:
+        names = tuple(sorted(self.parameters))
+        values = np.array([self.parameters[name] for name in names], dtype=float)
+        return Formula.parse(self.formula, self.variables, names), values

@@ -1,0 +1,113 @@
+"""Differentiating a formula one operation at a time.
+
+Differentiating a whole expression three times makes it swell. Here each operation gets a symbol,
+SymPy differentiates only single operations, and the chain rule joins them, so shared work stays
+shared.
+"""
+
+import operator
+from typing import Any
+
+import sympy
+
+from pathsampler.potentials.symbolic.formula import Formula, oversized
+
+_MOST_OPERATIONS = 12000
+
+
+class Tape:
+    """A straight-line program: `steps` maps each symbol to one operation on earlier ones."""
+
+    def __init__(self, formula: Formula) -> None:
+        self.steps: dict[Any, Any] = {}
+        self._symbols: dict[Any, Any] = {}
+        self._derivatives: dict[tuple[Any, Any], Any] = {}
+        self.variables = sympy.symbols(f"x:{formula.dof}")
+        self.energy = sympy.sympify(formula.evaluate(sympy.Symbol, self._apply))
+        self.energy = self.record(self.energy)
+
+    def _apply(self, operation: Any, *values: Any) -> Any:
+        if isinstance(operation, str):
+            return self.record(getattr(sympy, operation)(*map(self.record, values)))
+        if operation is operator.pow:
+            base, power = values
+            if isinstance(power, float) and abs(power) <= 64 and (2 * power).is_integer():
+                power = sympy.Rational(int(2 * power), 2)
+            # A name of its own stops (x²)^½ or (2x)^y from being rewritten.
+            return self.record(self._name(self.record(base)) ** self.record(power))
+        if operation in (operator.mul, operator.truediv):
+            return self.record(operation(*map(self.record, values)))
+        return operation(*values)
+
+    def _name(self, operation: Any) -> Any:
+        if operation.is_Atom:
+            return operation
+        if operation not in self._symbols:
+            if len(self.steps) >= _MOST_OPERATIONS:
+                raise oversized(f"its derivatives take more than {_MOST_OPERATIONS} operations")
+            self._symbols[operation] = symbol = sympy.Symbol(f"t{len(self.steps)}")
+            self.steps[symbol] = operation
+        return self._symbols[operation]
+
+    def record(self, expression: Any) -> Any:
+        """Add `expression` to the tape; return a number, a symbol, or a number times a symbol.
+
+        Numbers stay outside, where they merge with each other and fuse with later additions.
+        """
+        expression = sympy.sympify(expression)
+        if expression.is_number:
+            return expression if expression.is_Number else expression.evalf(17)
+        if expression.is_Atom:
+            return expression
+        factor, rest = expression.func(*map(self.record, expression.args)).as_coeff_Mul()
+        return factor * self._name(rest)
+
+    def derivative(self, value: Any, variable: Any) -> Any:
+        """∂value/∂variable, by forward accumulation."""
+        for symbol in self.needed([value]):
+            if (symbol, variable) not in self._derivatives:
+                self._derivatives[symbol, variable] = self._chain(self.steps[symbol], variable)
+        return self._chain(value, variable)
+
+    def _chain(self, operation: Any, variable: Any) -> Any:
+        terms = []
+        for child in _children(operation):
+            inner = 1 if child == variable else self._derivatives.get((child, variable), 0)
+            if inner != 0:
+                terms.append(self.record(_partial(operation, child)) * inner)
+        return self.record(sympy.Add(*terms))
+
+    def gradient(self, value: Any) -> list[Any]:
+        """∇value, by reverse accumulation: one pass, however many variables there are."""
+        terms: dict[Any, list[Any]] = {}
+
+        def spread(operation: Any, adjoint: Any) -> None:
+            for child in _children(operation):
+                partial = self.record(_partial(operation, child))
+                terms.setdefault(child, []).append(partial * adjoint)
+
+        spread(value, 1)
+        for symbol in reversed(self.needed([value])):
+            spread(self.steps[symbol], self.record(sympy.Add(*terms.get(symbol, []))))
+        return [self.record(sympy.Add(*terms.get(x, []))) for x in self.variables]
+
+    def needed(self, values: list[Any]) -> list[Any]:
+        """The symbols of the steps on which `values` depend, in order."""
+        wanted = set().union(*(value.free_symbols for value in values))
+        for symbol in reversed(self.steps):
+            if symbol in wanted:
+                wanted |= self.steps[symbol].free_symbols
+        return [symbol for symbol in self.steps if symbol in wanted]
+
+
+def _children(operation: Any) -> list[Any]:
+    # Set order changes between processes, and with it the rounding of the generated code.
+    return sorted(operation.free_symbols, key=str)
+
+
+def _partial(operation: Any, child: Any) -> Any:
+    if operation.is_Add:
+        return sympy.Add(*(term.diff(child) for term in operation.args if term.has(child)))
+    if operation.is_Pow and operation.base == child and not operation.exp.has(child):
+        return operation.exp * child ** (operation.exp - 1)  # SymPy's p·x^p/x is 0/0 at x = 0
+    return operation.diff(child)
