@@ -1,0 +1,1 @@
+"""Drift models: what steers a path to its end point."""

@@ -1,0 +1,83 @@
+"""The base class of every drift model."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pathsampler._compile import kernel
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.drifts.stiffness import fastest_rate
+
+
+class GaussianStep(NamedTuple):
+    """The distribution of the next point of each path.
+
+    The stepping loop draws from it and records its density, which is why weights are right for
+    any drift and integrator.
+    """
+
+    #: Shape (n, dof).
+    mean: Array
+    #: A variance, as a number or of shape (n, dof); or matrices, shape (n, dof, dof). The first
+    #: axis may have length 1. From a drift, None leaves the choice to the integrator.
+    covariance: float | Array | None = None
+
+
+class DriftModel(ABC):
+    r"""The velocity b in the conditioned Langevin equation.
+
+    .. math:: dx = b(x, \tau)\,dt + \sqrt{2D}\,dW, \qquad \tau = t_f - t
+
+    A subclass writes `drift`. It must be a function of its arguments alone, with no random
+    numbers and no state, because several threads call it.
+
+    Examples
+    --------
+    >>> class Straight(ps.DriftModel):
+    ...     def drift(self, x, time_left, context):
+    ...         return (context.bridge.end - x) / time_left
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # A parent's closed-form step would ignore the subclass's new drift.
+        for name in ("step", "_stiffness"):
+            if "drift" in vars(cls) and name not in vars(cls):
+                owner = next(base for base in cls.__mro__ if name in vars(base))
+                if "drift" in vars(owner):
+                    setattr(cls, name, vars(DriftModel)[name])
+
+    @abstractmethod
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        """b(x, τ): shape (n, dof) to (n, dof)."""
+
+    def step(self, x: Array, time_left: float, context: Context) -> GaussianStep:
+        """The step of length ``context.dt``. Override it to state a covariance or a better mean."""
+        return GaussianStep(x + context.dt * self.drift(x, time_left, context))
+
+    def prepare(self, context: Context) -> Any:
+        """Compute what every step needs. ``context.prepared(self)`` returns it."""
+        return None
+
+    def _stiffness(self, x: Array, time_left: float, context: Context) -> Array:
+        """The fastest rate that the time step must resolve, at each point."""
+
+        def without_pull(y: Array) -> Array:
+            return self.drift(y, time_left, context) + y / time_left
+
+        return fastest_rate(without_pull, x, context)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+@kernel("f2 f1 f f f2", nogil=False)
+def pull_plus(x: Array, end: Array, time_left: float, factor: float, term: Array) -> Array:
+    """(end − x)/τ + factor · term. Compiled, since NumPy broadcasts short rows slowly."""
+    out = np.empty(x.shape)
+    for i in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            out[i, j] = (end[j] - x[i, j]) / time_left + factor * term[i, j]
+    return out

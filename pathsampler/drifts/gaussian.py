@@ -1,0 +1,118 @@
+"""The paper's drifts that also average over the width of the free bridge."""
+
+import attrs
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.drifts.line import LineDrift
+from pathsampler.drifts.quadrature import hermite_nodes, line_nodes
+from pathsampler.potentials.expansion import node_sum
+
+_DEFAULT_ORDER = {1: 24, 2: 10}
+_DEFAULT_PAIRS = 16
+_MOST_HERMITE_NODES = 100_000
+
+
+@attrs.frozen
+class _Averaged(LineDrift):
+    order: int | None = attrs.field(
+        default=None,
+        kw_only=True,
+        converter=_validate.field(_validate.optional(_validate.count), 2),
+    )
+    pairs: int | None = attrs.field(
+        default=None, kw_only=True, converter=_validate.field(_validate.optional(_validate.count))
+    )
+    seed: int = attrs.field(default=0, kw_only=True, converter=_validate.field(_validate.count, 0))
+
+    def __attrs_post_init__(self) -> None:
+        if self.order and self.pairs:
+            raise ValueError("Give order (Gauss–Hermite) or pairs (sampling), not both.")
+
+    def prepare(self, context: Context) -> tuple[Array, ...]:
+        """u and its weights, then z and its weights unless z is sampled."""
+        dof = context.bridge.dof
+        order = None if self.pairs else self.order or _DEFAULT_ORDER.get(dof)
+        if order and order**dof > _MOST_HERMITE_NODES:
+            raise ValueError(
+                f"order={order} in {dof} dimensions makes over {_MOST_HERMITE_NODES} nodes; lower "
+                "it, or sample with pairs=16."
+            )
+        return *line_nodes(self.nodes), *(hermite_nodes(order, dof) if order else ())
+
+    def _nodes(self, time_left: float, context: Context) -> tuple[Array, ...]:
+        """Scales, shifts and weights over u and z together; and z / σ at each node."""
+        u, u_weights, *hermite = context.prepared(self)
+        bridge = context.bridge
+        if hermite:
+            z, z_weights = hermite[0][None], hermite[1]
+        else:
+            # Seeded by the time, so errors average out along a path while the drift stays a plain
+            # function of x and τ, which keeps the weights exact.
+            rng = np.random.default_rng([self.seed, int(np.float64(time_left).view(np.uint64))])
+            half = rng.standard_normal((len(u), self.pairs or _DEFAULT_PAIRS, bridge.dof))
+            z = np.concatenate([half, -half], axis=1)
+            z_weights = np.full(z.shape[1], 1 / z.shape[1])
+        width = np.sqrt(2 * bridge.diffusion * time_left * u * (1 - u))[:, None, None]
+        shifts = u[:, None, None] * bridge.end + width * z
+        return (
+            np.repeat(1 - u, len(z_weights)),
+            shifts.reshape(-1, bridge.dof),
+            np.outer((1 - u) * u_weights, z_weights).ravel(),
+            (z / np.where(width > 0, width, np.inf)).reshape(-1, bridge.dof),
+        )
+
+
+@attrs.frozen
+class GaussianAverage(_Averaged):
+    r"""`BarrierCrossing` with ∇V averaged over the free bridge's width. Approximate.
+
+    .. math:: b = \frac{x_f - x}{\tau} - \frac{(D\beta)^2 \tau}{2} \int_0^1 (1 - u)
+              \left\langle \nabla V(X + \sigma z) \right\rangle_z du, \qquad
+              \sigma^2 = 2D\tau u(1 - u)
+
+    By default the average over the standard normal z uses Gauss–Hermite nodes in one dimension
+    (order 24) and two (order 10), and 16 sampled pairs in more.
+
+    Parameters
+    ----------
+    nodes : int or (array_like, array_like)
+        As for `BarrierCrossing`.
+    order : int, optional
+        Gauss–Hermite nodes per degree of freedom.
+    pairs : int, optional
+        Sample this many pairs ±z at each node and step.
+    seed : int
+        Selects the sample of z, which all paths share.
+    """
+
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        return context.effective._gradient_sum(x, *self._nodes(time_left, context)[:3])
+
+
+@attrs.frozen
+class GradientFree(_Averaged):
+    r"""`GaussianAverage` integrated by parts, so that it needs V and not ∇V. Approximate.
+
+    .. math:: b = \frac{x_f - x}{\tau} - \left(\frac{D}{2}\right)^{3/2} \beta^2 \sqrt{\tau}
+              \int_0^1 \sqrt{\frac{1 - u}{u}} \left\langle z V(X + \sigma z) \right\rangle_z du
+
+    z always comes in pairs ±z. Their difference vanishes like σ, which cancels the singularity
+    at u = 0, so Gauss–Legendre nodes converge as fast as for `GaussianAverage`.
+
+    Parameters
+    ----------
+    nodes, order, pairs, seed
+        As for `GaussianAverage`. A rule of your own must leave out u = 0.
+    """
+
+    def prepare(self, context: Context) -> tuple[Array, ...]:
+        if line_nodes(self.nodes)[0].min() == 0:
+            raise ValueError("nodes holds u = 0, where GradientFree is singular; use an open rule.")
+        return super().prepare(context)
+
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        scales, shifts, weights, score = self._nodes(time_left, context)
+        return node_sum(context.effective.value, x, scales, shifts, weights[:, None] * score)

@@ -1,0 +1,169 @@
+"""ExactGrid, and how it settles on a box and a resolution."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.drifts.base import DriftModel, GaussianStep
+from pathsampler.drifts.grid.geometry import Grid, guess_box
+from pathsampler.drifts.grid.table import Table, choose_stops, tabulate
+from pathsampler.drifts.stiffness import relaxation_rate
+from pathsampler.errors import warn
+
+_SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
+_RATE_TIMES_STEP = 0.06  # the sweep's error goes as the square of this
+_FEWEST_SWEEPS = 400
+# A sweep of more point-steps than this, a few seconds' worth, may take steps this much longer.
+_EASY_WORK, _SLACK = 2e8, 5
+_FEWEST_SLICES = 60
+_WORKING_BYTES = 160  # per grid point, beside the table
+_EDGE_MASS = 1e-6
+_EDGE_MASS_OF_A_GIVEN_BOX = 1e-4
+_ATTEMPTS = 8
+
+
+def _box(value: Any, name: str) -> tuple[tuple[float, ...], ...]:
+    box = np.atleast_2d(_validate.finite_array(value, name))
+    if box.ndim != 2 or box.shape[1] != 2 or (box[:, 0] >= box[:, 1]).any():
+        raise ValueError(f"{name} must be one pair (low, high) per axis, with low < high.")
+    return tuple(map(tuple, box.tolist()))
+
+
+@attrs.frozen(kw_only=True)
+class ExactGrid(DriftModel):
+    r"""The exact drift of any potential in one, two or three dimensions.
+
+    .. math:: b = 2D \nabla \ln M, \qquad M(x, \tau) = \langle x_f | e^{-\tau \hat H} | x \rangle,
+              \qquad \hat H = -D\Delta + \tfrac14 D\beta^2 V
+
+    M is swept backward from the end point once per `Simulation`. Each step takes its mean and its
+    covariance from the table, so the paths' weights are nearly equal.
+
+    Parameters
+    ----------
+    box : array_like, shape (dof, 2), optional
+        (low, high) on each axis. By default it is grown until it holds all of the probability.
+        A given box that cuts some off is an error.
+    spacing : float, optional
+        Distance between grid points. By default it resolves the stiffest place that paths visit.
+    max_bytes : int
+        Bound on the memory of the table and its construction.
+    """
+
+    box: tuple[tuple[float, ...], ...] | None = attrs.field(
+        default=None, converter=_validate.field(_validate.optional(_box))
+    )
+    spacing: float | None = attrs.field(
+        default=None, converter=_validate.field(_validate.optional(_validate.positive))
+    )
+    max_bytes: int = attrs.field(default=2**29, converter=_validate.field(_validate.count, 2**20))
+
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        return (context.prepared(self).moments(x, time_left, context)[0] - x) / context.dt
+
+    def step(self, x: Array, time_left: float, context: Context) -> GaussianStep:
+        return GaussianStep(*context.prepared(self).moments(x, time_left, context))
+
+    def _stiffness(self, x: Array, time_left: float, context: Context) -> Array:
+        return relaxation_rate(x, context)
+
+    @np.errstate(all="ignore")  # the box reaches places where the potential overflows
+    def prepare(self, context: Context) -> Table:
+        bridge = context.bridge
+        if bridge.dof > 3:
+            raise ValueError(
+                f"ExactGrid works in 1 to 3 dimensions, and this bridge has {bridge.dof}. Use "
+                "Guided() with refiner=PathHMC()."
+            )
+        box = guess_box(context) if self.box is None else self._given_box(context)
+        wanted = _accurate_step(bridge._line(2), context)
+        for _ in range(_ATTEMPTS):
+            grid, stops = self._resolve(box, wanted, context)
+            table, survey = tabulate(context, grid, stops)
+            if not survey.in_range:
+                raise ValueError(
+                    "ExactGrid cannot represent this bridge: its probabilities span more than the "
+                    "floating-point range, or the grid does not resolve it. Use a longer duration, "
+                    "a higher kT, a smaller dt or spacing, or Guided() with refiner=PathHMC()."
+                )
+            if self.box is not None:
+                _refuse_cut(survey.edge_mass)
+            cut = (survey.edge_mass > _EDGE_MASS) & (self.box is None)
+            box = box + cut * np.array([-0.4, 0.4]) * np.ptp(box, axis=1, keepdims=True)
+            wanted = min(wanted, _accurate_step(survey.visited, context))
+            finer = self._resolve(box, wanted, context)[0].spacing[0] < 0.8 * grid.spacing[0]
+            if not cut.any() and not finer:
+                self._check_resolution(grid, survey.visited, context)
+                return table
+            del table  # two at once would break the bound on memory
+        raise ValueError(
+            "ExactGrid found no box that holds the paths; they reach its edge however far it "
+            "grows. Check that the potential confines them, or shorten the duration."
+        )
+
+    def _given_box(self, context: Context) -> Array:
+        box, ends = np.array(self.box), context.bridge._line(2)
+        if len(box) != ends.shape[1] or (ends <= box[:, 0]).any() or (ends >= box[:, 1]).any():
+            raise ValueError(
+                f"box must hold start and end, with one (low, high) pair for each of the "
+                f"{ends.shape[1]} axes; got {self.box}. Widen it, or leave it out."
+            )
+        return box
+
+    def _resolve(self, box: Array, step: float, context: Context) -> tuple[Grid, np.ndarray]:
+        """The grid and the sweep steps to keep, for sweep steps about as long as `step`."""
+        bridge = context.bridge
+        spacing = self.spacing or _SPACING * math.sqrt(2 * bridge.diffusion * step)
+        while True:
+            shortest = (spacing / _SPACING) ** 2 / (2 * bridge.diffusion)
+            # Sweeping with the paths' own step makes the table exact for them.
+            n_sweeps = min(int(bridge.duration / shortest + 1e-6), context.n_steps)
+            n_sweeps = max(n_sweeps, 2)
+            margin = 0 if self.box else 2 * spacing * np.array([-2, 2])
+            grid = Grid.covering(box + margin, np.full(bridge.dof, spacing))
+            slices = (self.max_bytes // math.prod(grid.shape) - _WORKING_BYTES) // 4
+            hard = math.prod(grid.shape) * n_sweeps > _EASY_WORK and shortest < _SLACK * step
+            if slices >= _FEWEST_SLICES and (self.spacing or not hard):
+                return grid, choose_stops(n_sweeps, slices)
+            if self.spacing:
+                raise ValueError(
+                    f"spacing={self.spacing:g} makes a grid of shape {grid.shape}, too large for "
+                    f"max_bytes={self.max_bytes}. Raise either, or give a smaller box."
+                )
+            spacing *= 1.05
+
+    def _check_resolution(self, grid: Grid, visited: Array, context: Context) -> None:
+        step = (grid.spacing[0] / _SPACING) ** 2 / (2 * context.bridge.diffusion)
+        if step > 3 * _SLACK * _accurate_step(visited, context):
+            warn(
+                f"ExactGrid's spacing of {grid.spacing[0]:.3g} is too coarse for this bridge, so "
+                "its paths need their weights. Lower spacing, raise max_bytes, or give a "
+                "smaller box."
+            )
+
+
+def _accurate_step(x: Array, context: Context) -> float:
+    """The longest sweep step that resolves the curvature and the speed at the points `x`."""
+    bridge = context.bridge
+    rate = np.sqrt(np.mean(relaxation_rate(x, context) ** 2))
+    force = np.nanmean((context.potential.gradient(x) ** 2).sum(axis=1)) / bridge.friction**2
+    squared_speed = max(force, ((bridge.end - bridge.start) ** 2).sum() / bridge.duration**2)
+    return 1 / max(
+        _FEWEST_SWEEPS / bridge.duration,
+        rate / _RATE_TIMES_STEP,
+        squared_speed / bridge.diffusion,  # stay well inside the Gaussian's radius
+    )
+
+
+def _refuse_cut(edge_mass: Array) -> None:
+    axis, side = np.unravel_index(edge_mass.argmax(), edge_mass.shape)
+    if edge_mass[axis, side] > _EDGE_MASS_OF_A_GIVEN_BOX:
+        raise ValueError(
+            f"box cuts off probability: {edge_mass[axis, side]:.2%} of the paths are beside the "
+            f"{('low', 'high')[side]} face of axis {axis}. Widen it there, or leave box out."
+        )

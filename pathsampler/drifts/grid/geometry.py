@@ -1,0 +1,55 @@
+"""A regular grid, and a first guess at the box that holds a bridge."""
+
+import attrs
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.context import Context
+
+_PROBES_PER_AXIS = {1: 2048, 2: 160, 3: 40}
+_HEADROOM = 20.0  # in kT and in action: what lies beyond has a weight below exp(−20)
+
+
+@attrs.frozen(eq=False)
+class Grid:
+    """Points ``origin + index · spacing``."""
+
+    origin: Array
+    spacing: Array
+    shape: tuple[int, ...]
+
+    @classmethod
+    def covering(cls, box: Array, spacing: Array) -> "Grid":
+        """`box` has shape (dof, 2). The grid is centred on it, so symmetries survive."""
+        counts = np.maximum(np.ceil((box[:, 1] - box[:, 0]) / spacing - 1e-9) + 1, 8)
+        return cls(box.mean(axis=1) - spacing * (counts - 1) / 2, spacing, tuple(map(int, counts)))
+
+    def points(self) -> Array:
+        """Shape (*shape, dof)."""
+        return self.origin + np.moveaxis(np.indices(self.shape), 0, -1) * self.spacing
+
+
+def guess_box(context: Context) -> Array:
+    """A generous box, shape (dof, 2): where neither the energy nor the action rules paths out."""
+    bridge = context.bridge
+    line = bridge._line(129)
+    distance = np.linalg.norm(bridge.end - bridge.start)
+    spread = bridge.diffusion * bridge.duration
+    reach = 1.5 * distance + 6 * np.sqrt(spread / 2)
+    ends = np.stack([line.min(axis=0), line.max(axis=0)], axis=1)
+    box = ends + np.array([-reach, reach])
+    energies, values = context.potential.energy(line), context.effective.value(line)
+    ceiling = energies[np.isfinite(energies)].max() + _HEADROOM * bridge.kT
+
+    for _ in range(4):  # each pass resolves a smaller box more finely
+        grid = Grid.covering(box, (box[:, 1] - box[:, 0]) / _PROBES_PER_AXIS[bridge.dof])
+        x = grid.points().reshape(-1, bridge.dof)
+        x = np.concatenate([x[context.potential.energy(x) <= ceiling], line])
+        # No detour pays if its kinetic action exceeds all that it could save in V.
+        saving = np.mean(values) - np.nanmin(context.effective.value(x))
+        allowed = _HEADROOM + context.action_factor * bridge.duration * saving
+        detour = sum(np.linalg.norm(x - point, axis=1) for point in (bridge.start, bridge.end))
+        x = x[~(detour**2 - distance**2 > 4 * spread * allowed)]
+        lower = np.maximum(x.min(axis=0) - grid.spacing, box[:, 0])
+        box = np.stack([lower, np.minimum(x.max(axis=0) + grid.spacing, box[:, 1])], axis=1)
+    return box

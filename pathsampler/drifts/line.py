@@ -1,0 +1,69 @@
+"""The paper's drifts that integrate along the straight line to the end point."""
+
+from abc import abstractmethod
+
+import attrs
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.drifts.base import DriftModel, pull_plus
+from pathsampler.drifts.quadrature import Rule, as_rule, line_nodes
+
+
+@attrs.frozen
+class LineDrift(DriftModel):
+    """The pull to the end point, less (Dβ)²τ/2 times an integral over u."""
+
+    nodes: int | Rule = attrs.field(default=50, converter=_validate.field(as_rule))
+
+    def prepare(self, context: Context) -> tuple[Array, ...]:
+        """Scales, shifts and weights of the nodes, as `gradient_sum` takes them."""
+        u, weights = line_nodes(self.nodes)
+        return 1 - u, np.outer(u, context.bridge.end), (1 - u) * weights
+
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        bridge, x = context.bridge, np.ascontiguousarray(x, dtype=float)
+        factor = -2 * bridge.diffusion * context.action_factor * time_left
+        return pull_plus(x, bridge.end, time_left, factor, self._integral(x, time_left, context))
+
+    @abstractmethod
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        """∫ (1 − u) ∇V du, in this drift's approximation."""
+
+
+@attrs.frozen
+class BarrierCrossing(LineDrift):
+    r"""The drift behind all of the paper's figures. Approximate.
+
+    .. math:: b = \frac{x_f - x}{\tau} - \frac{(D\beta)^2 \tau}{2} \int_0^1 (1 - u)\,
+              \nabla V(X)\,du, \qquad X = u x_f + (1 - u) x
+
+    Parameters
+    ----------
+    nodes : int or (array_like, array_like)
+        The number of Gauss–Legendre nodes in u, or a rule ``(u, weights)`` on [0, 1].
+    """
+
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        return context.effective._gradient_sum(x, *context.prepared(self))
+
+
+@attrs.frozen
+class LowTemperature(LineDrift):
+    r"""`BarrierCrossing` without the Laplacian in V. Approximate.
+
+    .. math:: b = \frac{x_f - x}{\tau} - \frac{(D\beta)^2 \tau}{2} \int_0^1 (1 - u)\,
+              \nabla |\nabla U|^2 (X)\,du
+
+    The action and the weights still use the full V.
+
+    Parameters
+    ----------
+    nodes : int or (array_like, array_like)
+        As for `BarrierCrossing`.
+    """
+
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        return context.potential._effective_gradient_sum(x, 0.0, *context.prepared(self))

@@ -1,0 +1,35 @@
+"""Drifts that need no quadrature."""
+
+import attrs
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.drifts.base import DriftModel, pull_plus
+
+
+@attrs.frozen
+class FreeBridge(DriftModel):
+    r"""The Brownian bridge, which ignores the potential. Exact where U is flat.
+
+    .. math:: b = (x_f - x)/\tau
+    """
+
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        return (context.bridge.end - x) / time_left
+
+
+@attrs.frozen
+class Guided(DriftModel):
+    r"""The true force plus a pull to the end point, for many dimensions.
+
+    .. math:: b = -\nabla U/\gamma + (x_f - x)/\tau
+
+    It costs one force per step and keeps the thermal motion of stiff modes. It is approximate:
+    it crosses a barrier only once the pull outgrows the force. `PathHMC` corrects that.
+    """
+
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        bridge, x = context.bridge, np.ascontiguousarray(x, dtype=float)
+        gradient = np.ascontiguousarray(context.potential.gradient(x), dtype=float)
+        return pull_plus(x, bridge.end, time_left, -1 / bridge.friction, gradient)

@@ -1,0 +1,55 @@
+"""Integrators: from a drift to the distribution of one step."""
+
+from abc import ABC, abstractmethod
+
+import attrs
+
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.drifts.base import DriftModel, GaussianStep
+
+
+class Integrator(ABC):
+    """A scheme for one time step. A subclass writes `step`.
+
+    It returns a distribution and draws nothing itself. It is not asked for the last step, which
+    is pinned to the end point, so `time_left` is at least ``2 * context.dt``.
+    """
+
+    @abstractmethod
+    def step(self, x: Array, time_left: float, drift: DriftModel, context: Context) -> GaussianStep:
+        """Where paths at `x`, shape (n, dof), are after ``context.dt``."""
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+@attrs.frozen
+class EulerMaruyama(Integrator):
+    r"""The paper's scheme, of weak order 1.
+
+    .. math:: x' \sim \mathcal N(x + b\,dt,\ 2D\,dt)
+
+    A drift that states its own covariance keeps it.
+    """
+
+    def step(self, x: Array, time_left: float, drift: DriftModel, context: Context) -> GaussianStep:
+        return _or_variance(drift.step(x, time_left, context), context.free_variance)
+
+
+@attrs.frozen
+class PinnedEuler(Integrator):
+    r"""Euler's scheme with the variance of the free bridge, for which it is exact. Weak order 1.
+
+    .. math:: x' \sim \mathcal N\left(x + b\,dt,\ 2D\,dt\,\frac{\tau - dt}{\tau}\right)
+
+    A drift that states its own covariance keeps it.
+    """
+
+    def step(self, x: Array, time_left: float, drift: DriftModel, context: Context) -> GaussianStep:
+        variance = context.free_variance * (1 - context.dt / time_left)
+        return _or_variance(drift.step(x, time_left, context), variance)
+
+
+def _or_variance(step: GaussianStep, variance: float) -> GaussianStep:
+    return GaussianStep(step.mean, variance) if step.covariance is None else step

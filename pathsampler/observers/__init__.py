@@ -1,0 +1,1 @@
+"""Observers: what is measured along the paths."""

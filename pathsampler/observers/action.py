@@ -1,0 +1,97 @@
+"""The paper's action, and the weights that make any ensemble the true one."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from pathsampler._compile import kernel
+from pathsampler._validate import Array
+from pathsampler.context import Context
+from pathsampler.observers.base import Observer, Stretch
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@attrs.frozen
+class Action(Observer):
+    r"""The paper's A for each path, and its criterion R.
+
+    .. math:: A = \frac{D\beta^2}{4} \int_0^{t_f} V\,dt, \qquad
+              R = \frac{\operatorname{var} A}{2 |\langle A \rangle|}
+
+    Adds ``action`` (path) and ``quality_factor``. A small R does not show that the paths are
+    right; `PathWeight` does.
+    """
+
+    def observe(self, stretch: Stretch, so_far: Mapping[str, Any]) -> Mapping[str, Any]:
+        return {"action": so_far.get("action", 0.0) + stretch.action}
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        action = paths["action"].values
+        # A constant V leaves only rounding in the variance, and may have a zero mean.
+        constant = np.ptp(action) <= 1e-14 * np.abs(action).max()
+        return {"quality_factor": 0.0 if constant else action.var() / (2 * abs(action.mean()))}
+
+    def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
+        return {"action": ("action A", "1"), "quality_factor": ("quality factor R", "1")}
+
+
+@attrs.frozen
+class PathWeight(Observer):
+    r"""The importance weight of each path against the true bridge, for any drift.
+
+    .. math:: \ln w = -\frac{\beta}{2}\left[U(x_f) - U(x_0)\right] - A
+              + \sum_i \ln \mathcal N(x_{i+1} - x_i;\ 0,\ 2D\,dt)
+              - \sum_i \ln q(x_{i+1} \mid x_i)
+
+    where q is the density of the step taken. Adds ``log_weight`` (path),
+    ``effective_sample_size`` :math:`(\sum w)^2 / \sum w^2`, and ``log_transition_density``
+    :math:`\ln\langle w \rangle` with ``log_transition_density_error``, its standard error.
+
+    Refined paths have a log weight of 0. They hold no estimate of the density, which is then NaN.
+    """
+
+    def observe(self, stretch: Stretch, so_far: Mapping[str, Any]) -> Mapping[str, Any]:
+        if stretch.log_density is None:
+            return {"log_weight": np.zeros(stretch.x.shape[1])}
+        context, bridge = stretch.context, stretch.context.bridge
+        if not so_far:
+            at_start, at_end = context.potential.energy(bridge._line(2))
+            so_far = {"log_weight": (at_start - at_end) / (2 * bridge.kT)}
+        norm = (len(stretch.x) - 1) * bridge.dof * np.log(2 * np.pi * context.free_variance)
+        free = -(_squared_steps(stretch.x) / context.free_variance + norm) / 2
+        return {"log_weight": so_far["log_weight"] + (free - stretch.log_density - stretch.action)}
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        log_weight = paths["log_weight"].values
+        n, top = len(log_weight), log_weight.max()
+        weight = np.exp(log_weight - top)
+        size = weight.sum() ** 2 / np.square(weight).sum()
+        refined = "refiner" in paths.attrs
+        error = np.sqrt(max(n / size - 1, 0.0) / (n - 1)) if n > 1 and not refined else np.nan
+        return {
+            "effective_sample_size": size,
+            "log_transition_density": np.nan if refined else top + np.log(weight.mean()),
+            "log_transition_density_error": error,
+        }
+
+    def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
+        return {
+            "log_weight": ("log importance weight", "1"),
+            "effective_sample_size": ("effective sample size", "1"),
+            "log_transition_density": ("log transition density", "1"),
+            "log_transition_density_error": ("standard error of the log transition density", "1"),
+        }
+
+
+@kernel("f3", nogil=False)
+def _squared_steps(x: Array) -> Array:
+    total = np.zeros(x.shape[1])
+    for i in range(1, len(x)):
+        for p in range(x.shape[1]):
+            for j in range(x.shape[2]):
+                total[p] += (x[i, p, j] - x[i - 1, p, j]) ** 2
+    return total

@@ -1,0 +1,107 @@
+"""The base class of every observer, and what it is shown."""
+
+from abc import ABC
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from pathsampler._compile import kernel
+from pathsampler._validate import Array
+from pathsampler.context import Context
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Stretch:
+    """Consecutive steps of a block of paths.
+
+    A stretch begins at the point where the previous one ended, so every step lies in exactly one.
+    """
+
+    #: Positions, read-only, shape (steps + 1, n, dof).
+    x: Array
+    #: Their times, shape (steps + 1,).
+    time: Array
+    #: Selects the rows of `x` that are kept frames, each in one stretch only.
+    frames: slice
+    #: Log density with which these steps were drawn, shape (n,). None for refined paths.
+    log_density: Array | None
+    #: The bridge, its potential and the time step.
+    context: Context
+
+    @cached_property
+    def energy(self) -> Array:
+        """U at every point, shape (steps + 1, n)."""
+        return self.context.potential.energy(self.x)
+
+    @cached_property
+    def action(self) -> Array:
+        """This stretch's share of the action A, shape (n,)."""
+        return self.context.action_factor * self.integral(self.context.effective.value(self.x))
+
+    def integral(self, values: Array) -> Array:
+        """Integrate over time by the trapezoid rule: shape (steps + 1, n) to (n,)."""
+        if np.shape(values) != self.x.shape[:2]:
+            raise ValueError(f"values must have shape {self.x.shape[:2]}; got {np.shape(values)}.")
+        return self.context.dt * _trapezoid(np.ascontiguousarray(values, dtype=float))
+
+    def __repr__(self) -> str:
+        return f"Stretch({self.x.shape[1]} paths, time {self.time[0]:g} to {self.time[-1]:g})"
+
+
+class Observer(ABC):  # noqa: B024  (either method is enough)
+    """A measurement. A subclass writes `observe`, `summarize`, or both.
+
+    An observer keeps no state of its own. It returns its running values and is handed them back,
+    so it needs no locks, and works unchanged on threads, clusters and resumed runs.
+
+    Examples
+    --------
+    >>> class Highest(ps.Observer):
+    ...     def observe(self, stretch, so_far):
+    ...         top = stretch.energy.max(axis=0)
+    ...         return {"highest": np.maximum(top, so_far.get("highest", -np.inf))}
+    """
+
+    def observe(self, stretch: Stretch, so_far: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Update the values of a block of paths with its next stretch.
+
+        Parameters
+        ----------
+        stretch : Stretch
+        so_far : mapping
+            What this method returned for the previous stretch; empty for the first.
+
+        Returns
+        -------
+        mapping of str to ndarray, shape (n, ...)
+            After the last stretch these become variables of the result, except for names that
+            begin with an underscore. A second axis as long as the frames is taken to be time.
+        """
+        return {}
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        """Return variables of the whole ensemble, as numbers, arrays or DataArrays."""
+        return {}
+
+    def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
+        """Return ``(long_name, units)`` by variable. The default is its name and "1"."""
+        return {}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+@kernel("f2", nogil=False)
+def _trapezoid(values: Array) -> Array:
+    # NumPy's order of summation depends on the number of paths; this one does not.
+    total = np.zeros(values.shape[1])
+    for i in range(1, len(values)):
+        for p in range(len(total)):
+            total[p] += (values[i - 1, p] + values[i, p]) / 2
+    return total
