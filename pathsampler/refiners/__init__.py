@@ -1,0 +1,1 @@
+"""Refiners: Markov chains that turn a drift's paths into true ones."""
