@@ -1,0 +1,227 @@
+"""Storing a run as it goes, so that it survives being killed at any moment.
+
+A netCDF file that is interrupted while being written may be lost whole. So each block goes to a
+file of its own in ``<output>.partial/``, and the result is assembled from those and renamed into
+place. Every file appears whole or not at all.
+"""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler._files import atomic
+from pathsampler.errors import warn
+from pathsampler.execution.job import Block, Job
+from pathsampler.execution.memory import frame_bytes, readable
+from pathsampler.execution.netcdf import check_version, open_result, write_result
+from pathsampler.execution.result import Schema
+from pathsampler.execution.setup import differences
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BLOCK_FILE = re.compile(r"(\d+)-(\d+)\.npz")
+
+
+def partial_directory(output: Path) -> Path:
+    return output.with_name(output.name + ".partial")
+
+
+def read_unfinished(output: Path) -> tuple[dict[str, Any] | None, set[range]]:
+    """The attributes and the stored blocks of an unfinished run, if there is one."""
+    directory = partial_directory(output)
+    record = directory / "setup.json"
+    matches = (_BLOCK_FILE.fullmatch(file.name) for file in directory.glob("*.npz"))
+    blocks = {range(int(match[1]), int(match[2])) for match in matches if match}
+    if not blocks:  # with no paths stored, there is nothing to be consistent with
+        return None, blocks
+    try:
+        attributes = dict(json.loads(record.read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError):
+        raise ValueError(
+            f"{record} is missing or damaged. Restore it, or delete {directory} to start again."
+        ) from None
+    check_version(attributes, record)
+    return attributes, blocks
+
+
+class Store:
+    """The output of one run. As a context manager, it keeps other runs out."""
+
+    def __init__(self, output: str | os.PathLike[str], resume: bool) -> None:
+        if not isinstance(output, str | os.PathLike):
+            raise TypeError(f"output must be a file name; got {output!r}.")
+        self._path, self._resume = Path(output).expanduser().resolve(), resume
+        self._directory = partial_directory(self._path)
+        self._finished: xr.Dataset | None = None
+        self._records: list[dict[str, Any]] = []
+        self._blocks: set[range] = set()
+
+    def __enter__(self) -> "Store":
+        if self._path.is_dir():
+            raise IsADirectoryError(
+                f"output is a directory; name a file, as {self._path}/paths.nc."
+            )
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._tidy)
+            stack.enter_context(self._locked())
+            record, self._blocks = read_unfinished(self._path)
+            if (self._path.exists() or record) and not self._resume:
+                raise FileExistsError(
+                    f"{self._directory if record else self._path} already exists. Pass resume=True "
+                    "to continue or extend that run, or choose another output."
+                )
+            self._records = [record] if record else []
+            if self._path.exists():
+                self._finished = stack.enter_context(open_result(self._path))
+                self._records.append(self._finished.attrs)
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._cleanup.close()
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        import filelock
+
+        lock = filelock.FileLock(self._directory / "lock", timeout=0)
+        try:
+            self._directory.mkdir(exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout:
+            raise BlockingIOError(
+                f"Another run is writing {self._path}. Wait for it, or choose another output."
+            ) from None
+        except OSError as error:
+            raise type(error)(
+                f"Cannot write the output {self._path}: {error.strerror}. Choose a directory that "
+                "exists and is writable."
+            ) from None
+        try:
+            yield
+        finally:
+            if not any(self._directory.glob("*.npz")):  # the run is complete, or never began
+                for name in ("setup.json", "lock"):
+                    with contextlib.suppress(OSError):
+                        (self._directory / name).unlink()
+            lock.release()
+
+    def _tidy(self) -> None:
+        with contextlib.suppress(OSError):
+            self._directory.rmdir()
+
+    @property
+    def seed(self) -> int | None:
+        return int(self._records[0]["seed"]) if self._records else None
+
+    def begin(self, job: Job, schema: Schema, n_paths: int) -> "Store":
+        """Check that the stored paths belong to this run, and that the rest will fit."""
+        self._job, self._schema, self._n_paths = job, schema, n_paths
+        for record in self._records:
+            if found := differences(record, schema.attributes):
+                raise ValueError(
+                    f"{self._path} holds another set-up: {'; '.join(found[:6])}. Restore the "
+                    "set-up, or choose another output."
+                )
+        self._n_finished = 0 if self._finished is None else self._finished.sizes["path"]
+        if self._finished is not None and not np.array_equal(
+            self._finished["path"], np.arange(self._n_finished)
+        ):
+            raise ValueError(f"{self._path} holds a selection of a run's paths; it cannot resume.")
+        stored = max([self._n_finished, *(paths.stop for paths in self._blocks)])
+        if stored > n_paths:
+            raise ValueError(
+                f"{self._path} already has paths up to number {stored}, which n_paths={n_paths} "
+                f"would discard. Ask for {stored} or more."
+            )
+        for leftover in self._directory.glob("*.tmp"):
+            leftover.unlink()
+        if self._n_finished == n_paths:
+            return self
+        self._blocks = {paths for paths in self._blocks if self._is_intact(paths)}
+        needed, free = frame_bytes(job, n_paths), shutil.disk_usage(self._directory).free
+        if needed > free + frame_bytes(job, sum(map(len, self._blocks))):
+            raise OSError(
+                f"{n_paths:,} paths need {readable(needed)} of disk, and twice that while they are "
+                f"assembled; {readable(free)} is free. Lower n_paths or n_frames, or free space."
+            )
+        with self._writing(self._directory / "setup.json") as temporary:
+            temporary.write_text(json.dumps(schema.attributes), encoding="ascii")
+        return self
+
+    def _file(self, paths: range) -> Path:
+        return self._directory / f"{paths.start}-{paths.stop}.npz"
+
+    def _is_intact(self, paths: range) -> bool:
+        with (
+            contextlib.suppress(zipfile.BadZipFile, EOFError),
+            zipfile.ZipFile(self._file(paths)) as file,
+        ):
+            if file.testzip() is None:
+                return True
+        warn(f"{self._file(paths)} is damaged, so its paths are computed again.")
+        return False
+
+    @contextlib.contextmanager
+    def _writing(self, target: Path) -> Iterator[Path]:
+        try:
+            with atomic(target, self._directory) as temporary:
+                yield temporary
+        except (OSError, RuntimeError) as error:
+            if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+                raise
+            raise OSError(
+                getattr(error, "errno", None) or 5,
+                f"Could not write {target} ({error}). The finished paths are kept: free some "
+                "space, then run again with resume=True.",
+            ) from error
+
+    def has(self, paths: range) -> bool:
+        return paths in self._blocks or paths.stop <= self._n_finished
+
+    def add(self, paths: range, block: Block) -> None:
+        with self._writing(self._file(paths)) as temporary, zipfile.ZipFile(temporary, "w") as file:
+            for name, values in block.items():
+                with file.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, values, allow_pickle=False)
+        self._blocks.add(paths)
+
+    def _read(self, paths: range, names: list[str]) -> Block:
+        if paths in self._blocks:
+            with np.load(self._file(paths), allow_pickle=False) as file:
+                return dict(file)
+        assert self._finished is not None
+        return {k: self._finished.variables[k][paths.start : paths.stop].values for k in names}
+
+    def finish(self) -> "xr.Dataset":
+        if self._n_finished < self._n_paths:
+            blocks = self._job.blocks(self._n_paths)
+            names = list(self._read(blocks[-1], []))  # the last block is always a new one
+            with self._writing(self._path) as temporary:
+                stored = ((paths, self._read(paths, names)) for paths in blocks)
+                write_result(temporary, self._schema, self._n_paths, stored)
+                if self._finished is not None:
+                    self._finished.close()
+            _sync(self._path.parent)
+        for file in self._directory.glob("*.npz"):
+            file.unlink()
+        return open_result(self._path)
+
+
+def _sync(directory: Path) -> None:
+    """Make a rename durable before the blocks that it replaces are deleted."""
+    with contextlib.suppress(OSError):  # not every system can open a directory
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

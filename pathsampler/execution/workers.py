@@ -1,0 +1,209 @@
+"""Handing blocks to threads or to an executor, and streaming them back as they finish."""
+
+import concurrent.futures as cf
+import contextlib
+import functools
+import os
+import sys
+import threading
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any
+
+from pathsampler.execution.job import Block, Job
+
+_POLL = 0.2  # seconds between updates of the progress bar
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def is_dask(executor: Any) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(executor, distributed.Client)
+
+
+def compute(
+    job: Job, blocks: list[range], workers: int | None, executor: Any, done: Callable[[float], None]
+) -> Generator[tuple[range, Block], None, None]:
+    """Yield each block when it is ready, and tell `done` of the progress, in paths."""
+    runner: _Runner
+    if is_dask(executor):
+        runner = _Dask(job, executor, workers)
+    elif executor is None or isinstance(executor, cf.ThreadPoolExecutor):
+        runner = _Threads(job, executor, workers)
+    else:
+        runner = _Processes(job, executor, workers)
+    waiting, reported = iter(blocks), 0.0
+    running: dict[Any, range] = {}
+    try:
+        while True:
+            # A short queue keeps workers busy and bounds the results held in memory.
+            while len(running) < 2 * runner.width() + 1 and (paths := next(waiting, None)):
+                running[runner.submit(paths)] = paths
+            if not running:
+                return
+            # Successes first, so that what finished is stored before a failure is raised.
+            for future in sorted(runner.wait(running), key=lambda f: f.exception() is not None):
+                paths, block = running.pop(future), future.result()
+                if block is None:
+                    running[runner.submit(paths, again=True)] = paths
+                else:
+                    runner.finished += len(paths)
+                    yield paths, block
+            progress = runner.progress()
+            done(progress - reported)
+            reported = progress
+    finally:
+        runner.stop(running)
+
+
+class _Runner:
+    def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
+        self._job, self._executor, self._workers = job, executor, workers
+        self.finished = 0
+
+    def width(self) -> int:
+        return self._workers or getattr(self._executor, "_max_workers", None) or usable_cores()
+
+    def submit(self, paths: range, again: bool = False) -> Any:
+        raise NotImplementedError
+
+    def wait(self, futures: Iterable[Any]) -> Iterable[Any]:
+        return cf.wait(futures, timeout=_POLL, return_when=cf.FIRST_COMPLETED).done
+
+    def progress(self) -> float:
+        return self.finished
+
+    def stop(self, futures: Iterable[Any]) -> None:
+        for future in futures:
+            future.cancel()
+
+
+class _Threads(_Runner):
+    def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
+        super().__init__(job, executor, workers)
+        self._own = executor is None
+        self._executor = executor or cf.ThreadPoolExecutor(self.width(), "pathsampler")
+        self._stopped = False
+        self._work: dict[int, list[float]] = {}  # by thread, so no two write one number
+
+    def submit(self, paths: range, again: bool = False) -> Any:
+        return self._executor.submit(self._run, paths)
+
+    def _run(self, paths: range) -> Block:
+        total = self._work.setdefault(threading.get_ident(), [0.0])
+
+        def tick(work: float) -> None:
+            if self._stopped:
+                raise cf.CancelledError
+            total[0] += work
+
+        with one_thread_per_library():
+            return self._job.run(paths, tick)
+
+    def progress(self) -> float:
+        return sum(total[0] for total in list(self._work.values()))
+
+    def stop(self, futures: Iterable[Any]) -> None:
+        self._stopped = True
+        super().stop(futures)
+        if self._own:
+            self._executor.shutdown()
+
+
+class _Processes(_Runner):
+    """A general executor cannot address a worker, so one that lacks the job says so."""
+
+    def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
+        super().__init__(job, executor, workers)
+        self._token, self._payload, self._sent = uuid.uuid4().hex, _pack(job), 0
+
+    def submit(self, paths: range, again: bool = False) -> Any:
+        self._sent += 1
+        payload = self._payload if again or self._sent <= self.width() else None
+        return self._executor.submit(_run_remotely, self._token, payload, paths)
+
+
+class _Dask(_Runner):
+    def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
+        super().__init__(job, executor, workers)
+        self._token = uuid.uuid4().hex
+        # A task, where scattered data would be lost with the workers that held it.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._payload = executor.submit(bytes, _pack(job), key=f"job-{self._token}")
+
+    def width(self) -> int:
+        return self._workers or max(sum(self._executor.nthreads().values()), 1)
+
+    def submit(self, paths: range, again: bool = False) -> Any:
+        key = f"paths-{self._token}-{paths.start}"
+        return self._executor.submit(_run_remotely, self._token, self._payload, paths, key=key)
+
+    def wait(self, futures: Iterable[Any]) -> Iterable[Any]:
+        import distributed
+
+        with contextlib.suppress(TimeoutError):
+            distributed.wait(list(futures), timeout=_POLL, return_when="FIRST_COMPLETED")
+        return [future for future in futures if future.done()]
+
+
+def _pack(job: Job) -> bytes:
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise TypeError(
+            f"The set-up cannot be sent to the executor's workers ({error}). Keep open files and "
+            "locks out of your classes, or use workers= for threads."
+        ) from error
+
+
+_jobs: dict[str, Job] = {}
+_KEPT_JOBS = 2
+
+
+def _run_remotely(token: str, payload: bytes | None, paths: range) -> Block | None:
+    import pickle
+
+    job = _jobs.get(token)
+    if job is None:
+        if payload is None:
+            return None
+        job = _jobs[token] = pickle.loads(payload)
+        for old in list(_jobs)[:-_KEPT_JOBS]:
+            _jobs.pop(old, None)
+    with one_thread_per_library():
+        return job.run(paths)
+
+
+@functools.lru_cache(maxsize=1)
+def _controller(n_modules: int) -> Any:
+    """Finding the libraries takes milliseconds, so look again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _Limit:
+    lock, users, original = threading.Lock(), 0, contextlib.ExitStack()
+
+
+@contextlib.contextmanager
+def one_thread_per_library() -> Iterator[None]:
+    """Hold BLAS and OpenMP to one thread: blocks fill the cores, and sums keep their order."""
+    with _Limit.lock:
+        if not _Limit.users:
+            _Limit.original.enter_context(_controller(len(sys.modules)).limit(limits=1))
+        _Limit.users += 1
+    try:
+        yield
+    finally:
+        with _Limit.lock:
+            _Limit.users -= 1
+            if not _Limit.users:
+                _Limit.original.close()

@@ -1,0 +1,243 @@
+"""The orchestrator, which wires a bridge to a drift, an integrator, a refiner and observers."""
+
+import concurrent.futures
+import contextlib
+import math
+import os
+import secrets
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.bridge import Bridge
+from pathsampler.context import Context
+from pathsampler.drifts.base import DriftModel, GaussianStep
+from pathsampler.effective import EffectivePotential
+from pathsampler.errors import warn
+from pathsampler.execution import health, memory, setup
+from pathsampler.execution.job import Job
+from pathsampler.execution.progress import progress_bar
+from pathsampler.execution.result import InMemory, Schema
+from pathsampler.execution.store import Store
+from pathsampler.execution.workers import compute, is_dask, one_thread_per_library, usable_cores
+from pathsampler.integrators import EulerMaruyama, Integrator
+from pathsampler.observers.action import Action, PathWeight
+from pathsampler.observers.base import Observer
+from pathsampler.observers.frames import MeanPath
+from pathsampler.refiners.hmc import PathHMC
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _observers(value: Any) -> tuple[Observer, ...]:
+    given = value if np.iterable(value) and not isinstance(value, str) else [value]
+    return tuple(_validate.instance(one, Observer, "observers", "[Energy()]") for one in given)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Simulation:
+    """A way to sample a bridge.
+
+    Parameters
+    ----------
+    bridge : Bridge
+    drift : DriftModel
+        It has no default, because it is a scientific choice.
+    dt : float
+        The longest time step. It is shortened until a whole number of steps lies between frames;
+        the one in use is ``context.dt``, and the result records it.
+    integrator : Integrator
+    observers : sequence of Observer
+        These replace the default three: `Action`, `MeanPath` and `PathWeight`.
+    effective_potential : EffectivePotential, optional
+        To choose how V is computed. It must have the bridge's potential and kT.
+    refiner : PathHMC, optional
+    n_frames : int
+        How many evenly spaced frames to keep, both ends included. With fewer steps than that,
+        every step is kept.
+    block_size : int, optional
+        How many paths step together on one worker. The default is 128, fewer in many dimensions,
+        and the size of a group of chains with a refiner.
+
+    Examples
+    --------
+    >>> bridge = ps.Bridge(ps.DoubleWell(), start=-1, end=1, duration=2, kT=0.2, friction=1)
+    >>> paths = ps.Simulation(bridge, ps.ExactGrid(), dt=0.01).run(50, seed=0)
+    >>> paths.position.shape
+    (50, 101, 1)
+    """
+
+    bridge: Bridge
+    drift: DriftModel
+    dt: float = attrs.field(kw_only=True, converter=_validate.field(_validate.positive))
+    integrator: Integrator = attrs.field(kw_only=True, default=EulerMaruyama())
+    observers: tuple[Observer, ...] = attrs.field(
+        kw_only=True, default=(Action(), MeanPath(), PathWeight()), converter=_observers
+    )
+    effective_potential: EffectivePotential | None = attrs.field(kw_only=True, default=None)
+    refiner: PathHMC | None = attrs.field(kw_only=True, default=None)
+    n_frames: int = attrs.field(
+        kw_only=True, default=101, converter=_validate.field(_validate.count, 2)
+    )
+    block_size: int | None = attrs.field(
+        kw_only=True, default=None, converter=_validate.field(_validate.optional(_validate.count))
+    )
+
+    def __attrs_post_init__(self) -> None:
+        _validate.instance(self.bridge, Bridge, "bridge", "Bridge(potential, start, end, ...)")
+        _validate.instance(self.drift, DriftModel, "drift", "BarrierCrossing()")
+        _validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
+        if self.refiner is not None:
+            _validate.instance(self.refiner, PathHMC, "refiner", "PathHMC()")
+            if self.block_size is not None and self.block_size < 4:
+                raise ValueError("block_size must be 4 or more for PathHMC to compare its chains.")
+        if (effective := self.effective_potential) is not None:
+            example = "EffectivePotential(potential, kT)"
+            _validate.instance(effective, EffectivePotential, "effective_potential", example)
+            ours = self.bridge.potential
+            same = effective.potential is ours or setup.alike(effective.potential, ours)
+            if not same or effective.kT != self.bridge.kT:
+                raise ValueError(
+                    "effective_potential has another potential or kT than the bridge; use "
+                    "EffectivePotential(bridge.potential, bridge.kT, method)."
+                )
+        if not self.bridge.duration / self.dt < 1e12:
+            raise ValueError(f"dt={self.dt:g} makes more than 1e12 steps; use a longer one.")
+
+    @cached_property
+    def context(self) -> Context:
+        """What the drift, the integrator and the observers are given."""
+        bridge, gaps = self.bridge, self.n_frames - 1
+        # The allowance keeps rounding in duration / dt from adding a step.
+        n_steps = max(math.ceil(bridge.duration / self.dt * (1 - 1e-12)), 1)
+        n_steps = n_steps if n_steps < gaps else -(-n_steps // gaps) * gaps
+        effective = self.effective_potential or EffectivePotential(bridge.potential, bridge.kT)
+        return Context(bridge, effective, n_steps)
+
+    def drift_at(self, x: ArrayLike, time_left: float) -> Array:
+        """Evaluate the drift b(x, τ): shape (..., dof) to (..., dof)."""
+        points = _validate.points(x, self.bridge.dof)
+        flat = np.ascontiguousarray(points.reshape(-1, self.bridge.dof))
+        time_left = _validate.positive(time_left, "time_left")
+        return np.reshape(self.drift.drift(flat, time_left, self.context), points.shape)
+
+    def run(
+        self,
+        n_paths: int,
+        *,
+        seed: int | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        output: str | os.PathLike[str] | None = None,
+        resume: bool = False,
+        progress: bool | None = None,
+    ) -> "xr.Dataset":
+        """Sample independent paths.
+
+        A path depends on the set-up, the seed and its own index. Workers, executors, storage and
+        interruptions do not change one bit of the result.
+
+        Parameters
+        ----------
+        n_paths : int
+        seed : int, optional
+            By default one is drawn, or taken from the run being resumed. The result records it.
+        workers : int, optional
+            Number of threads; by default one per core. With `executor`, how many workers it has,
+            where that cannot be found out.
+        executor : dask.distributed.Client or concurrent.futures.Executor, optional
+        output : path, optional
+            Store the paths in this netCDF file as they finish, and return it lazily loaded.
+        resume : bool
+            Continue or extend the run in `output`, if there is one. Otherwise it is refused.
+        progress : bool, optional
+            By default a bar appears on long runs, in a terminal or notebook.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``position`` (path, time, dof), and the observers' and the refiner's variables.
+
+        Raises
+        ------
+        NonFinitePathError
+            If a path becomes NaN or infinite. None is ever dropped or retried.
+
+        Warns
+        -----
+        SamplingWarning
+            If the step is too long, the refiner has not converged, or paths leave a table.
+        """
+        n_paths = _validate.count(n_paths, "n_paths")
+        seed = None if seed is None else _validate.count(seed, "seed", 0)
+        workers = None if workers is None else _validate.count(workers, "workers")
+        if not (isinstance(executor, concurrent.futures.Executor | None) or is_dask(executor)):
+            raise TypeError(
+                "executor must be a dask.distributed.Client or a concurrent.futures.Executor; got "
+                f"{executor!r}."
+            )
+        if resume and output is None:
+            raise ValueError("resume=True needs the file of the run; pass output='paths.nc'.")
+
+        with contextlib.ExitStack() as stack:
+            store = None if output is None else stack.enter_context(Store(output, resume))
+            if seed is None and (store is None or (seed := store.seed) is None):
+                seed = secrets.randbits(63)
+            job = self._job(seed)
+            local_workers = 0 if executor else workers or usable_cores()
+            memory.check_fits(job, n_paths, local_workers, stored=store is not None)
+            schema = Schema(job, setup.attributes(job))
+            sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
+            try:
+                blocks = [paths for paths in job.blocks(n_paths) if not sink.has(paths)]
+                if blocks:
+                    self._rehearse()
+                    with (
+                        progress_bar(n_paths, n_paths - sum(map(len, blocks)), progress) as done,
+                        contextlib.closing(compute(job, blocks, workers, executor, done)) as ready,
+                    ):
+                        for paths, block in ready:
+                            sink.add(paths, block)
+                result = sink.finish()
+            except KeyboardInterrupt:
+                if store is None:
+                    raise
+                raise KeyboardInterrupt(
+                    f"The finished paths are kept. To continue, run again with "
+                    f"output={os.fspath(output or '')!r} and resume=True."
+                ) from None
+        for problem in health.problems(result):
+            warn(problem)
+        return result
+
+    def _job(self, seed: int) -> Job:
+        dof, context = self.bridge.dof, self.context
+        size = self.refiner._group_size(dof) if self.refiner else min(max(1600 // dof, 1), 128)
+        n_frames = min(self.n_frames, context.n_steps + 1)
+        parts = self.drift, self.integrator, self.observers, self.refiner
+        return Job(context, *parts, n_frames, self.block_size or size, seed)
+
+    @np.errstate(all="ignore")
+    def _rehearse(self) -> None:
+        """Check shapes, and prepare the drift here so that workers do not each do it."""
+        context, bridge = self.context, self.bridge
+        x = np.tile(bridge.start, (3 if bridge.dof == 2 else 2, 1))
+        x.flags.writeable = False
+        with one_thread_per_library():
+            context.prepared(self.drift)
+            shape = np.shape(self.drift.drift(x, bridge.duration, context))
+            if shape != x.shape:
+                raise ValueError(
+                    f"{type(self.drift).__name__}.drift must return one velocity per path: given "
+                    f"x of shape {x.shape}, it returned shape {shape}."
+                )
+            if context.n_steps > 1:
+                step = self.integrator.step(x, bridge.duration, self.drift, context)
+                example = "GaussianStep(mean, context.free_variance)"
+                _validate.instance(step, GaussianStep, "The integrator's step", example)
