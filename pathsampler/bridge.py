@@ -73,6 +73,13 @@ class Bridge:
         for name, energy in zip(("start", "end"), energies, strict=True):
             if not np.isfinite(energy):
                 raise ValueError(f"The energy at {name} is {energy}; move {name} to a finite one.")
+        outside = potential._unsupported(np.stack([self.start, self.end]))
+        if outside is not None and outside.any():
+            name = "start" if outside[0] else "end"
+            raise ValueError(
+                f"{name} lies outside the table or in an unsampled cell. Check the order of the "
+                "coordinates, or extend the table."
+            )
 
     @property
     def dof(self) -> int:

@@ -98,7 +98,7 @@ def check_derivatives(
     check_vectorised(potential, np.resize(points, (dof + 1, dof)))
 
     reference = Fitted(potential, frozenset(), points, 0.0)
-    direction = np.random.default_rng(0).standard_normal(dof)
+    direction = np.random.default_rng(0).standard_normal((dof,))
     steps = reference._steps.of_energy
     energy = max(np.abs(reference.energy(points + sign * steps[3])).max() for sign in (-1, 1))
     errors = {}

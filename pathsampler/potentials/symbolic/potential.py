@@ -10,7 +10,7 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.potentials.analytic import KernelPotential
 from pathsampler.potentials.symbolic.cache import load_kernel
 from pathsampler.potentials.symbolic.formula import Formula
 
@@ -20,7 +20,7 @@ def _one_node(width: int) -> tuple[Array, Array, Array]:
     return np.ones(1), np.zeros((1, width)), np.ones(1)
 
 
-class CompiledPotential(AnalyticPotential):
+class CompiledPotential(KernelPotential):
     """A potential all of whose derivatives are kernels generated from one formula."""
 
     @abstractmethod
@@ -35,50 +35,16 @@ class CompiledPotential(AnalyticPotential):
     def dof(self) -> int:
         return self._bound[0].dof
 
-    def _energy(self, x: Array) -> Array:
-        return self._run("energy", x)[:, 0]
-
-    def _run(self, quantity: str, x: Array, kT: float = 0.0, *nodes: Array) -> Array:
+    def _run(self, quantity: str, x: Array, *shared: Any) -> Array:
         formula, values = self._bound
-        kernel = load_kernel(formula, quantity)
-        return kernel(np.ascontiguousarray(x), values, kT, *(nodes or _one_node(x.shape[1])))
+        if quantity == "effective_gradient_sum":  # every kernel is a sum; the others have one node
+            return load_kernel(formula, "effective_gradient")(x, values, *shared)
+        kernel, kT = load_kernel(formula, quantity), shared[0] if shared else 0.0
+        out = kernel(np.ascontiguousarray(x), values, kT, *_one_node(x.shape[1]))
+        return out[:, 0] if quantity in ("energy", "laplacian", "effective") else out
 
     def _formula(self, dof: int) -> tuple[Formula, Array]:
         return self._bound
-
-    def _derivatives(self, x: Array) -> "_Expansion":
-        return _Expansion(self, x)
-
-    def _effective_value(self, x: Array, kT: float) -> Array:
-        return self._run("effective", x, kT)[:, 0]
-
-    def _effective_gradient(self, x: Array, kT: float) -> Array:
-        return self._run("effective_gradient", x, kT)
-
-    def _effective_gradient_sum(
-        self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
-    ) -> Array:
-        return self._run("effective_gradient", x, kT, scales, shifts, weights)
-
-
-class _Expansion:
-    def __init__(self, potential: CompiledPotential, x: Array) -> None:
-        self._run, self._x = potential._run, x
-
-    @cached_property
-    def gradient(self) -> Array:
-        return self._run("gradient", self._x)
-
-    @property
-    def laplacian(self) -> Array:
-        return self._run("laplacian", self._x)[:, 0]
-
-    @property
-    def laplacian_gradient(self) -> Array:
-        return self._run("laplacian_gradient", self._x)
-
-    def hessian_product(self, v: Array) -> Array:
-        return self._run("hessian_product", np.hstack([self._x, v]))
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -1,0 +1,1 @@
+"""Free-energy surfaces from tables: clean the table, fit a spline, evaluate it."""

@@ -1,0 +1,83 @@
+"""Making a raw table fit for a spline: ascending, smoothed, and with no holes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pathsampler._validate import Array
+
+#: A wall reaches the table's typical height at this fraction of an axis's extent.
+WALL_WIDTH = 0.1
+_FEWEST_POINTS = 6
+
+
+def ascending(
+    values: Array, axis: int, points: Array, name: str, period: float
+) -> tuple[Array, Array]:
+    """Sort along one axis, and drop a last point that repeats the first a period later."""
+    order = np.argsort(points)
+    points, values = points[order], values.take(order, axis)
+    if len(points) < _FEWEST_POINTS + bool(period) or (np.diff(points) <= 0).any():
+        raise ValueError(
+            f"Axis {name} needs at least {_FEWEST_POINTS + bool(period)} points, all different."
+        )
+    if not period:
+        return values, points
+    gap, steps = period - np.ptp(points), np.diff(points)
+    if gap < -0.01 * steps.min() or gap > 2.5 * steps.max():
+        raise ValueError(
+            f"Axis {name} spans {np.ptp(points):g}, which is not one period of {period:g}. Give "
+            "the period in the axis's units, and mark unsampled cells with NaN."
+        )
+    if gap > 0.01 * steps.min():
+        return values, points
+    rows = np.moveaxis(values, axis, 0)
+    first, last = rows[:1], rows[-1:]
+    seam = np.where(np.isnan(first), last, np.where(np.isnan(last), first, (first + last) / 2))
+    return np.moveaxis(np.concatenate([seam, rows[1:-1]]), 0, axis), points[:-1]
+
+
+def _modes(periods: Sequence[float]) -> list[str]:
+    return ["wrap" if period else "nearest" for period in periods]
+
+
+def smooth(values: Array, axes: Sequence[Array], periods: Sequence[float], widths: Array) -> Array:
+    """Gaussian smoothing over the sampled cells alone."""
+    from scipy import ndimage
+
+    steps = [np.diff(points) for points in axes]
+    if any(width and np.ptp(s) > 0.02 * s.mean() for width, s in zip(widths, steps, strict=True)):
+        raise ValueError("smoothing needs evenly spaced axes; interpolate the table onto some.")
+    sigma, known = widths / [s.mean() for s in steps], ~np.isnan(values)
+    total, weight = (
+        ndimage.gaussian_filter(field, sigma, mode=_modes(periods))
+        for field in (np.where(known, values, 0.0), known.astype(float))
+    )
+    return np.divide(total, weight, out=np.full_like(total, np.nan), where=known)
+
+
+def wall_height(values: Array) -> float:
+    least = np.nanmin(values)
+    return float(np.nanquantile(values, 0.75) - least or np.nanmax(values) - least or 1.0)
+
+
+def fill(values: Array, periods: Sequence[float]) -> Array:
+    """Replace NaN by the nearby sampled values plus a wall that rises with the distance."""
+    from scipy import ndimage
+
+    holes = np.isnan(values)
+    if not holes.any():
+        return values
+    pads = [(n // 2,) * 2 if p else (0, 0) for n, p in zip(values.shape, periods, strict=True)]
+    inner = tuple(slice(pad[0], pad[0] + n) for n, pad in zip(values.shape, pads, strict=True))
+    padded = np.pad(values, pads, mode="wrap")
+    distance, nearest = ndimage.distance_transform_edt(
+        np.isnan(padded), sampling=1 / np.array(values.shape), return_indices=True
+    )
+    filled = padded[tuple(nearest)][inner]
+    wall = wall_height(values) * (distance[inner] / WALL_WIDTH) ** 3
+    # Both have creases, which the spline would turn into ripples in the sampled cells.
+    for _ in range(20):
+        for field in (filled, wall):
+            field[holes] = ndimage.gaussian_filter(field, 0.7, mode=_modes(periods))[holes]
+    return filled + wall

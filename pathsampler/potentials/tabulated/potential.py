@@ -1,0 +1,176 @@
+"""TabulatedPotential."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.potentials.tabulated import cleaning
+from pathsampler.potentials.tabulated.spline import Spline, SplineExpansion
+
+_XYZ = ("x", "y", "z")
+
+
+@attrs.frozen(slots=False, eq=False, init=False, repr=False)
+class TabulatedPotential(AnalyticPotential):
+    """A free-energy surface in one to three dimensions, interpolated by a quintic spline.
+
+    Cells that are NaN, infinite or masked count as unsampled. There, and past the edges of the
+    table, the energy continues from the nearest data and adds a wall that grows as the cube of
+    the distance. A bridge may not start or end there, and a run warns if any frame lies there.
+
+    Paths are never wrapped along a periodic axis: a bridge goes to `end` exactly as given, so
+    ``end + period`` is the other way round. See `nearest_image`.
+
+    Parameters
+    ----------
+    values : xarray.DataArray or array_like
+        Energies, in the units of kT. A DataArray needs a coordinate on each dimension.
+    axes : sequence of array_like, optional
+        For a plain array, the points along each axis, in any order and with any spacing.
+    variables : sequence of str, optional
+        The names of the coordinates, in the order of the last axis of x. The default is a
+        DataArray's own order, except that x, y and z are taken in that order; and x, y, z for
+        a plain array.
+    indexing : {"ij", "xy"}
+        For a plain array, as in `numpy.meshgrid`: "xy" if it is indexed ``values[y, x]``.
+    periodic : mapping of str to float, optional
+        The period of each periodic variable, as ``{"phi": 360}``. The table covers one period,
+        with or without a repeat of its first point.
+    smoothing : float or sequence of float
+        Width of a Gaussian filter, in each axis's units. V holds second derivatives, which
+        amplify noise, so smooth a surface that comes from a histogram.
+
+    Examples
+    --------
+    >>> phi = np.arange(-180, 180, 10)
+    >>> ring = ps.TabulatedPotential(np.cos(np.radians(phi)), phi, periodic={"x": 360})
+    >>> ring.nearest_image(end=-170, start=170)
+    array([190.])
+    """
+
+    values: Array
+    axes: tuple[Array, ...]
+    variables: tuple[str, ...]
+    periods: tuple[float, ...]
+
+    def __init__(
+        self,
+        values: Any,
+        axes: Any = None,
+        *,
+        variables: Sequence[str] | None = None,
+        indexing: str = "ij",
+        periodic: Mapping[str, float] | None = None,
+        smoothing: ArrayLike = 0.0,
+    ) -> None:
+        names = [variables] if isinstance(variables, str) else variables
+        if hasattr(values, "dims") and hasattr(values, "coords"):
+            values, axes, names = _from_xarray(values, axes, names)
+            indexing = "ij"
+        table, points = _from_arrays(values, axes, indexing)
+        names = tuple(_XYZ[: table.ndim] if names is None else names)
+        if len(set(names)) != table.ndim:
+            raise ValueError(f"variables must be {table.ndim} different names; got {names}.")
+        periodic = {} if periodic is None else periodic
+        if not isinstance(periodic, Mapping) or not set(periodic) <= set(names):
+            raise ValueError(
+                f"periodic must map some of {names} to their periods, as {{{names[0]!r}: 360}}; "
+                f"got {periodic!r}."
+            )
+        periods = [
+            _validate.positive(periodic[name], "periodic") if name in periodic else 0.0
+            for name in names
+        ]
+        for i, (name, period) in enumerate(zip(names, periods, strict=True)):
+            table, points[i] = cleaning.ascending(table, i, points[i], name, period)
+        widths = _validate.finite_array(smoothing, "smoothing")
+        if widths.shape not in ((), (table.ndim,)) or (widths < 0).any():
+            raise ValueError("smoothing must be a width of 0 or more, or one for each axis.")
+        if widths.any():
+            table = cleaning.smooth(table, points, periods, widths * np.ones(table.ndim))
+        table.flags.writeable = False
+        self.__attrs_init__(table, tuple(points), names, tuple(periods))  # type: ignore[attr-defined]
+        _ = self._spline  # fit once, here, and not in each worker
+
+    @property
+    def dof(self) -> int:
+        return len(self.axes)
+
+    def nearest_image(self, end: ArrayLike, start: ArrayLike) -> Array:
+        """Return the periodic image of `end` that is closest to `start`, shape (..., dof)."""
+        to, periods = _validate.points(end, self.dof, "end"), np.array(self.periods)
+        shift = to - _validate.points(start, self.dof, "start")
+        return to - periods * np.round(shift / np.where(periods > 0, periods, np.inf))
+
+    def __repr__(self) -> str:
+        axes = (
+            f"{name}: {len(points)} points{f', period {period:g}' if period else ''}"
+            for name, points, period in zip(self.variables, self.axes, self.periods, strict=True)
+        )
+        return f"TabulatedPotential({'; '.join(axes)})"
+
+    @cached_property
+    def _spline(self) -> Spline:
+        height = cleaning.wall_height(self.values)
+        walls = [height / (cleaning.WALL_WIDTH * np.ptp(points)) ** 3 for points in self.axes]
+        return Spline(cleaning.fill(self.values, self.periods), self.axes, self.periods, walls)
+
+    def _energy(self, x: Array) -> Array:
+        return self._spline.expand(x).energy
+
+    def _derivatives(self, x: Array) -> SplineExpansion:
+        return self._spline.expand(x)
+
+    def _unsupported(self, x: Array) -> np.ndarray:
+        outside, cell = np.zeros(len(x), dtype=bool), []
+        for y, points, period in zip(x.T, self.axes, self.periods, strict=True):
+            if period:
+                y, edges = (
+                    points[0] + (y - points[0]) % period,
+                    np.append(points, points[0] + period),
+                )
+            else:
+                outside, edges = outside | (y < points[0]) | (y > points[-1]), points
+            cell.append(np.searchsorted((edges[1:] + edges[:-1]) / 2, y) % len(points))
+        return outside | np.isnan(self.values[tuple(cell)])
+
+
+def _from_xarray(table: Any, axes: Any, names: Any) -> tuple[Any, list[Any], Any]:
+    if axes is not None:
+        raise ValueError("A DataArray carries its own axes; leave axes out.")
+    if missing := [dim for dim in table.dims if dim not in table.coords]:
+        raise ValueError(f"values has no coordinate for {missing}; add them with assign_coords.")
+    if names is None:
+        names = sorted(table.dims) if set(table.dims) <= set(_XYZ) else table.dims
+    if sorted(names) != sorted(table.dims):
+        raise ValueError(f"variables must put the dimensions {table.dims} in order; got {names}.")
+    return table.transpose(*names).values, [table[name].values for name in names], names
+
+
+def _from_arrays(values: Any, axes: Any, indexing: str) -> tuple[Array, list[Array]]:
+    table = _validate.real_array(values, "values")
+    table = np.where(np.isfinite(table) & ~np.ma.getmaskarray(values), table, np.nan)
+    if not 1 <= table.ndim <= 3 or np.isnan(table).all():
+        raise ValueError(
+            f"values must have 1 to 3 dimensions and some finite cells; got shape {table.shape}."
+        )
+    if indexing not in ("ij", "xy"):
+        raise ValueError(f"indexing must be 'ij' or 'xy'; got {indexing!r}.")
+    if not np.iterable(axes) or not len(axes):
+        raise ValueError("A plain array needs axes: the points along each of its dimensions.")
+    points = [_validate.finite_array(a, "axes") for a in (axes if np.ndim(axes[0]) else [axes])]
+    if indexing == "xy" and table.ndim > 1:
+        table = table.swapaxes(0, 1)
+    if [a.shape for a in points] != [(n,) for n in table.shape]:
+        raise ValueError(
+            f"values has shape {np.shape(values)}, and axes have {[a.shape for a in points]}. "
+            "Give one 1-D array per axis, and indexing='xy' if the table is values[y, x]."
+        )
+    return table, points
