@@ -1,0 +1,1 @@
+"""Proteins: structure files, elastic networks and trajectory files. Å, kcal/mol and K."""

@@ -1,0 +1,30 @@
+"""Which residue names are amino acids."""
+
+# Protonation and bonding states in CHARMM, AMBER and GROMOS, which gemmi's table leaves out.
+_STATES = {
+    "HIS": "HSD HSE HSP HID HIE HIP HISA HISB HISD HISE HISH HIS1",
+    "CYS": "CYX CYM CYN CYS2 CYSH",
+    "ASP": "ASH ASPH ASPP",
+    "GLU": "GLH GLUH GLUP",
+    "LYS": "LYN LYP LSN LYSH LYSN",
+    "ARG": "ARN ARGN",
+    "TYR": "TYM",
+}
+_STANDARD = {state: name for name, states in _STATES.items() for state in states.split()}
+
+
+def one_letter(name: str) -> str | None:
+    """The code of an amino acid or of its parent; None for anything else."""
+    import gemmi
+
+    if len(name) == 4 and name not in _STANDARD and name[0] in "NC":  # AMBER's termini
+        name = name[1:]
+    known = gemmi.find_tabulated_residue(_STANDARD.get(name, name))
+    if known is None or not known.is_amino_acid():
+        return None
+    return known.one_letter_code.upper().strip() or "X"
+
+
+def three_letter(name: str) -> str:
+    """A name that fits PDB's three columns."""
+    return _STANDARD.get(name, _STANDARD.get(name[1:], name[1:])) if len(name) == 4 else name

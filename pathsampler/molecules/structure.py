@@ -1,0 +1,141 @@
+"""A protein as a chain of Cα beads."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.potentials.layout import Layout
+
+#: Consecutive Cα atoms are 3.8 Å apart, or 2.9 Å across a cis peptide; across a gap, 5 Å or more.
+LONGEST_BOND = 4.5
+_LABELS = ("chain", "residue", "insertion_code", "residue_name")
+
+
+@attrs.frozen(eq=False, repr=False)
+class Structure:
+    """One bead per amino acid, at its Cα. `read_structure` makes one from a file.
+
+    Parameters
+    ----------
+    coordinates : array_like, shape (atom, 3)
+        In Å.
+    chain, residue, insertion_code, residue_name : array_like, shape (atom,), optional
+        The labels of the beads. The default is one chain of alanines, numbered from 1.
+    bonded : array_like of bool, shape (atom − 1,), optional
+        Whether each bead is bonded to the next. By default it is if they share a chain and lie
+        within 4.5 Å.
+    """
+
+    coordinates: Array = attrs.field(converter=_validate.field(_validate.finite_array))
+    chain: np.ndarray = attrs.field(converter=np.array)
+    residue: np.ndarray = attrs.field(converter=np.array)
+    insertion_code: np.ndarray = attrs.field(converter=np.array)
+    residue_name: np.ndarray = attrs.field(converter=np.array)
+    bonded: np.ndarray = attrs.field(converter=np.array)
+
+    @chain.default
+    def _one_chain(self) -> Any:
+        if self.coordinates.shape[1:] != (3,):
+            raise ValueError(
+                f"coordinates must have shape (atom, 3); got {self.coordinates.shape}."
+            )
+        return ["A"] * len(self)
+
+    @residue.default
+    def _numbered(self) -> Any:
+        return range(1, len(self) + 1)
+
+    @insertion_code.default
+    def _no_codes(self) -> Any:
+        return [""] * len(self)
+
+    @residue_name.default
+    def _alanines(self) -> Any:
+        return ["ALA"] * len(self)
+
+    @bonded.default
+    def _near_the_next(self) -> Any:
+        self._check_shapes()
+        lengths = np.linalg.norm(np.diff(self.coordinates, axis=0), axis=1)
+        return (lengths < LONGEST_BOND) & (self.chain[1:] == self.chain[:-1])
+
+    def _check_shapes(self) -> None:
+        shapes = {getattr(self, name).shape for name in _LABELS}
+        if self.coordinates.shape[1:] != (3,) or shapes != {(len(self),)}:
+            raise ValueError("coordinates must have shape (atom, 3), and each label shape (atom,).")
+
+    def __attrs_post_init__(self) -> None:
+        self._check_shapes()
+        if self.bonded.shape != (len(self) - 1,) or self.bonded.dtype != bool:
+            raise ValueError(f"bonded must be {len(self) - 1} booleans, one per neighbouring pair.")
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def chains(self) -> list[str]:
+        """The names of the chains, in order."""
+        return list(dict.fromkeys(self.chain.tolist()))
+
+    def select(self, indices: Any) -> "Structure":
+        """Return these beads. Two are bonded only if they were neighbours, and bonded, here."""
+        index = np.arange(len(self))[indices]
+        bonded = (np.diff(index) == 1) & np.append(self.bonded, False)[index[:-1]]
+        labels = [getattr(self, name)[index] for name in _LABELS]
+        return Structure(self.coordinates[index], *labels, bonded)  # type: ignore[call-arg]
+
+    def __repr__(self) -> str:
+        return f"Structure({len(self)} residues in chains {', '.join(self.chains)})"
+
+    def _layout(self) -> Layout:
+        def coordinate(dim: str, values: Any, name: str) -> tuple[Any, ...]:
+            return dim, values, {"long_name": name.replace("_", " "), "units": "1"}
+
+        coords = {name: coordinate("atom", getattr(self, name), name) for name in _LABELS}
+        coords["atom"] = coordinate("atom", np.arange(len(self)), "bead index")
+        coords["axis"] = coordinate("axis", ["x", "y", "z"], "Cartesian axis")
+        coords["bonded"] = coordinate("atom", np.append(self.bonded, False), "bonded to the next")
+        return _MolecularLayout("angstrom", "kcal/mol", ("atom", "axis"), (len(self), 3), coords)
+
+
+class _MolecularLayout(Layout):
+    def orient(self, noise: Array, start: Array) -> Array:
+        """Apply the noise along the molecule's own axes, so that rotating it rotates the paths."""
+        x = start.reshape(-1, 3)
+        phase = np.pi * (np.arange(len(x)) + 0.5) / len(x)
+        axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
+        first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
+        frame = np.array([first, second, np.cross(first, second)])
+        return (noise.reshape(len(noise), -1, 3) @ frame).reshape(noise.shape)
+
+
+def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array:
+    """Fit `mobile`, shape (..., atom, 3), onto `target`; apply that motion to `moved`, or to it."""
+    centre, goal = mobile.mean(axis=-2, keepdims=True), target.mean(axis=0)
+    left, _, right = np.linalg.svd((mobile - centre).swapaxes(-1, -2) @ (target - goal))
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
+    return ((mobile if moved is None else moved) - centre) @ left @ right + goal
+
+
+def rmsd(x: Array, reference: Array) -> Array:
+    """Root-mean-square deviation after superposition.
+
+    Parameters
+    ----------
+    x : array_like, shape (..., atom, 3)
+    reference : array_like, shape (atom, 3)
+
+    Returns
+    -------
+    ndarray, shape (...)
+    """
+    x, reference = np.asarray(x, dtype=float), np.asarray(reference, dtype=float)
+    if reference.shape[1:] != (3,) or x.shape[-2:] != reference.shape:
+        raise ValueError(
+            f"x and reference must have shapes (..., atom, 3) and (atom, 3); got {x.shape} and "
+            f"{reference.shape}."
+        )
+    return np.sqrt(((superpose(x, reference) - reference) ** 2).sum(axis=-1).mean(axis=-1))
