@@ -1,6 +1,13 @@
 """Transition paths of overdamped Langevin dynamics, from toy potentials to proteins."""
 
+from pathsampler import plotting
 from pathsampler._version import __version__
+from pathsampler.analysis.channels import channel_fractions, classify
+from pathsampler.analysis.duration import scan_duration, suggest_duration
+from pathsampler.analysis.proteins import protein_profiles
+from pathsampler.analysis.transitions import path_density, transition_path_times
+from pathsampler.analysis.verdict import Diagnosis, diagnose
+from pathsampler.analysis.weights import resample, weighted_statistics
 from pathsampler.bridge import Bridge
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
@@ -12,13 +19,82 @@ from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import NonFinitePathError, SamplingWarning
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
+from pathsampler.molecules.defaults import protein_simulation
+from pathsampler.molecules.networks import ElasticNetwork, MixedElasticNetwork
+from pathsampler.molecules.pairing import StructurePair, pair_structures
+from pathsampler.molecules.reading import read_structure
+from pathsampler.molecules.structure import Structure, rmsd
+from pathsampler.molecules.trajectory import write_trajectory
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.observers.frames import Energy, MeanPath, Observable
+from pathsampler.potentials.autodiff import JaxPotential
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_derivatives
 from pathsampler.potentials.harmonic import Harmonic
 from pathsampler.potentials.models import DoubleWell, MexicanHat, MuellerBrown
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
+from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.simulation import Simulation
+
+__all__ = [
+    "Action",
+    "BarrierCrossing",
+    "Bridge",
+    "Context",
+    "Diagnosis",
+    "DoubleWell",
+    "DriftModel",
+    "EffectivePotential",
+    "ElasticNetwork",
+    "Energy",
+    "EulerMaruyama",
+    "ExactGrid",
+    "ExactHarmonic",
+    "FreeBridge",
+    "GaussianAverage",
+    "GaussianStep",
+    "GradientFree",
+    "Guided",
+    "Harmonic",
+    "Integrator",
+    "JaxPotential",
+    "LowTemperature",
+    "MeanPath",
+    "MexicanHat",
+    "MixedElasticNetwork",
+    "MuellerBrown",
+    "NonFinitePathError",
+    "Observable",
+    "Observer",
+    "PathHMC",
+    "PathWeight",
+    "PinnedEuler",
+    "Potential",
+    "SamplingWarning",
+    "Simulation",
+    "Stretch",
+    "Structure",
+    "StructurePair",
+    "SymbolicPotential",
+    "TabulatedPotential",
+    "__version__",
+    "channel_fractions",
+    "check_derivatives",
+    "classify",
+    "diagnose",
+    "pair_structures",
+    "path_density",
+    "plotting",
+    "protein_profiles",
+    "protein_simulation",
+    "read_structure",
+    "resample",
+    "rmsd",
+    "scan_duration",
+    "suggest_duration",
+    "transition_path_times",
+    "weighted_statistics",
+    "write_trajectory",
+]

@@ -218,7 +218,7 @@ class Simulation:
 
     def _job(self, seed: int) -> Job:
         dof, context = self.bridge.dof, self.context
-        size = self.refiner._group_size(dof) if self.refiner else min(max(1600 // dof, 1), 128)
+        size = self.refiner._group_size(dof) if self.refiner else min(max(2600 // dof, 4), 128)
         n_frames = min(self.n_frames, context.n_steps + 1)
         parts = self.drift, self.integrator, self.observers, self.refiner
         return Job(context, *parts, n_frames, self.block_size or size, seed)

@@ -133,7 +133,7 @@ def _code(code: types.CodeType) -> str:
 
 def _flatten(key: str, value: Any, out: dict[str, Any], parents: tuple[Any, ...]) -> None:
     if any(value is parent for parent in parents) or len(parents) > 10:
-        return
+        return None
     parts: Mapping[Any, Any] = {}
     if isinstance(value, np.generic):
         value = value.item()

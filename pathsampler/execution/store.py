@@ -89,6 +89,17 @@ class Store:
     def __exit__(self, *error: Any) -> None:
         self._cleanup.close()
 
+    def discard(self) -> None:
+        """Delete the output and its stored blocks, unless a run is writing them."""
+        with self._locked():
+            for file in (
+                self._path,
+                *self._directory.glob("*.npz"),
+                *self._directory.glob("*.tmp"),
+            ):
+                file.unlink(missing_ok=True)
+        self._tidy()
+
     @contextlib.contextmanager
     def _locked(self) -> Iterator[None]:
         import filelock

@@ -75,7 +75,7 @@ def tabulate(context: Context, grid: Grid, stops: np.ndarray) -> tuple[Table, Su
     slices = np.arange(len(stops) - 1, 0, -1)
     edge_mass, total, log_norms = np.zeros((bridge.dof, 2)), np.zeros(grid.shape), []
     forward = propagator.sweep(bridge.start, n_sweeps - stops[slices - 1])
-    for k, log_m in zip(slices, forward, strict=True):
+    for k, log_m in zip(slices.tolist(), forward, strict=True):
         log_density = log_m + values[k] - half_cost - squared / times_left[k]
         density = np.exp(log_density - log_density.max())
         log_norms.append(log_density.max() + np.log(density.sum()) + levels[k])

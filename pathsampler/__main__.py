@@ -1,0 +1,5 @@
+import sys
+
+from pathsampler.cli import main
+
+sys.exit(main())

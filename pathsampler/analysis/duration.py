@@ -1,0 +1,107 @@
+"""Choosing the duration: long enough for the potential to steer, short enough not to wait."""
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _validate
+from pathsampler.errors import warn
+from pathsampler.observers.action import Action, PathWeight
+from pathsampler.simulation import Simulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Past this ratio of the imposed speed to the speed that the force gives, the ends drive the path.
+DRIVEN = 1.5
+#: Past this share of the time spent before or after the crossing, a path mostly waits.
+WAITING = 0.8
+_BEST_WAITING = 0.6  # a path at constant speed has 0.4
+_NEAR = 0.2  # of the way from one end to the other
+
+
+def waiting_fraction(paths: "xr.Dataset") -> float:
+    """The median share of the duration that lies outside the crossing of the middle 60 %."""
+    x = paths["position"].variable[:256].values
+    x = x.reshape(*x.shape[:2], -1)
+    shift = x[0, -1] - x[0, 0]
+    if not shift.any():
+        return 0.0  # there is no crossing to wait for
+    progress = (x - x[0, 0]) @ shift / (shift @ shift)
+    arrival = (progress > 1 - _NEAR).argmax(axis=1)
+    frames = np.arange(x.shape[1])
+    departure = np.where((progress < _NEAR) & (frames < arrival[:, None]), frames, 0).max(axis=1)
+    return float(1 - np.median(arrival - departure) / frames[-1])
+
+
+def scan_duration(
+    simulation: Simulation, durations: ArrayLike, n_paths: int = 500, **options: Any
+) -> "xr.Dataset":
+    """Repeat a simulation over several durations.
+
+    Parameters
+    ----------
+    simulation : Simulation
+        Its bridge's duration is replaced; its `dt` is the longest step.
+    durations : array_like, shape (n,)
+    n_paths : int
+        For each duration.
+    **options
+        ``seed``, ``workers``, ``executor`` or ``progress``, for `Simulation.run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along ``duration``: ``quality_factor``, ``mean_action``, ``effective_sample_size``,
+        ``log_transition_density``, and the ``drive_ratio`` and ``waiting_fraction`` of
+        `diagnose`.
+    """
+    import xarray as xr
+
+    times = np.atleast_1d(_validate.finite_array(durations, "durations"))
+    if times.ndim != 1 or not times.size or (times <= 0).any():
+        raise ValueError("durations must be a list of positive numbers.")
+    rows = []
+    for duration in times:
+        bridge = simulation.bridge.with_duration(duration)
+        changed = attrs.evolve(simulation, bridge=bridge, observers=(Action(), PathWeight()))
+        paths = changed.run(n_paths, **options)
+        options["seed"] = int(paths.attrs["seed"])  # one seed, so that it can be recorded
+        row = paths[["quality_factor", "effective_sample_size", "log_transition_density"]]
+        for name, value in (
+            ("mean_action", paths["action"].values.mean()),
+            ("drive_ratio", paths.attrs["drive_ratio"]),
+            ("waiting_fraction", waiting_fraction(paths)),
+            ("dt", paths.attrs["dt"]),
+        ):
+            row[name] = (), value, {"long_name": name.replace("_", " "), "units": "1"}
+        rows.append(row)
+    scan = xr.concat(rows, "duration")
+    shared = ("potential", "drift", "integrator", "start", "end", "kT", "friction", "seed")
+    scan.attrs = {name: paths.attrs[name] for name in shared} | {"n_paths": n_paths}
+    return scan.assign_coords(duration=("duration", times, {"long_name": "duration", "units": "1"}))
+
+
+def suggest_duration(scan: "xr.Dataset") -> float:
+    """Pick a duration from the result of `scan_duration`.
+
+    Of those at which the ends do not drive the path and it does not mostly wait, this is the one
+    whose waiting fraction is nearest 60 %: a short stay at each end, as the paper advises.
+
+    Warns
+    -----
+    SamplingWarning
+        If no duration in the scan qualifies. The nearest is returned.
+    """
+    durations, waiting = scan["duration"].values, scan["waiting_fraction"].values
+    driven = scan["drive_ratio"].values > DRIVEN
+    good = ~driven & (waiting <= WAITING)
+    if good.any():
+        return float(durations[good][np.abs(waiting[good] - _BEST_WAITING).argmin()])
+    if driven.all():
+        warn("The ends drive the path at every duration in the scan; scan longer ones.")
+        return float(durations.max())
+    warn("The paths mostly wait wherever the ends do not drive them; scan shorter durations.")
+    return float(durations[~driven].min())

@@ -1,0 +1,109 @@
+"""When paths cross, and where they spend their time."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.analysis.weights import path_weights
+from pathsampler.observers.frames import path_chunks
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def transition_path_times(
+    paths: "xr.Dataset", source: Callable[[Array], Any], target: Callable[[Array], Any]
+) -> "xr.DataArray":
+    """The time from a path's last frame in `source` to its first arrival in `target`.
+
+    Visits between frames go unseen, which makes the times too long. Raise ``n_frames`` until they
+    stop changing. Average them with `weighted_statistics`.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset
+    source, target : callable
+        Map positions, shape (..., dof), to booleans, shape (...). The regions must not overlap.
+
+    Returns
+    -------
+    xarray.DataArray, shape (path,)
+    """
+    import xarray as xr
+
+    time, durations = paths["time"].values, np.empty(paths.sizes["path"])
+    frames = np.arange(len(time))
+    for rows, x in path_chunks(paths["position"]):
+        inside, arrived = np.asarray(source(x)), np.asarray(target(x))
+        for name, mask in (("source", inside), ("target", arrived)):
+            if mask.shape != x.shape[:2] or mask.dtype != bool:
+                raise ValueError(
+                    f"{name} must map x of shape {x.shape} to booleans of shape {x.shape[:2]}, as "
+                    "lambda x: x[..., 0] < 0 does."
+                )
+        if (inside & arrived).any():
+            raise ValueError("source and target overlap; make the regions smaller.")
+        departure = np.maximum.accumulate(np.where(inside, frames, -1), axis=1)
+        arrived = arrived & (departure >= 0)
+        if not arrived.any(axis=1).all():
+            raise ValueError(
+                f"Path {rows.start + arrived.any(axis=1).argmin()} never goes from source to "
+                "target. Choose a source that holds the start and a target that holds the end."
+            )
+        arrival = arrived.argmax(axis=1)
+        durations[rows] = time[arrival] - time[departure[np.arange(len(x)), arrival]]
+    attrs = {"long_name": "transition-path time", "units": "1"}
+    name = "transition_path_time"
+    return xr.DataArray(durations, {"path": paths["path"]}, "path", name=name, attrs=attrs)
+
+
+def path_density(
+    paths: "xr.Dataset",
+    dofs: Sequence[int] | None = None,
+    *,
+    bins: int = 60,
+    weighted: bool = True,
+) -> "xr.DataArray":
+    """The density of the paths in space, averaged over time. It integrates to 1.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset
+    dofs : sequence of int, optional
+        The coordinates to histogram; by default the first two.
+    bins : int
+        Per coordinate.
+    weighted : bool
+        False describes the drift's own ensemble.
+
+    Returns
+    -------
+    xarray.DataArray
+        With a dimension ``x0``, ``x1``, … for each coordinate, labelled by the bins' centres.
+    """
+    import xarray as xr
+
+    position, weights = paths["position"], path_weights(paths, weighted)
+    bins, dof = _validate.count(bins, "bins"), int(np.prod(position.shape[2:]))
+    chosen = list(range(min(dof, 2))) if dofs is None else np.atleast_1d(dofs).tolist()
+    if not 1 <= len(set(chosen)) == len(chosen) <= 3 or not set(chosen) <= set(range(dof)):
+        raise ValueError(f"dofs must be one to three different indices below {dof}; got {dofs}.")
+
+    def chunks() -> Any:
+        return ((rows, x.reshape(-1, dof)[:, chosen]) for rows, x in path_chunks(position))
+
+    limits = np.concatenate([[x.min(axis=0), x.max(axis=0)] for _, x in chunks()])
+    edges = [np.histogram_bin_edges(column, bins) for column in limits.T]
+    in_time = np.ones(position.shape[1])
+    in_time[[0, -1]] = 0.5
+    counts = np.zeros((bins,) * len(chosen))
+    for rows, x in chunks():
+        counts += np.histogramdd(x, edges, weights=np.outer(weights[rows], in_time).ravel())[0]
+    density = counts / (counts.sum() * np.prod([e[1] - e[0] for e in edges]))
+    coords = {f"x{i}": (e[1:] + e[:-1]) / 2 for i, e in zip(chosen, edges, strict=True)}
+    unit = position.attrs.get("units", "1")
+    attrs = {"long_name": "path density", "units": unit if unit == "1" else f"{unit}^-{len(edges)}"}
+    return xr.DataArray(density, coords, list(coords), name="path_density", attrs=attrs)

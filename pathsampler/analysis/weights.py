@@ -1,0 +1,161 @@
+"""Estimates over the true ensemble, from weighted paths."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+from pathsampler.errors import warn
+from pathsampler.observers.frames import path_chunks
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Below this effective sample size, an estimate and its standard error are both unreliable.
+FEWEST_EFFECTIVE = 30
+
+
+def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Array:
+    """Weights that sum to 1, shape (path,). Warns if few paths carry them."""
+    n = paths.sizes["path"]
+    if not weighted or "refiner" in paths.attrs:
+        return np.full(n, 1 / n)
+    if "log_weight" not in paths:
+        raise ValueError(
+            "These paths have no log_weight. Run with PathWeight() among the observers, or pass "
+            "weighted=False to describe the drift's own ensemble."
+        )
+    log_weight = paths["log_weight"].values
+    weights = np.exp(log_weight - log_weight.max())
+    weights /= weights.sum()
+    size = worth(paths, weights)
+    if not size >= min(max(FEWEST_EFFECTIVE, 0.01 * n), 0.9 * n):
+        warn(
+            f"The effective sample size is {size:.1f} of {n} paths, so a weighted estimate and its "
+            "standard error cannot be trusted. Use ExactGrid() or refiner=PathHMC()."
+        )
+    return weights
+
+
+def effective_size(weights: np.ndarray) -> float:
+    return float(weights.sum() ** 2 / np.square(weights).sum())
+
+
+def worth(paths: "xr.Dataset", weights: Array) -> float:
+    """The effective sample size. Resampling evens the weights out, but adds no information."""
+    size = effective_size(weights)
+    return min(size, float(paths["effective_sample_size"])) if "source_path" in paths else size
+
+
+def per_path(paths: "xr.Dataset", values: Any, name: str) -> "xr.DataArray":
+    """A variable's name, a DataArray or an array, as a DataArray with path first."""
+    import xarray as xr
+
+    if isinstance(values, str):
+        if values not in paths:
+            raise ValueError(f"{name} is {values!r}, but the paths have {list(paths.data_vars)}.")
+        values = paths[values]
+    if not isinstance(values, xr.DataArray):
+        values = np.atleast_1d(values)
+        values = xr.DataArray(values, dims=["path", *(f"axis{i}" for i in range(1, values.ndim))])
+    if values.sizes.get("path") != paths.sizes["path"]:
+        raise ValueError(f"{name} must have one entry for each of the {paths.sizes['path']} paths.")
+    return values.transpose("path", ...)
+
+
+def weighted_statistics(
+    paths: "xr.Dataset", values: Any = "position", *, weighted: bool = True
+) -> "xr.Dataset":
+    r"""The mean and variance of a quantity over the true ensemble, with standard errors.
+
+    With weights that sum to 1, an average :math:`\bar f = \sum w f` has the squared standard
+    error :math:`\sum w^2 (f - \bar f)^2 / (1 - \sum w^2)`.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset
+    values : str, xarray.DataArray or array_like, shape (path, ...)
+        A variable of `paths`, or a quantity computed from them.
+    weighted : bool
+        False describes the drift's own ensemble.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mean``, ``mean_error``, ``variance`` and ``variance_error``, shape (...). Index it as
+        ``result["mean"]``, since ``result.mean`` is xarray's method.
+
+    Warns
+    -----
+    SamplingWarning
+        If the effective sample size is tiny.
+    """
+    return statistics(per_path(paths, values, "values"), path_weights(paths, weighted))
+
+
+def statistics(values: "xr.DataArray", weights: Array) -> "xr.Dataset":
+    import xarray as xr
+
+    def total(w: Array, function: Any) -> Any:
+        return sum(np.tensordot(w[rows], function(x), 1) for rows, x in path_chunks(values))
+
+    freedom = 1 - np.square(weights).sum() or np.nan
+    mean = total(weights, lambda x: x.astype(float))
+    spread = total(weights, lambda x: (x - mean) ** 2)
+    units = values.attrs.get("units", "1")
+    squared = units if units == "1" else f"({units})^2"
+    mean_error = np.sqrt(total(weights**2, lambda x: (x - mean) ** 2) / freedom)
+    spread_error = np.sqrt(total(weights**2, lambda x: ((x - mean) ** 2 - spread) ** 2) / freedom)
+    columns = {
+        "mean": (mean, "mean", units),
+        "mean_error": (mean_error, "standard error of the mean", units),
+        "variance": (spread / freedom, "variance", squared),
+        "variance_error": (spread_error / freedom, "standard error of the variance", squared),
+    }
+    return xr.Dataset(
+        {k: (values.dims[1:], v, {"long_name": n, "units": u}) for k, (v, n, u) in columns.items()},
+        coords={name: c for name, c in values.coords.items() if "path" not in c.dims},
+        attrs={"effective_sample_size": effective_size(weights)},
+    )
+
+
+def resample(
+    paths: "xr.Dataset", n_paths: int | None = None, *, seed: int | None = None
+) -> "xr.Dataset":
+    """Draw paths in proportion to their weights, by systematic resampling.
+
+    The result has equal weights, for plots and for tools that take none. It holds repeats, so it
+    is worth no more than the original: take standard errors from `weighted_statistics` on that.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset
+    n_paths : int, optional
+        By default, as many as there are.
+    seed : int, optional
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables that have a path axis, and ``source_path``, each path's original index.
+        ``effective_sample_size`` is that of the repeats.
+    """
+    weights = path_weights(paths)
+    n = len(weights) if n_paths is None else _validate.count(n_paths, "n_paths")
+    rng = np.random.default_rng(seed)
+    marks = (rng.random() + np.arange(n)) / n
+    chosen = rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks, side="right"))
+    ensemble = [name for name, v in paths.data_vars.items() if "path" not in v.dims]
+    drawn = paths.drop_vars(ensemble).isel(path=chosen)
+    source = drawn.get("source_path", drawn["path"]).values
+    size = min(effective_size(np.unique(source, return_counts=True)[1]), worth(paths, weights))
+
+    def labelled(dims: Any, data: Any, long_name: str) -> tuple[Any, ...]:
+        return dims, data, {"long_name": long_name, "units": "1"}
+
+    return drawn.assign_coords(path=labelled("path", np.arange(n), "path index")).assign(
+        source_path=labelled("path", source, "index before resampling"),
+        log_weight=labelled("path", np.zeros(n), "log importance weight"),
+        effective_sample_size=labelled((), size, "effective sample size"),
+    )

@@ -1,0 +1,48 @@
+"""The command line."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from pathsampler._version import __version__
+from pathsampler.cli import demo, info, protein
+from pathsampler.errors import NonFinitePathError, SamplingWarning
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run ``pathsampler`` with these arguments, and return its exit status."""
+    parser = _Parser(prog="pathsampler", description="Sample transition paths.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, module in (("demo", demo), ("protein", protein), ("info", info)):
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # Å must not stop a run in an ASCII locale
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", SamplingWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            options.run(options)
+    except (OSError, ValueError, MemoryError, ImportError, NonFinitePathError) as error:
+        _say("error", error)
+        return 1
+    except KeyboardInterrupt as interrupt:
+        _say("interrupted", str(interrupt) or "nothing more was written.")
+        return 130
+    return 0
+
+
+def _say(kind: str, message: Any) -> None:
+    text = " ".join(str(message).split()).replace("resume=True", "--resume")
+    print(f"pathsampler: {kind}: {text}", file=sys.stderr)

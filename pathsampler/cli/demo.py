@@ -1,0 +1,135 @@
+"""Run the paper's cases beside the true ensembles, and write their data and figures."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler import _validate, plotting
+from pathsampler._files import atomic
+from pathsampler._validate import Array
+from pathsampler.analysis.channels import classify
+from pathsampler.analysis.duration import scan_duration
+from pathsampler.bridge import Bridge
+from pathsampler.cli.outputs import existing_outputs
+from pathsampler.drifts.grid.drift import ExactGrid
+from pathsampler.drifts.line import BarrierCrossing
+from pathsampler.potentials.models import MexicanHat, MuellerBrown
+from pathsampler.simulation import Simulation
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PAPER_R = {
+    "mueller_AB": 0.053,
+    "mueller_BC": 0.68,
+    "mueller_AC": 1.13,
+    "hat_7": 0.345,
+    "hat_10": 0.266,
+}
+_PAPER_DIRECT = {"hat_7": 0.30, "hat_10": 0.09}
+_COLORS = {"north": "darkorange", "south": "forestgreen", "direct": "crimson"}
+_METHODS = {"paper": "paper's drift", "true": "true ensemble"}
+_FIGURES = ("mueller.png", "hat.png", "timing.png", "scan.png")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, default = parser.add_argument, Path("pathsampler-demo")
+    add("-o", "--output", type=Path, default=default, metavar="DIR", help=f"default: {default}")
+    add("--paths", type=int, default=500, metavar="N", help="paths per case (default: 500)")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--overwrite", action="store_true", help="replace an earlier demo in DIR")
+
+
+def _bridges() -> dict[str, Bridge]:
+    mueller = MuellerBrown()
+    return {
+        f"mueller_{a}{b}": Bridge(
+            mueller, mueller.minima[a], mueller.minima[b], 0.15, 5, diffusion=1
+        )
+        for a, b in ("AB", "BC", "AC")
+    } | {f"hat_{t}": Bridge(MexicanHat(), (-1, 0), (1, 0), t, 0.1, friction=1) for t in (7, 10)}
+
+
+def _route(x: Array) -> str:
+    if np.linalg.norm(x, axis=1).min() < 0.5:
+        return "direct"
+    return "north" if x[:, 1].mean() > 0 else "south"
+
+
+def run(options: argparse.Namespace) -> None:
+    directory, n = options.output, _validate.count(options.paths, "--paths", 2)
+    seed, bridges = _validate.count(options.seed, "--seed", 0), _bridges()
+    files = [f"{case}_{method}.nc" for case in bridges for method in _METHODS]
+    if existing_outputs(directory, [*files, "scan.nc", *_FIGURES]) and not options.overwrite:
+        raise FileExistsError(f"{directory} already holds a demo; pass --overwrite, or -o DIR.")
+    directory.mkdir(parents=True, exist_ok=True)
+
+    print(f"{n} paths per case. The first run also compiles the kernels.\n")
+    print("                    R          effective paths            direct paths")
+    print("case          paper   here     its drift   true       paper   here   true")
+    results: dict[tuple[str, str], xr.Dataset] = {}
+    for case, bridge in bridges.items():
+        steps = (1e-3, 5e-3) if case in _PAPER_DIRECT else (1e-4, 1e-4)
+        for method, drift, dt in zip(
+            _METHODS, (BarrierCrossing(), ExactGrid()), steps, strict=True
+        ):
+            paths = Simulation(bridge, drift, dt=dt).run(n, seed=seed)
+            if case in _PAPER_DIRECT:
+                paths["channel"] = classify(paths, _route)
+            results[case, method] = _save(paths, directory / f"{case}_{method}.nc")
+        paper, true = results[case, "paper"], results[case, "true"]
+        row = f"{case:12}{_PAPER_R[case]:7.3f}{float(paper.quality_factor):7.3f}"
+        row += f"{float(paper.effective_sample_size):14.1f}{float(true.effective_sample_size):7.0f}"
+        if case in _PAPER_DIRECT:
+            shares = [float((paths.channel == "direct").mean()) for paths in (paper, true)]
+            row += f"{_PAPER_DIRECT[case]:12.0%}{shares[0]:7.0%}{shares[1]:7.0%}"
+        print(row)
+
+    simulation = Simulation(bridges["mueller_AB"], BarrierCrossing(), dt=1e-4)
+    durations = [0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.07, 0.08, 0.1, 0.125, 0.15]
+    scan = _save(scan_duration(simulation, durations, n, seed=seed), directory / "scan.nc")
+    for name, figure in zip(_FIGURES, _figures(bridges, results, scan), strict=True):
+        figure.savefig(directory / name, dpi=110)
+    print("\nA small R does not make the paths true: compare the effective numbers of paths.")
+    print(f"Wrote the paths as netCDF files, and {', '.join(_FIGURES)}, in {directory}")
+
+
+def _save(data: "xr.Dataset", path: Path) -> "xr.Dataset":
+    with atomic(path) as temporary:
+        data.to_netcdf(temporary, engine="netcdf4")
+    return data
+
+
+def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> list[Any]:
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    sizes = (12, 8), (8.5, 8.5), (10, 3.8), (5.5, 3.8)
+    mueller, hat, timing, scanned = (Figure(size, layout="constrained") for size in sizes)
+    for row, method in zip(mueller.subplots(2, 3), _METHODS, strict=True):
+        for ax, case in zip(row, list(bridges)[:3], strict=True):
+            box, potential = [(-1.5, 1.1), (-0.4, 2.0)], bridges[case].potential
+            plotting.plot_paths(results[case, method], potential, box=box, max_paths=200, ax=ax)
+            for name, point in MuellerBrown().minima.items():
+                disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0}
+                ax.annotate(name, tuple(point), (9, 9), textcoords="offset points", bbox=disc)
+            ax.set(title=f"{case[-2]} to {case[-1]}: {_METHODS[method]}", aspect="equal")
+    for row, method in zip(hat.subplots(2, 2), _METHODS, strict=True):
+        for ax, case in zip(row, _PAPER_DIRECT, strict=True):
+            paths, bridge = results[case, method], bridges[case]
+            colors, box = [_COLORS[name] for name in paths.channel.values], [(-1.8, 1.8)] * 2
+            plotting.plot_potential(bridge.potential, box, ceiling=0.6, ax=ax)
+            plotting.plot_paths(paths, box=box, colors=colors, mean=False, ax=ax)
+            ax.set(title=f"duration {bridge.duration:g}: {_METHODS[method]}", aspect="equal")
+    handles = [Line2D([], [], color=color, label=name) for name, color in _COLORS.items()]
+    hat.legend(handles=handles, loc="outside lower center", ncols=3)
+    height, energy = timing.subplots(1, 2)
+    for method, label in _METHODS.items():
+        paths = results["mueller_AB", method]
+        plotting.plot_coordinate(paths, 1, ax=height, label=label).set_ylabel("y")
+        plotting.plot_energy(paths, MuellerBrown(), ax=energy)
+    height.legend(title="A to B")
+    plotting.plot_scan(scan, ax=scanned.subplots()).set(title="A to B: paper's drift", yscale="log")
+    return [mueller, hat, timing, scanned]

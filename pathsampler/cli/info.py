@@ -1,0 +1,36 @@
+"""Print a stored run's set-up and verdict."""
+
+import argparse
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pathsampler.analysis.verdict import diagnose
+from pathsampler.execution.netcdf import open_result
+from pathsampler.execution.store import read_unfinished
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a result, such as out/paths.nc")
+
+
+def run(options: argparse.Namespace) -> None:
+    record, blocks = read_unfinished(options.file)
+    if options.file.exists() or record is None:
+        with open_result(options.file) as paths:
+            print(f"{options.file}: {paths.sizes['path']} paths of {paths.sizes['time']} frames")
+            _print_setup(paths.attrs)
+            print(diagnose(paths))
+    else:
+        _print_setup(record)
+    if record is not None:
+        stored = len(set().union(*blocks))
+        print(f"Unfinished: {stored} paths are stored beside {options.file}. Resume the run.")
+
+
+def _print_setup(attributes: Mapping[str, Any]) -> None:
+    for name, value in attributes.items():
+        if name not in ("source", "setup", "step_stiffness", "drive_ratio"):
+            text = "".join(c if c.isprintable() else " " for c in str(value))
+            print(f"  {name:<23}{textwrap.shorten(text, 200, placeholder=' ...')}")
