@@ -32,7 +32,7 @@ def numba_type(spec: str) -> Any:
     """Translate "f" (float), "i" (int), "f2" (2-D input array), "f2!" (written to) and so on."""
     from numba import types
 
-    scalar = {"f": types.float64, "s": types.float32, "i": types.int64}[spec[0]]
+    scalar = {"f": types.float64, "s": types.float32, "i": types.int64, "u": types.uint64}[spec[0]]
     if len(spec) == 1:
         return scalar
     return types.Array(scalar, int(spec[1]), "C", readonly=not spec.endswith("!"))

@@ -62,7 +62,7 @@ class Simulation:
         How many evenly spaced frames to keep, both ends included. With fewer steps than that,
         every step is kept.
     block_size : int, optional
-        How many paths step together on one worker. The default is 128, fewer in many dimensions,
+        How many paths step together on one worker. The default is 256, fewer in many dimensions,
         and the size of a group of chains with a refiner.
 
     Examples
@@ -218,7 +218,7 @@ class Simulation:
 
     def _job(self, seed: int) -> Job:
         dof, context = self.bridge.dof, self.context
-        size = self.refiner._group_size(dof) if self.refiner else min(max(2600 // dof, 4), 128)
+        size = self.refiner._group_size(dof) if self.refiner else min(max(2600 // dof, 4), 256)
         n_frames = min(self.n_frames, context.n_steps + 1)
         parts = self.drift, self.integrator, self.observers, self.refiner
         return Job(context, *parts, n_frames, self.block_size or size, seed)

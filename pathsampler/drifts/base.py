@@ -73,11 +73,31 @@ class DriftModel(ABC):
         return f"{type(self).__name__}()"
 
 
+class PulledDrift(DriftModel):
+    """A drift that is the free bridge's pull plus a correction.
+
+    A step is a single compiled pass, since on cheap potentials NumPy's overhead would rule.
+    """
+
+    @abstractmethod
+    def _correction(self, x: Array, time_left: float, context: Context) -> tuple[float, Array]:
+        """A factor, and a contiguous array of shape (n, dof) that it multiplies."""
+
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        x = np.ascontiguousarray(x, dtype=float)
+        factor, term = self._correction(x, time_left, context)
+        return (context.bridge.end - x) / time_left + factor * term
+
+    def step(self, x: Array, time_left: float, context: Context) -> GaussianStep:
+        x, dt = np.ascontiguousarray(x, dtype=float), context.dt
+        factor, term = self._correction(x, time_left, context)
+        return GaussianStep(_pulled(x, context.bridge.end, dt / time_left, dt * factor, term))
+
+
 @kernel("f2 f1 f f f2", nogil=False)
-def pull_plus(x: Array, end: Array, time_left: float, factor: float, term: Array) -> Array:
-    """(end − x)/τ + factor · term. Compiled, since NumPy broadcasts short rows slowly."""
+def _pulled(x: Array, end: Array, pull: float, factor: float, term: Array) -> Array:
     out = np.empty(x.shape)
-    for i in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            out[i, j] = (end[j] - x[i, j]) / time_left + factor * term[i, j]
+    for j in range(x.shape[1]):
+        for i in range(x.shape[0]):
+            out[i, j] = x[i, j] + (pull * (end[j] - x[i, j]) + factor * term[i, j])
     return out

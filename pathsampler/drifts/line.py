@@ -8,12 +8,12 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel, pull_plus
+from pathsampler.drifts.base import PulledDrift
 from pathsampler.drifts.quadrature import Rule, as_rule, line_nodes
 
 
 @attrs.frozen
-class LineDrift(DriftModel):
+class LineDrift(PulledDrift):
     """The pull to the end point, less (Dβ)²τ/2 times an integral over u."""
 
     nodes: int | Rule = attrs.field(default=50, converter=_validate.field(as_rule))
@@ -23,10 +23,9 @@ class LineDrift(DriftModel):
         u, weights = line_nodes(self.nodes)
         return 1 - u, np.outer(u, context.bridge.end), (1 - u) * weights
 
-    def drift(self, x: Array, time_left: float, context: Context) -> Array:
-        bridge, x = context.bridge, np.ascontiguousarray(x, dtype=float)
-        factor = -2 * bridge.diffusion * context.action_factor * time_left
-        return pull_plus(x, bridge.end, time_left, factor, self._integral(x, time_left, context))
+    def _correction(self, x: Array, time_left: float, context: Context) -> tuple[float, Array]:
+        factor = -0.5 * time_left / context.bridge.friction**2  # Dβ = 1/γ
+        return factor, self._integral(x, time_left, context)
 
     @abstractmethod
     def _integral(self, x: Array, time_left: float, context: Context) -> Array:

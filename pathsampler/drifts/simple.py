@@ -5,7 +5,7 @@ import numpy as np
 
 from pathsampler._validate import Array
 from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel, pull_plus
+from pathsampler.drifts.base import DriftModel, PulledDrift
 
 
 @attrs.frozen
@@ -20,7 +20,7 @@ class FreeBridge(DriftModel):
 
 
 @attrs.frozen
-class Guided(DriftModel):
+class Guided(PulledDrift):
     r"""The true force plus a pull to the end point, for many dimensions.
 
     .. math:: b = -\nabla U/\gamma + (x_f - x)/\tau
@@ -29,7 +29,6 @@ class Guided(DriftModel):
     it crosses a barrier only once the pull outgrows the force. `PathHMC` corrects that.
     """
 
-    def drift(self, x: Array, time_left: float, context: Context) -> Array:
-        bridge, x = context.bridge, np.ascontiguousarray(x, dtype=float)
+    def _correction(self, x: Array, time_left: float, context: Context) -> tuple[float, Array]:
         gradient = np.ascontiguousarray(context.potential.gradient(x), dtype=float)
-        return pull_plus(x, bridge.end, time_left, -1 / bridge.friction, gradient)
+        return -1 / context.bridge.friction, gradient

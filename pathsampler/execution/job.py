@@ -1,7 +1,7 @@
 """The stepping loop: one block of paths, from the start to the end."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -10,17 +10,20 @@ from pathsampler._validate import Array
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
 from pathsampler.errors import NonFinitePathError
-from pathsampler.execution.noise import Noise, draw
+from pathsampler.execution.draw import draw
 from pathsampler.integrators import Integrator
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.refiners.hmc import PathHMC
+
+if TYPE_CHECKING:
+    from pathsampler.execution.noise import Noise
 
 #: The variables of some consecutive paths, each with the paths along its first axis.
 Block: TypeAlias = dict[str, np.ndarray]
 #: Called often, with the number of paths' worth of work just done. It raises to stop the block.
 Tick: TypeAlias = Callable[[float], None]
 
-_STRETCH_NUMBERS = 2**17
+_STRETCH_NUMBERS = 100_000  # per array, so that it stays in cache
 _REFINER_COPIES = 10
 
 
@@ -50,10 +53,15 @@ class Job:
 
     @property
     def _stretch_steps(self) -> int:
-        return int(np.clip(_STRETCH_NUMBERS // (self.block_size * self.context.bridge.dof), 4, 512))
+        # Even, because normal numbers come in pairs and a stream must not notice the stretches.
+        return 2 * min(
+            max(_STRETCH_NUMBERS // (2 * self.block_size * self.context.bridge.dof), 2), 250
+        )
 
     @np.errstate(all="ignore")  # an overflow that matters raises NonFinitePathError
     def run(self, paths: range, tick: Tick = lambda work: None) -> Block:
+        from pathsampler.execution.noise import Noise  # imports Numba
+
         if self.refiner is None:
             noise = Noise(self.seed, paths, self.context.bridge)
             return self._observe(self._steps(paths, noise, tick), paths, {})
@@ -74,7 +82,7 @@ class Job:
         n_steps, length = self.context.n_steps, self._stretch_steps
         return ((first, min(first + length, n_steps)) for first in range(0, n_steps, length))
 
-    def _steps(self, paths: range, noise: Noise, tick: Tick) -> Iterator[Stretch]:
+    def _steps(self, paths: range, noise: "Noise", tick: Tick) -> Iterator[Stretch]:
         context, drift, step = self.context, self.drift, self.integrator.step
         bridge, n_steps, dt = context.bridge, context.n_steps, context.dt
         here, work = bridge.start, len(paths) / n_steps

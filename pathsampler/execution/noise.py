@@ -1,99 +1,62 @@
-"""Random numbers, and drawing a step with them."""
+"""Random numbers: one stream per path, from the seed and the path's index alone.
+
+A NumPy Generator per path would take the GIL for every path at every stretch, which stalls the
+other threads. So the streams are NumPy's SFC64, bit for bit, advanced by a compiled loop. Each is
+started from its own block of a Philox sequence.
+"""
 
 import numpy as np
 
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
+from pathsampler._vector_math import cos, log, sin
 from pathsampler.bridge import Bridge
-from pathsampler.drifts.base import GaussianStep
+
+_CHUNK = 256  # pairs of numbers
 
 
 class Noise:
-    """One stream per path, from the seed and the path's index alone."""
-
     def __init__(self, seed: int, paths: range, bridge: Bridge) -> None:
         self._bridge = bridge
-        self._streams = [
-            np.random.Generator(np.random.PCG64DXSM(np.random.SeedSequence(seed, spawn_key=(i,))))
-            for i in paths
-        ]
+        blocks = np.random.Philox(seed, counter=paths.start)
+        self._states = blocks.random_raw(4 * len(paths)).reshape(-1, 4)
 
     def normal(self, n_steps: int) -> Array:
-        """Shape (path, n_steps, dof)."""
-        noise = np.empty((len(self._streams), n_steps, self._bridge.dof))
-        for stream, row in zip(self._streams, noise, strict=True):
-            stream.standard_normal(out=row)
-        return self._bridge.potential._layout().orient(noise, self._bridge.start)
+        """Shape (n_steps, path, dof)."""
+        bridge = self._bridge
+        noise = np.empty((n_steps, len(self._states), bridge.dof))
+        _fill(self._states, noise, 1)
+        return bridge.potential._layout().orient(noise, bridge.start)
 
     def uniform(self, count: int) -> Array:
-        """Shape (path, count)."""
-        return np.array([stream.random(count) for stream in self._streams])
+        """On [0, 1), shape (path, count)."""
+        noise = np.empty((1, len(self._states), count))
+        _fill(self._states, noise, 0)
+        return noise[0]
 
 
-def draw(step: GaussianStep, noise: Array, row: int, x: Array, log_density: Array) -> bool:
-    """Set ``x[row + 1]`` from ``noise[:, row]``, add the log density, and say if all is finite."""
-    mean, covariance = np.ascontiguousarray(step.mean, dtype=float), step.covariance
-    n, dof = shape = x.shape[1:]
-    if mean.shape != shape:
-        raise ValueError(f"The mean of a step must have shape {shape}; got {mean.shape}.")
-    if isinstance(covariance, float):
-        return _draw_isotropic(mean, covariance, noise, row, x, log_density)
-    given = np.asarray(covariance, dtype=float)
-    if covariance is not None and given.ndim == 0:
-        return _draw_isotropic(mean, float(given), noise, row, x, log_density)
-    if given.shape in ((n, dof, dof), (1, dof, dof)):
-        return _draw_correlated(mean, np.ascontiguousarray(given), noise, row, x, log_density)
-    if given.shape in (shape, (1, dof), (n, 1)):
-        variance = np.broadcast_to(given, shape)
-        x[row + 1] = mean + np.sqrt(variance) * noise[:, row]
-        log_density -= (noise[:, row] ** 2 + np.log(2 * np.pi * variance)).sum(axis=1) / 2
-        return bool(np.isfinite(x[row + 1]).all())
-    raise ValueError(
-        f"The covariance of a step must be a number, or have shape {shape} or {(n, dof, dof)}; got "
-        f"{None if covariance is None else given.shape}. The usual one is context.free_variance."
-    )
-
-
-@kernel("f2 f f3 i f3! f1!", nogil=False)
-def _draw_isotropic(
-    mean: Array, variance: float, noise: Array, row: int, x: Array, log_density: Array
-) -> bool:
-    n, dof = mean.shape
-    scale, norm, finite = np.sqrt(variance), dof * np.log(2 * np.pi * variance), True
-    for p in range(n):
-        squares = 0.0
-        for j in range(dof):
-            z = noise[p, row, j]
-            x[row + 1, p, j] = value = mean[p, j] + scale * z
-            squares += z * z
-            finite &= np.isfinite(value)
-        log_density[p] -= (squares + norm) / 2
-    return finite
-
-
-@kernel("f2 f3 f3 i f3! f1!")
-def _draw_correlated(
-    mean: Array, covariance: Array, noise: Array, row: int, x: Array, log_density: Array
-) -> bool:
-    n, dof = mean.shape
-    factor, norm, finite = np.empty((dof, dof)), 0.0, True
-    for p in range(n):
-        if p < len(covariance):  # Cholesky; a matrix that is not positive gives NaN
-            norm = dof * np.log(2 * np.pi)
-            for i in range(dof):
-                for j in range(i + 1):
-                    rest = covariance[p, i, j]
-                    for k in range(j):
-                        rest -= factor[i, k] * factor[j, k]
-                    factor[i, j] = rest / factor[j, j] if j < i else np.sqrt(rest)
-                norm += 2 * np.log(factor[i, i])
-        squares = 0.0
-        for i in range(dof):
-            value = mean[p, i]
-            for j in range(i + 1):
-                value += factor[i, j] * noise[p, row, j]
-            x[row + 1, p, i] = value
-            squares += noise[p, row, i] ** 2
-            finite &= np.isfinite(value)
-        log_density[p] -= (squares + norm) / 2
-    return finite
+@kernel("u2! f3! i")
+def _fill(states: np.ndarray, out: Array, normal: int) -> None:
+    n_steps, n_paths, width = out.shape
+    total, u = n_steps * width, np.uint64
+    work, flat = np.zeros(2 * _CHUNK), out.reshape(-1)
+    for path in range(n_paths):
+        a, b, c, counter = states[path]
+        at, column = u(path * width), 0
+        for first in range(0, total, 2 * _CHUNK):
+            size = min(2 * _CHUNK, total - first)
+            for i in range(size + size % 2):
+                bits = a + b + counter
+                a, b, c = b ^ (b >> u(11)), c + (c << u(3)), ((c << u(24)) | (c >> u(40))) + bits
+                counter += u(1)
+                work[u(i % 2 * _CHUNK + i // 2)] = np.int64(bits >> u(11)) * 2.0**-53
+            if normal:  # Box and Muller's transform
+                for i in range((size + 1) // 2):
+                    radius, angle = np.sqrt(-2 * log(1 - work[i])), 2 * np.pi * work[_CHUNK + i]
+                    work[i], work[_CHUNK + i] = radius * cos(angle), radius * sin(angle)
+            for i in range(size):
+                flat[at] = work[u(i % 2 * _CHUNK + i // 2)]
+                at, column = at + u(1), column + 1
+                if column == width:
+                    at, column = at + u((n_paths - 1) * width), 0
+        states[path, 0], states[path, 1], states[path, 2], states[path, 3] = a, b, c, counter

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
-def progress_bar(n_paths: int, done: int, show: bool | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(n_paths: int, done: int, show: bool | None) -> Iterator[Callable[[float], object]]:
     """Yield a function that takes progress, in paths. None shows a long run to someone watching."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if show is None else show):

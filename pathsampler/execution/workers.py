@@ -26,7 +26,11 @@ def is_dask(executor: Any) -> bool:
 
 
 def compute(
-    job: Job, blocks: list[range], workers: int | None, executor: Any, done: Callable[[float], None]
+    job: Job,
+    blocks: list[range],
+    workers: int | None,
+    executor: Any,
+    done: Callable[[float], object],
 ) -> Generator[tuple[range, Block], None, None]:
     """Yield each block when it is ready, and tell `done` of the progress, in paths."""
     runner: _Runner

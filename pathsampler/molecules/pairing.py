@@ -119,7 +119,7 @@ def _match_chains(
     return min(candidates, key=lambda chains: round(float(rmsd(*ends(chains))), 2))
 
 
-def _name(structure: Structure, i: int) -> str:
+def _name(structure: Structure, i: int | np.integer) -> str:
     return f"{structure.chain[i]}:{structure.residue[i]}{structure.insertion_code[i]}"
 
 

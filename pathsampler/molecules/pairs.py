@@ -148,7 +148,7 @@ def _close_pairs(
     """Pairs inside their onset, from hashed cells, in time linear in the number of beads."""
     n = len(segments)
     mask = 2 ** int(np.log2(8 * n) + 1) - 1
-    head, following = np.empty(mask + 1, np.int32), np.empty(n, np.int32)
+    head, following = np.empty(mask + 1, np.int64), np.empty(n, np.int64)
     found, onsets = [(0, 0)][:0], [0.0][:0]
     spans = np.empty((len(x), 2), np.int64)
     for c in range(len(x)):
@@ -175,7 +175,7 @@ def _close_pairs(
                             apart = (end[i, 0] - end[j, 0]) ** 2 + (end[i, 1] - end[j, 1]) ** 2
                             onset = min(onset, apart + (end[i, 2] - end[j, 2]) ** 2)
                         if squared < onset:
-                            found.append((i, np.int64(j)))
+                            found.append((i, int(j)))
                             onsets.append(np.sqrt(onset))
                     j = following[j]
             key = (int(np.floor(cx)) + 34 * int(np.floor(cy)) + 1156 * int(np.floor(cz))) & mask

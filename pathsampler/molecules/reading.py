@@ -1,6 +1,7 @@
 """Reading the Cα atoms of a PDB or mmCIF file."""
 
 import itertools
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -116,8 +117,6 @@ def _amino_acids(model: Any) -> list[_Bead]:
     def linked(i: int, j: int) -> bool:
         if not 0 <= j < len(beads) or beads[i].chain != beads[j].chain:
             return False
-        return (
-            2.6 < np.linalg.norm(np.subtract(beads[i].position, beads[j].position)) < LONGEST_BOND
-        )
+        return 2.6 < math.dist(beads[i].position, beads[j].position) < LONGEST_BOND
 
     return [b for i, b in enumerate(beads) if b.certain or linked(i, i - 1) or linked(i, i + 1)]

@@ -109,7 +109,7 @@ class _MolecularLayout(Layout):
         axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
         first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
         frame = np.array([first, second, np.cross(first, second)])
-        return (noise.reshape(len(noise), -1, 3) @ frame).reshape(noise.shape)
+        return (noise.reshape(*noise.shape[:-1], len(x), 3) @ frame).reshape(noise.shape)
 
 
 def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array:

@@ -87,7 +87,7 @@ class PathWeight(Observer):
         }
 
 
-@kernel("f3", nogil=False)
+@kernel("f3")
 def _squared_steps(x: Array) -> Array:
     total = np.zeros(x.shape[1])
     for i in range(1, len(x)):

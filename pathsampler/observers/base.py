@@ -97,7 +97,7 @@ class Observer(ABC):  # noqa: B024  (either method is enough)
         return f"{type(self).__name__}()"
 
 
-@kernel("f2", nogil=False)
+@kernel("f2")
 def _trapezoid(values: Array) -> Array:
     # NumPy's order of summation depends on the number of paths; this one does not.
     total = np.zeros(values.shape[1])

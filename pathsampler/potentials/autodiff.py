@@ -123,7 +123,7 @@ class JaxPotential(KernelPotential):
         # JAX compiles once per shape, so every batch is padded to one of two sizes. Both shrink
         # with the size of a Hessian, which bounds the memory.
         largest = int(np.clip(2**21 // x.shape[1] ** 2, 1, _LARGEST_BATCH))
-        size = min(128, largest) if len(x) <= 512 else largest
+        size = min(256, largest) if len(x) <= 512 else largest
         padded = np.resize(x, (max(-(-len(x) // size), 1) * size, x.shape[1]))
         function = self._compiled[quantity]
         with _float64():

@@ -78,7 +78,7 @@ def node_sum(
     """
     n, dof = x.shape
     # The grouping ignores n, so a path's sum is rounded alike in any block.
-    group = max(1, _CHUNK // (128 * dof))
+    group = max(1, _CHUNK // (256 * dof))
     total = np.zeros((dof, n))
     for first in range(0, len(scales), group):
         nodes = slice(first, first + group)

@@ -31,7 +31,7 @@ class Scales:
         """Steps that balance truncation and rounding in a central difference of this order."""
         noise = self.noise if of_energy else _ROUNDING
         # Powers of two make x + h exact.
-        return 2.0 ** np.round(np.log2(self.length * (8 * noise) ** (1 / (order + 2))))
+        return np.exp2(np.log2(self.length * (8 * noise) ** (1 / (order + 2))).round())
 
 
 def measure_scales(energy: Callable[[Array], Array], x: Array, kT: float) -> Scales:

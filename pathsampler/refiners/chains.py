@@ -87,7 +87,7 @@ class Chains:
 
         start = np.ascontiguousarray(self.x[::stride])
         before = level.action(start) if stride > 1 else self._action
-        noise = self._noise.normal(len(start) - 2).transpose(1, 0, 2).copy()
+        noise = self._noise.normal(len(start) - 2)
         x, action, change = level.propose(start, before, noise, size, n_steps)
         chance = _chance(change)
         accepted = uniform[:, 0] < chance

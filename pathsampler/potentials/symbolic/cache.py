@@ -36,7 +36,12 @@ def _directory() -> Path:
 @functools.cache
 def _generator() -> bytes:
     """The code that makes kernels: when it changes, old kernels must not be found."""
-    files = [*sorted(Path(__file__).parent.glob("*.py")), Path(_compile.__file__)]
+    compiler = Path(_compile.__file__)
+    files = [
+        *sorted(Path(__file__).parent.glob("*.py")),
+        compiler,
+        compiler.with_name("_vector_math.py"),
+    ]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 

@@ -21,7 +21,7 @@ from math import *
 
 import numpy as np
 
-from pathsampler.potentials.symbolic.vector_math import *
+from pathsampler._vector_math import *
 
 
 def kernel(x, parameters, kT, scales, shifts, weights):
@@ -51,12 +51,14 @@ def kernel_source(formula: Formula, quantity: str) -> str:
     tape = Tape(formula)
     inputs = list(tape.variables)
     if quantity == "hessian_product":
-        inputs += sympy.symbols(f"v:{formula.dof}")
-    outputs = _outputs(tape, quantity, inputs[formula.dof :])
+        inputs += tape.direction
+    outputs = _outputs(tape, quantity)
     at = len(inputs) * _TILE
     body = [f"{x} = scale * tile[{j * _TILE} + i] + shift{j}" for j, x in enumerate(inputs)]
-    body += [f"{symbol} = {_code(tape.steps[symbol])}" for symbol in tape.needed(outputs)]
-    body += [f"tile[{at + j * _TILE} + i] += weight * {_code(y)}" for j, y in enumerate(outputs)]
+    body += [f"{symbol} = {_code(tape.steps[symbol], tape)}" for symbol in tape.needed(outputs)]
+    body += [
+        f"tile[{at + j * _TILE} + i] += weight * {_code(y, tape)}" for j, y in enumerate(outputs)
+    ]
 
     def indent(lines: list[str], depth: int) -> str:
         return "\n".join("    " * depth + line for line in lines)
@@ -73,7 +75,7 @@ def kernel_source(formula: Formula, quantity: str) -> str:
     )
 
 
-def _outputs(tape: Tape, quantity: str, direction: list[Any]) -> list[Any]:
+def _outputs(tape: Tape, quantity: str) -> list[Any]:
     if quantity == "energy":
         return [tape.energy]
 
@@ -84,26 +86,28 @@ def _outputs(tape: Tape, quantity: str, direction: list[Any]) -> list[Any]:
     if quantity == "gradient":
         return gradient
     if quantity == "hessian_product":
-        return tape.gradient(dot(gradient, direction))
+        return tape.gradient(dot(gradient, list(tape.direction)))
     laplacian = tape.record(sympy.Add(*map(tape.derivative, gradient, tape.variables)))
     effective = tape.record(dot(gradient, gradient) - 2 * sympy.Symbol("kT") * laplacian)
     scalar = {"laplacian": laplacian, "effective": effective}[quantity.removesuffix("_gradient")]
     return tape.gradient(scalar) if quantity.endswith("_gradient") else [scalar]
 
 
-def _code(operation: Any) -> str:
+def _code(operation: Any, tape: Tape) -> str:
     if operation.is_Symbol:
         return operation.name
     if operation.is_number:
         if not (operation.is_real and math.isfinite(operation)):
             raise ValueError("The formula holds a constant that is too large or not real.")
         return f"({float(operation)!r})"
-    arguments = [_code(argument) for argument in operation.args]
+    arguments = [_code(argument, tape) for argument in operation.args]
     if operation.is_Add:
         # Each product is added to what came before, and so becomes one fused multiply-add.
         return f"({' + '.join(sorted(arguments, key=lambda code: '*' in code))})"
     if operation.is_Mul:
-        return f"({' * '.join(arguments)})"
+        # Constants first, so that their product is taken once, outside the loop.
+        varies = [bool(factor.free_symbols & tape.varying) for factor in operation.args]
+        return f"({' * '.join(code for _, code in sorted(zip(varies, arguments, strict=True)))})"
     if not operation.is_Pow:
         return f"{operation.func.__name__}({', '.join(arguments)})"
     base, power = arguments[0], operation.exp

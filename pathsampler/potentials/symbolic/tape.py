@@ -23,6 +23,9 @@ class Tape:
         self._symbols: dict[Any, Any] = {}
         self._derivatives: dict[tuple[Any, Any], Any] = {}
         self.variables = sympy.symbols(f"x:{formula.dof}")
+        self.direction = sympy.symbols(f"v:{formula.dof}")
+        #: Symbols that change from point to point. The rest are parameters, or made of them.
+        self.varying = {*self.variables, *self.direction}
         self.energy = sympy.sympify(formula.evaluate(sympy.Symbol, self._apply))
         self.energy = self.record(self.energy)
 
@@ -47,20 +50,34 @@ class Tape:
                 raise oversized(f"its derivatives take more than {_MOST_OPERATIONS} operations")
             self._symbols[operation] = symbol = sympy.Symbol(f"t{len(self.steps)}")
             self.steps[symbol] = operation
+            if self._children(operation):
+                self.varying.add(symbol)
         return self._symbols[operation]
 
     def record(self, expression: Any) -> Any:
-        """Add `expression` to the tape; return a number, a symbol, or a number times a symbol.
+        """Add `expression` to the tape; return a constant factor times at most one varying symbol.
 
-        Numbers stay outside, where they merge with each other and fuse with later additions.
+        Factors stay outside, where they merge with each other and fuse with later additions.
         """
         expression = sympy.sympify(expression)
         if expression.is_number:
             return expression if expression.is_Number else expression.evalf(17)
         if expression.is_Atom:
             return expression
-        factor, rest = expression.func(*map(self.record, expression.args)).as_coeff_Mul()
-        return factor * self._name(rest)
+        flat = expression.func(*map(self.record, expression.args))
+        if flat.is_Add:
+            # c·a + d·b costs two operations, and c·(a + d/c·b) only one.
+            plain = (term.as_coeff_Mul() for term in flat.args)
+            factor = next((c for c, rest in plain if rest in self.varying), 1)
+            return factor * self._name(sympy.Add(*(term / factor for term in flat.args)))
+        constant = [part for part in sympy.Mul.make_args(flat) if not self._children(part)]
+        rest = [part for part in sympy.Mul.make_args(flat) if self._children(part)]
+        factors = (part if part.is_Number else self._name(part) for part in constant)
+        return sympy.Mul(*factors) * self._name(sympy.Mul(*rest))
+
+    def _children(self, operation: Any) -> list[Any]:
+        # Set order changes between processes, and with it the rounding of the generated code.
+        return sorted(operation.free_symbols & self.varying, key=str)
 
     def derivative(self, value: Any, variable: Any) -> Any:
         """∂value/∂variable, by forward accumulation."""
@@ -71,7 +88,7 @@ class Tape:
 
     def _chain(self, operation: Any, variable: Any) -> Any:
         terms = []
-        for child in _children(operation):
+        for child in self._children(operation):
             inner = 1 if child == variable else self._derivatives.get((child, variable), 0)
             if inner != 0:
                 terms.append(self.record(_partial(operation, child)) * inner)
@@ -82,7 +99,7 @@ class Tape:
         terms: dict[Any, list[Any]] = {}
 
         def spread(operation: Any, adjoint: Any) -> None:
-            for child in _children(operation):
+            for child in self._children(operation):
                 partial = self.record(_partial(operation, child))
                 terms.setdefault(child, []).append(partial * adjoint)
 
@@ -98,11 +115,6 @@ class Tape:
             if symbol in wanted:
                 wanted |= self.steps[symbol].free_symbols
         return [symbol for symbol in self.steps if symbol in wanted]
-
-
-def _children(operation: Any) -> list[Any]:
-    # Set order changes between processes, and with it the rounding of the generated code.
-    return sorted(operation.free_symbols, key=str)
 
 
 def _partial(operation: Any, child: Any) -> Any:

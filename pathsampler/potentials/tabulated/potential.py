@@ -163,7 +163,7 @@ def _from_arrays(values: Any, axes: Any, indexing: str) -> tuple[Array, list[Arr
         )
     if indexing not in ("ij", "xy"):
         raise ValueError(f"indexing must be 'ij' or 'xy'; got {indexing!r}.")
-    if not np.iterable(axes) or not len(axes):
+    if not hasattr(axes, "__len__") or not len(axes):
         raise ValueError("A plain array needs axes: the points along each of its dimensions.")
     points = [_validate.finite_array(a, "axes") for a in (axes if np.ndim(axes[0]) else [axes])]
     if indexing == "xy" and table.ndim > 1:
