@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 DRIVEN = 1.5
 #: Past this share of the time spent before or after the crossing, a path mostly waits.
 WAITING = 0.8
-_BEST_WAITING = 0.6  # a path at constant speed has 0.4
-_NEAR = 0.2  # of the way from one end to the other
+_BEST_WAITING = 0.5  # a path at constant speed has 0.2
+_NEAR = 0.1  # of the way from one end to the other
 
 
 def waiting_fraction(paths: "xr.Dataset") -> float:
-    """The median share of the duration that lies outside the crossing of the middle 60 %."""
+    """The median share of the duration that lies outside the crossing of the middle 80 %."""
     x = paths["position"].variable[:256].values
     x = x.reshape(*x.shape[:2], -1)
     shift = x[0, -1] - x[0, 0]
@@ -88,7 +88,7 @@ def suggest_duration(scan: "xr.Dataset") -> float:
     """Pick a duration from the result of `scan_duration`.
 
     Of those at which the ends do not drive the path and it does not mostly wait, this is the one
-    whose waiting fraction is nearest 60 %: a short stay at each end, as the paper advises.
+    whose waiting fraction is nearest 50 %: a short stay at each end, as the paper advises.
 
     Warns
     -----

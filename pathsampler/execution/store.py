@@ -144,10 +144,10 @@ class Store:
                     "set-up, or choose another output."
                 )
         self._n_finished = 0 if self._finished is None else self._finished.sizes["path"]
-        if self._finished is not None and not np.array_equal(
-            self._finished["path"], np.arange(self._n_finished)
-        ):
-            raise ValueError(f"{self._path} holds a selection of a run's paths; it cannot resume.")
+        if self._finished is not None:
+            whole = schema.empty(self._n_finished).coords
+            if not all(np.array_equal(self._finished[k], whole[k]) for k in whole.dims):
+                raise ValueError(f"{self._path} holds a selection from a run, so it cannot resume.")
         stored = max([self._n_finished, *(paths.stop for paths in self._blocks)])
         if stored > n_paths:
             raise ValueError(
@@ -211,6 +211,8 @@ class Store:
             with np.load(self._file(paths), allow_pickle=False) as file:
                 return dict(file)
         assert self._finished is not None
+        if missing := [name for name in names if name not in self._finished]:
+            raise ValueError(f"{self._path} has lost {missing}, so it cannot be extended.")
         return {k: self._finished.variables[k][paths.start : paths.stop].values for k in names}
 
     def finish(self) -> "xr.Dataset":

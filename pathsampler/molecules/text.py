@@ -43,9 +43,10 @@ def is_mmcif(lines: list[str]) -> bool:
 
 def clean_mmcif(lines: list[str], path: Path) -> str:
     content = [line.strip() for line in lines if line.strip()]
-    # The archive closes every category with #, so one of its files cannot end on an atom.
-    archived = any(line.startswith("_audit_conform.") for line in content) and "#" in content[:3]
-    if archived and content[-1].startswith(_ATOMS):
+    # The archive, and programs that write as fully, close every category with #. Such a file
+    # cannot end on an atom; a sparser one may, and then a cut between rows cannot be seen.
+    full = any(line.startswith(("_audit_conform.", "_entity_poly_seq.")) for line in content)
+    if full and content.count("#") >= 3 and content[-1].startswith(_ATOMS):
         raise _truncated(path)
     return "\n".join(lines) + "\n"
 

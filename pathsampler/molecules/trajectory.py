@@ -85,6 +85,7 @@ def _model(frames: "xr.DataArray") -> Any:
         residue = gemmi.Residue()
         residue.name, residue.seqid = name, gemmi.SeqId(number, code or " ")
         residue.het_flag, residue.entity_type = "A", gemmi.EntityType.Polymer
+        residue.subchain = f"C{len(model)}"  # gemmi would derive one, and write it unquoted
         residue.add_atom(atom)
         model[-1].add_residue(residue)
     return model

@@ -56,7 +56,8 @@ def _climb(
     # Off centre, because every even difference vanishes at the centre of an odd function.
     offsets = np.arange(-1.0, 4.0)[:, None]
     lowest = max(-80, int(np.log2(np.abs(x[:, axis]).max() + 1e-300)) - 46)
-    octaves, h = 0, 1.0
+    resolved: list[float] = []  # the second differences on the current run of smooth rungs
+    h = 1.0
     for h in 2.0 ** np.arange(lowest, max(lowest, 0) + 40):
         shifted = np.tile(x, (5, 1, 1))
         shifted[..., axis] += h * offsets
@@ -65,15 +66,16 @@ def _climb(
         second = np.abs(np.diff(u[1:4], 2, axis=0)).sum()
         fourth = np.abs(np.diff(u, 4, axis=0)).sum() + _ROUNDING * np.abs(u[2]).sum()
         if fourth < _RESOLVED * second:
-            octaves += 1
-            if octaves >= _ENOUGH_OCTAVES and h >= extent / 4 and second >= kT * len(x):
+            resolved.append(second)
+            if len(resolved) >= _ENOUGH_OCTAVES and h >= extent / 4 and second >= kT * len(x):
                 break
-        elif octaves >= _LEAST_OCTAVES:
+        elif len(resolved) >= _LEAST_OCTAVES:
             break
         elif np.isfinite(second):
-            octaves = 0
+            resolved.clear()
         else:
             return np.nan, np.nan
-    if octaves < _LEAST_OCTAVES:
+    if len(resolved) < _LEAST_OCTAVES:
         return np.nan, np.nan
-    return 4 * h, max(_ROUNDING, _RESOLVED * 4.0 ** -(octaves + 2))
+    # Rounding is about 1/30 of the test's threshold, and the length is 8 top rungs.
+    return 4 * h, max(_ROUNDING, _RESOLVED * resolved[0] / resolved[-1] / 2000)

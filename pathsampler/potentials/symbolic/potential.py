@@ -68,6 +68,9 @@ def _text(formula: Any) -> str:
         def _print_Float(self, number: Any) -> str:
             return repr(float(number))
 
+        def _print_Exp1(self, _: Any) -> str:
+            return "exp(1)"  # E may be one of the user's symbols
+
     if not isinstance(formula, sympy.Expr):
         raise TypeError(f"formula must be a string or a SymPy expression; got {formula!r}.")
     return AllDigits().doprint(formula)

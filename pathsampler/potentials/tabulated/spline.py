@@ -94,7 +94,7 @@ def _evaluate(
                 cell -= 1
             while cell < count - 1 and clamped >= edges[a, cell + 1]:
                 cell += 1
-            first[skip + a], t, curved = cell, clamped - edges[a, cell], float(past == 0)
+            first[skip + a], t, curved = cell, clamped - edges[a, cell], 0.0 if past else 1.0
             for m in range(6):
                 c1, c2, c3 = bases[a, cell, 1, m], bases[a, cell, 2, m], bases[a, cell, 3, m]
                 c4, c5 = bases[a, cell, 4, m], bases[a, cell, 5, m]
