@@ -1,0 +1,31 @@
+"""Run the benchmarks:  python -m tests.benchmarks [NAME ...]"""
+
+import argparse
+import os
+import platform
+import sys
+import warnings
+
+import pathsampler as ps
+from tests.benchmarks import ensembles, proteins, speed, storage
+
+BENCHMARKS = {
+    function.__name__: function
+    for module in (speed, ensembles, proteins, storage)
+    for function in module.BENCHMARKS
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"from {', '.join(BENCHMARKS)}")
+    parser.add_argument("--rivals", help="a Python that has OpenPathSampling and ProDy")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is named {sorted(unknown)}")
+    os.environ["RIVALS_PYTHON"] = options.rivals or sys.executable
+    sys.stdout.reconfigure(line_buffering=True)
+    warnings.simplefilter("default", ps.SamplingWarning)
+    print(f"pathsampler {ps.__version__}, {platform.machine()}, {os.cpu_count()} cores")
+    for name in options.names or BENCHMARKS:
+        print(f"\n{name}: {BENCHMARKS[name].__doc__}")
+        BENCHMARKS[name]()

@@ -1,0 +1,107 @@
+"""The paper's equation, against the speed limit and against what users would write."""
+
+import importlib.util
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+import pathsampler as ps
+from tests.benchmarks.rivals import by_hand
+from tests.benchmarks.timing import ROOT, peak_megabytes, race, timed
+from tests.cases import APPROXIMATE, MUELLER, SHARED, bridge_of, paper_job
+
+HAS_DIFFRAX = importlib.util.find_spec("diffrax") is not None
+
+
+def job(potential=None, n_paths=500, dt=1e-4, **options):
+    return timed(paper_job(potential, dt=dt).run, n_paths, seed=0, progress=False, **options)
+
+
+def paper():
+    """AB, 500 paths, 1,500 steps, 50 nodes, default observers."""
+    contenders = {"built in": job(), "formula": job(ps.SymbolicPotential(MUELLER, ("x", "y")))}
+    if HAS_DIFFRAX:
+        solve = by_hand.diffrax_job(paper_job().bridge, MUELLER, 1e-4, 500)
+        print(f"  diffrax's mean at half time, as a check: {solve()[50].mean(axis=1)}")
+        contenders["diffrax, SymPy's gradient"] = timed(solve)
+    with tempfile.TemporaryDirectory() as scratch:
+        if (SHARED / "limit.c").exists():
+            flags = ["-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp"]
+            program = f"{scratch}/limit"
+            subprocess.run(["gcc", *flags, SHARED / "limit.c", "-o", program, "-lm"], check=True)
+            contenders["bare arithmetic in C"] = lambda: float(
+                subprocess.check_output(program).split()[0]
+            )
+        race(contenders, rounds=15)
+
+
+def hat():
+    """100 paths, 70,000 steps, 50 nodes."""
+    case = APPROXIMATE["hat_7"]
+    simulation = ps.Simulation(bridge_of(case), ps.BarrierCrossing(), dt=1e-4)
+    contenders = {"built in": timed(simulation.run, 100, seed=0, progress=False)}
+    if HAS_DIFFRAX:
+        solve = by_hand.diffrax_job(simulation.bridge, case["formula"], 1e-4, 100)
+        contenders["diffrax, SymPy's gradient"] = timed(solve)
+    race(contenders)
+
+
+def potentials():
+    """The paper's job, for each way of writing the potential."""
+    axes = np.linspace(-2, 1.5, 200), np.linspace(-0.7, 2.3, 200)
+    table = ps.MuellerBrown().energy(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
+    kinds = {
+        "built in": None,
+        "built in + Harmonic": ps.MuellerBrown() + ps.Harmonic(1e-3),
+        "table, 200 x 200": ps.TabulatedPotential(table, axes),
+        "NumPy subclass, analytic": by_hand.Analytic(),
+        "NumPy subclass, energy and gradient": by_hand.WithGradient(),
+        "NumPy subclass, energy alone": by_hand.EnergyOnly(),
+    }
+    if importlib.util.find_spec("jax"):
+        import jax.numpy as jnp
+
+        def energy(x):
+            return sum(
+                h * jnp.exp(a * (x[0] - p) ** 2 + b * (x[0] - p) * (x[1] - q) + c * (x[1] - q) ** 2)
+                for h, a, b, c, p, q in by_hand.TERMS
+            )
+
+        kinds["JaxPotential"] = ps.JaxPotential(energy)
+    for potential in kinds.values():
+        job(potential, n_paths=1)()
+    contenders = {name: job(potential) for name, potential in kinds.items()}
+    for name, gradient in (("the same methods", by_hand.from_methods), ("fused", by_hand.fused)):
+        loop = timed(by_hand.numpy_loop, paper_job().bridge, 1e-4, 500, gradient)
+        contenders[f"NumPy loop by hand, {name}"] = loop
+    race(contenders, rounds=3, warm=False)
+
+
+def scaling():
+    """Workers, paths and steps."""
+    race({f"5,000 paths, {n} worker(s)": job(n_paths=5000, workers=n) for n in (2, 1)})
+    race({"500 paths": job(), "10 x the paths": job(n_paths=5000), "10 x the steps": job(dt=1e-5)})
+    for dt in (1e-4, 1e-5, 1e-6):
+        code = f"from tests.cases import paper_job; paper_job(dt={dt}).run(256)"
+        print(f"  peak memory with {0.15 / dt:,.0f} steps: {peak_megabytes(code):.0f} MB")
+
+
+def startup():
+    """A new process, with the kernels on disk, imports the package and runs the paper's job."""
+    code = (
+        "import pathsampler as ps; u = ps.MuellerBrown()\n"
+        "bridge = ps.Bridge(u, u.minima['A'], u.minima['B'], 0.15, 5, diffusion=1)\n"
+        "ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4).run(500)"
+    )
+    commands = {"the job": code, "importing numba and xarray alone": "import numba, xarray"}
+    race(
+        {
+            name: timed(subprocess.run, [sys.executable, "-c", text], cwd=ROOT, check=True)
+            for name, text in commands.items()
+        }
+    )
+
+
+BENCHMARKS = (paper, hat, potentials, scaling, startup)

@@ -1,0 +1,93 @@
+"""Reference cases, and comparisons in standard errors.
+
+The numbers in data/reference.json were computed by code independent of this package: "drifts" by
+converged quadrature, "approximate" from 10,000 Euler paths of the paper's equations, and "exact"
+by a transfer operator. Profiles are at tenths of the duration.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pathsampler as ps
+
+DATA = Path(__file__).parent / "data"
+SHARED = Path(__file__).parents[2] / "shared"
+REFERENCE = json.loads((DATA / "reference.json").read_text())
+APPROXIMATE, EXACT = REFERENCE["approximate"], REFERENCE["exact"]
+MUELLER = EXACT["mueller_AB"]["formula"]
+
+#: In standard errors. One comparison in 150,000 exceeds it by chance; the suite makes about 5,000.
+LIMIT = 4.5
+
+
+def structure_file(name):
+    path = SHARED / "structures" / name
+    if not path.exists():
+        pytest.skip(f"the public structure {name} is not in ../shared/structures")
+    return path
+
+
+def potential_of(case):
+    return ps.MuellerBrown() if case["formula"] == MUELLER else ps.MexicanHat()
+
+
+def bridge_of(case, potential=None):
+    ends = case["start"], case["end"], case["duration"], case["kT"]
+    return ps.Bridge(potential or potential_of(case), *ends, friction=case["friction"])
+
+
+def paper_job(potential=None, **options):
+    options.setdefault("dt", 1e-4)
+    return ps.Simulation(bridge_of(EXACT["mueller_AB"], potential), ps.BarrierCrossing(), **options)
+
+
+def well_bridge(potential=None, duration=2.0):
+    return ps.Bridge(potential or ps.DoubleWell(tilt=0.25), -1, 1, duration, 0.3, friction=1)
+
+
+def z_score(samples, expected, n_reference=np.inf, rounding=0.0):
+    """The worst distance of the samples' mean from `expected`, in standard errors."""
+    error = samples.std(axis=0) * np.sqrt(1 / len(samples) + 1 / n_reference)
+    return float(np.max(np.maximum(np.abs(samples.mean(axis=0) - expected) - rounding, 0) / error))
+
+
+def moments_z(x, mean, variance, n_reference=np.inf, rounding=0.0):
+    """Both moments. The reference's variance bounds the error from below, for skewed samples."""
+    squares, n = (x - mean) ** 2, 1 / (1 / len(x) + 1 / n_reference)
+    off = np.abs(squares.mean(axis=0) - variance) - 2 * rounding * np.sqrt(variance)
+    error = np.maximum(squares.std(axis=0), np.sqrt(2) * variance) / np.sqrt(n)
+    return max(z_score(x, mean, n_reference, rounding), float(np.max(off / error)))
+
+
+def ensemble_z(paths, case, positions=None, mean_action=None):
+    """The worst of the means, the widths and the mean action, against a reference case."""
+    x = (paths.position.values if positions is None else positions)[:, 10:-1:10]
+    mean, std = (np.array(case[name])[1:-1] for name in ("mean", "std"))
+    n = case.get("n_paths", np.inf)
+    action = z_score(paths.action.values, mean_action or case["mean_action"], n)
+    return max(moments_z(x, mean, std**2, n, rounding=5e-5), action)
+
+
+def ou_bridge(rate, start, end, duration, diffusion, t):
+    """Mean and variance at time t, and the log density, by conditioning the forward process."""
+
+    def spread(time):
+        return 2 * diffusion * time if rate == 0 else -diffusion * np.expm1(-2 * rate * time) / rate
+
+    miss = end - start * np.exp(-rate * duration)
+    gain = spread(t) * np.exp(-rate * (duration - t)) / spread(duration)
+    log_density = -(miss**2 / spread(duration) + np.log(2 * np.pi * spread(duration))) / 2
+    variance = spread(t) - gain**2 * spread(duration)
+    return start * np.exp(-rate * t) + gain * miss, variance, log_density
+
+
+def helix(n=30, bend=0.0):
+    """An ideal α-helix of Cα atoms, with its second half turned by `bend` radians."""
+    angle = np.radians(100) * np.arange(n)
+    x = np.column_stack([2.3 * np.cos(angle), 2.3 * np.sin(angle), 1.5 * np.arange(n)])
+    turn = np.array([[1, 0, 0], [0, np.cos(bend), np.sin(bend)], [0, -np.sin(bend), np.cos(bend)]])
+    x[n // 2 :] = (x[n // 2 :] - x[n // 2]) @ turn + x[n // 2]
+    return x
