@@ -1,0 +1,116 @@
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info
+
+import pathsampler as ps
+from tests.execution.scenario import simulation
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return simulation().run(140, seed=0, workers=1)
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        yield executor
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as connection:
+        yield connection
+
+
+@pytest.fixture(params=["pool", "client"])
+def executor(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_threads(expected):
+    assert simulation().run(140, seed=0, workers=2).identical(expected)
+    with ThreadPoolExecutor(3) as threads:
+        assert simulation().run(140, seed=0, executor=threads).identical(expected)
+
+
+def test_processes(executor, expected, tmp_path):
+    assert simulation().run(140, seed=0, executor=executor).identical(expected)
+    with simulation().run(140, seed=0, executor=executor, output=tmp_path / "paths.nc") as stored:
+        assert stored.identical(expected)
+
+
+def test_the_table_is_made_here_and_unpacked_once_per_worker(executor):
+    class Counted(ps.ExactGrid):
+        def prepare(self, context):
+            assert os.getpid() == here
+            return super().prepare(context)
+
+    class Where(ps.Observer):
+        def observe(self, stretch, so_far):
+            n, threads = stretch.x.shape[1], max(pool["num_threads"] for pool in threadpool_info())
+            return {
+                "copy": np.full(n, id(stretch.context) + os.getpid()),
+                "threads": np.full(n, threads),
+            }
+
+    here = os.getpid()
+    remote = simulation(refine=False, drift=Counted(), observers=[Where()])
+    paths = remote.run(1000, seed=0, executor=executor)
+    assert len(set(paths["copy"].values)) <= 2
+    assert (paths.threads == 1).all()
+    assert paths.position.equals(remote.run(1000, seed=0).position)
+
+
+def test_a_worker_that_lacks_the_job_is_sent_it(pool, expected):
+    """Told of one worker, the run sends one copy; the other has to ask."""
+    assert simulation().run(140, seed=0, executor=pool, workers=1).identical(expected)
+
+
+def test_a_users_exception_keeps_its_message(executor):
+    class Broken(ps.Observer):
+        def observe(self, stretch, so_far):
+            raise KeyError("my own words")
+
+    with pytest.raises(KeyError, match="my own words"):
+        simulation(refine=False, observers=[Broken()]).run(100, executor=executor)
+
+
+def test_what_cannot_travel_is_explained(pool):
+    observer = ps.Observer()
+    observer.lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be sent"):
+        simulation(observers=[observer]).run(5, executor=pool)
+
+
+def test_killed_dask_workers_cost_only_time(client, expected, tmp_path):
+    class Fatal(ps.Observer):
+        """Kills two workers, once each, so that even the job's own copies are lost."""
+
+        def observe(self, stretch, so_far):
+            for name in "ab":
+                try:
+                    (tmp_path / name).touch(exist_ok=False)
+                except FileExistsError:
+                    continue
+                os.kill(os.getpid(), signal.SIGKILL)
+            return {}
+
+    paths = simulation(observers=[*simulation().observers, Fatal()]).run(
+        140, seed=0, executor=client
+    )
+    assert (tmp_path / "b").exists()
+    assert paths.equals(expected)

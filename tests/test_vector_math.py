@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pathsampler import _vector_math
+
+RANGES = {"exp": (-700, 709.7), "log": (5e-324, 1e308), "tanh": (-50, 50)}
+
+
+@pytest.mark.parametrize("name", RANGES)
+@given(data=st.data())
+def test_accurate_to_rounding(name, data):
+    x = data.draw(st.floats(*RANGES[name]))
+    assert getattr(_vector_math, name)(x) == pytest.approx(getattr(np, name)(x), rel=1e-15, abs=0)
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "tanh", "sin", "cos"])
+def test_dense_sample(name):
+    x = np.random.default_rng(0).standard_normal(3000) * np.repeat([0.3, 5, 100], 1000)
+    x = np.abs(x) if name == "log" else x
+    ours = [getattr(_vector_math, name)(value) for value in x]
+    np.testing.assert_allclose(ours, getattr(np, name)(x), rtol=2e-15)
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "tanh", "sin", "cos"])
+@np.errstate(all="ignore")
+def test_overflow_and_nan_are_not_hidden(name):
+    x = [np.nan, np.inf, -np.inf, 0.0, -1.0, 709.9, 1e4, -1e4]
+    ours = [getattr(_vector_math, name)(value) for value in x]
+    np.testing.assert_allclose(ours, getattr(np, name)(x), rtol=1e-14)
