@@ -1,0 +1,69 @@
+"""
+From approximate to true
+========================
+
+The paper's paths find the valley. Weights show that they are still the wrong ensemble, and two
+methods give the right one.
+"""
+
+# %%
+# Weights
+# -------
+# Every path carries its weight against the true bridge. If the drift were exact they would be
+# equal. Here a few paths hold nearly all of it, although R is small.
+import matplotlib.pyplot as plt
+import numpy as np
+
+import pathsampler as ps
+
+potential = ps.MuellerBrown()
+start, end = potential.minima["A"], potential.minima["B"]
+bridge = ps.Bridge(potential, start, end, duration=0.15, kT=5, diffusion=1)
+paper = ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4).run(500, seed=0)
+print(ps.diagnose(paper))
+
+# %%
+# The exact drift
+# ---------------
+# In up to three dimensions the exact drift can be tabulated. The mean weight is then a precise
+# estimate of the transition density.
+grid = ps.Simulation(bridge, ps.ExactGrid(), dt=1e-4).run(2000, seed=0)
+print(ps.diagnose(grid))
+print(f"ln P = {float(grid.log_transition_density):.3f}", end=" ")
+print(f"± {float(grid.log_transition_density_error):.3f}")
+
+# %%
+# Refinement
+# ----------
+# In any dimension, :class:`~pathsampler.PathHMC` starts a Markov chain from each approximate path
+# and runs it until it has forgotten where it began.
+refined = ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4, refiner=ps.PathHMC()).run(
+    100, seed=0
+)
+print(ps.diagnose(refined))
+
+# %%
+# The two exact methods agree. The paper's paths cross at once, and far too much alike.
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+for label, paths in {"BarrierCrossing": paper, "ExactGrid": grid, "PathHMC": refined}.items():
+    ps.plotting.plot_coordinate(paths, 1, ax=left, label=label)
+    ps.plotting.plot_energy(paths, potential, ax=right)
+left.legend()
+
+
+# %%
+# Estimates with error bars
+# -------------------------
+def near(point):
+    return lambda x: np.linalg.norm(x - point, axis=-1) < 0.15
+
+
+times = ps.transition_path_times(grid, near(start), near(end))
+estimate = ps.weighted_statistics(grid, times)
+print(f"transition-path time {float(estimate['mean']):.4f} ± {float(estimate['mean_error']):.4f}")
+
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+ps.plotting.plot_histogram(grid, times, weighted=True, ax=left)
+ps.plotting.plot_density(ps.path_density(grid), ax=right)
+
+plt.show()
