@@ -16,12 +16,12 @@ from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.errors import warn
 
 _SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
-_RATE_TIMES_STEP = 0.06  # the sweep's error goes as the square of this
+_RATE_TIMES_STEP = {1: 0.03, 2: 0.1, 3: 0.12}  # by dimension; the error goes as its fourth power
 _FEWEST_SWEEPS = 400
 # A sweep of more point-steps than this, a few seconds' worth, may take steps this much longer.
-_EASY_WORK, _SLACK = 2e8, 5
+_EASY_WORK, _SLACK = 1e8, 3
 _FEWEST_SLICES = 60
-_WORKING_BYTES = 160  # per grid point, beside the table
+_WORKING_BYTES = 200  # per grid point, beside the table
 _EDGE_MASS = 1e-6
 _EDGE_MASS_OF_A_GIVEN_BOX = 1e-4
 _ATTEMPTS = 8
@@ -139,7 +139,7 @@ class ExactGrid(DriftModel):
 
     def _check_resolution(self, grid: Grid, visited: Array, context: Context) -> None:
         step = (grid.spacing[0] / _SPACING) ** 2 / (2 * context.bridge.diffusion)
-        if step > 3 * _SLACK * _accurate_step(visited, context):
+        if step > max(3 * _SLACK * _accurate_step(visited, context), context.dt):
             warn(
                 f"ExactGrid's spacing of {grid.spacing[0]:.3g} is too coarse for this bridge, so "
                 "its paths need their weights. Lower spacing, raise max_bytes, or give a "
@@ -155,7 +155,7 @@ def _accurate_step(x: Array, context: Context) -> float:
     squared_speed = max(force, ((bridge.end - bridge.start) ** 2).sum() / bridge.duration**2)
     return 1 / max(
         _FEWEST_SWEEPS / bridge.duration,
-        rate / _RATE_TIMES_STEP,
+        rate / _RATE_TIMES_STEP[bridge.dof],
         squared_speed / bridge.diffusion,  # stay well inside the Gaussian's radius
     )
 

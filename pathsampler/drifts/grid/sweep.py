@@ -23,22 +23,29 @@ _MOST_COST = 60.0
 class Propagator:
     """The trapezoid-rule transfer operator over `step`, with absorbing edges.
 
+    A step longer than the paths' dt would be wrong at order e = step² − dt². With W = (Dβ²/4) V,
+    that order cancels if W gains (e/12) D|∇W|² (Takahashi and Imada), and both arguments of the
+    result are then moved by (e/6) D∇W.
+
     Attributes
     ----------
     cost : ndarray, the grid's shape
-        (Dβ²/4) V · step.
+        W · step.
     """
 
     def __init__(self, context: Context, grid: Grid, step: float) -> None:
-        self._context, self._step = context, step
+        self._context, self._step, self._spacing = context, step, grid.spacing
         self.points = grid.points()
         cost = self._cost(self.points)
         # Where V is not finite, or a wall, no path goes.
         cost[~np.isfinite(cost)] = np.inf
         self._least = cost.min()
-        self.cost = np.minimum(
-            cost, max(self._least, self._cost(context.bridge._line(2)).max()) + _MOST_COST
-        )
+        highest = max(self._least, self._cost(context.bridge._line(2)).max()) + _MOST_COST
+        self.cost = np.minimum(cost, highest)
+        self._excess = max(step**2 - context.dt**2, 0.0) * context.bridge.diffusion / (12 * step)
+        self._slopes = [self._derivative(self.cost, axis) for axis in range(cost.ndim)]
+        steepness = sum(slope**2 for slope in self._slopes)
+        self._corrected = np.minimum(self.cost + self._excess * steepness, highest)
         self._variance = 2 * context.bridge.diffusion * step
         self._taps = []
         for h in grid.spacing / np.sqrt(self._variance):
@@ -48,14 +55,27 @@ class Propagator:
         padded = [n + len(taps) for n, taps in zip(grid.shape, self._taps, strict=True)]
         self._inside = tuple(slice(n) for n in grid.shape)
         self._factor = np.zeros(padded)
-        self._factor[self._inside] = np.exp(self._least - self.cost)
+        self._factor[self._inside] = np.exp(self._least - self._corrected)
 
     def _cost(self, x: Array) -> Array:
         return self._context.action_factor * self._step * self._context.effective.value(x)
 
+    def _derivative(self, field: Array, axis: int) -> Array:
+        return np.gradient(field, self._spacing[axis], axis=axis)
+
+    def correction(self, log_m: Array) -> Array:
+        """What to add to a sweep's ln M, to move its argument as the class describes."""
+        total = np.zeros_like(log_m)
+        for axis, slope in enumerate(self._slopes if self._excess > 0 else []):
+            total += 2 * slope * self._derivative(log_m, axis) + self._derivative(slope, axis)
+        return np.where(np.isfinite(total), -self._excess * total, 0.0)
+
     def sweep(self, source: Array, stops: np.ndarray) -> Iterator[Array]:
         """Yield ln M(x) from `source` after each of the increasing numbers of steps in `stops`."""
         dof, factor = len(source), self._factor
+        nudges = np.diag(self._spacing / 8)
+        slope = (self._cost(source + nudges) - self._cost(source - nudges)) / (self._spacing / 4)
+        source = source + 2 * self._excess * np.where(np.isfinite(slope), slope, 0.0)
         log_first = -((self.points - source) ** 2).sum(axis=-1) / (2 * self._variance)
         log_scale = -self._cost(source) / 2 - dof / 2 * np.log(2 * np.pi * self._variance)
         log_scale -= _LOG_TOP
@@ -73,7 +93,7 @@ class Propagator:
                     now, spare = spare, now
             done = stop
             field = now[margin:-margin].reshape(factor.shape)[self._inside]
-            yield np.log(field) + (log_scale - self.cost / 2)
+            yield np.log(field) + (log_scale - self._corrected / 2)
 
 
 @kernel("f1! f1 f")

@@ -76,7 +76,9 @@ def tabulate(context: Context, grid: Grid, stops: np.ndarray) -> tuple[Table, Su
     edge_mass, total, log_norms = np.zeros((bridge.dof, 2)), np.zeros(grid.shape), []
     forward = propagator.sweep(bridge.start, n_sweeps - stops[slices - 1])
     for k, log_m in zip(slices.tolist(), forward, strict=True):
-        log_density = log_m + values[k] - half_cost - squared / times_left[k]
+        backward = values[k] - half_cost - squared / times_left[k]
+        values[k] += propagator.correction(backward)  # only now, since the product needs none
+        log_density = log_m + backward
         density = np.exp(log_density - log_density.max())
         log_norms.append(log_density.max() + np.log(density.sum()) + levels[k])
         density /= density.sum()
@@ -85,6 +87,7 @@ def tabulate(context: Context, grid: Grid, stops: np.ndarray) -> tuple[Table, Su
             rows = np.moveaxis(density, axis, 0)
             mass = rows[:_EDGE_CELLS].sum(), rows[-_EDGE_CELLS:].sum()
             edge_mass[axis] = np.maximum(edge_mass[axis], mass)
+    values[-1] += propagator.correction(values[-1] - half_cost - squared / times_left[-1])
     cumulative = total.cumsum()
     chosen = np.searchsorted(cumulative[:-1], np.linspace(0.002, 0.998, 256) * cumulative[-1])
     # Every slice must give the same transition density.
