@@ -10,6 +10,8 @@ from pathsampler.analysis.verdict import diagnose
 from pathsampler.execution.netcdf import open_result
 from pathsampler.execution.store import read_unfinished
 
+_IN_THE_VERDICT = ("step_stiffness", "drive_ratio", "roughness", "derivative_error")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="a result, such as out/paths.nc")
@@ -31,6 +33,6 @@ def run(options: argparse.Namespace) -> None:
 
 def _print_setup(attributes: Mapping[str, Any]) -> None:
     for name, value in attributes.items():
-        if name not in ("source", "setup", "step_stiffness", "drive_ratio"):
+        if name not in ("source", "setup", *_IN_THE_VERDICT):
             text = "".join(c if c.isprintable() else " " for c in str(value))
             print(f"  {name:<23}{textwrap.shorten(text, 200, placeholder=' ...')}")

@@ -210,4 +210,9 @@ def _fields(value: Any) -> dict[str, Any]:
     cached = {
         name for name in state if isinstance(getattr(kind, name, None), functools.cached_property)
     }
-    return fields | {k: v for k, v in state.items() if k not in cached and not k.startswith("_")}
+    return fields | {k: v for k, v in state.items() if k not in cached and _is_setting(k, v)}
+
+
+def _is_setting(name: str, value: Any) -> bool:
+    """A private attribute may be a cache or a counter, unless it is a float."""
+    return not name.startswith("_") or isinstance(value, float)

@@ -34,12 +34,11 @@ def check_vectorised(potential: Potential, x: Array) -> None:
 
     `x` has shape (n, dof), with n different from dof so that swapped axes show.
     """
-    if isinstance(potential, Sum):
-        for term in potential.terms:
-            check_vectorised(term, x)
-        return
-    if type(potential).energy is AnalyticPotential.energy:
-        return
+    for term in users_terms(potential):
+        _check_methods(term, x)
+
+
+def _check_methods(potential: Potential, x: Array) -> None:
     for name in ("energy", *sorted(potential._offered())):
         method = _method(potential, name, np.ones(x.shape[1]))
         label = f"{type(potential).__name__}.{name}"
@@ -65,6 +64,31 @@ def check_vectorised(potential: Potential, x: Array) -> None:
         scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
         if np.shape(alone) != values[-1:].shape or (abs(alone - values[-1:]) > 1e-6 * scale).any():
             raise ValueError(f"{rule}. Its value at a point depends on the rest of the batch.")
+
+
+def derivative_errors(potential: Potential, x: Array, names: frozenset[str]) -> dict[str, float]:
+    """Each named derivative's distance from its finite difference, relative to its size."""
+    if not names:
+        return {}
+    reference, dof = Fitted(potential, frozenset(), x, 0.0), x.shape[1]
+    direction = np.random.default_rng(0).standard_normal((dof,))
+    steps = reference._steps.of_energy
+    energy = max(np.abs(reference.energy(x + sign * steps[3])).max() for sign in (-1, 1))
+    errors = {}
+    for name in (name for name in DERIVATIVES if name in names):
+        expected = _method(reference, name, direction)(x)
+        error = np.abs(_method(potential, name, direction)(x) - expected).max()
+        # Where a derivative vanishes, its finite difference is all rounding.
+        order = {"gradient": 1, "laplacian_gradient": 3}.get(name, 2)
+        rounding = 1e-14 * dof * energy / steps[max(order, 2)].min() ** order
+        errors[name] = float(np.maximum(error - rounding, 0) / (np.abs(expected).max() + 1e-300))
+    return errors
+
+
+def users_terms(potential: Potential) -> list[Potential]:
+    """The parts of `potential` whose energy is a user's Python code."""
+    terms = potential.terms if isinstance(potential, Sum) else (potential,)
+    return [term for term in terms if type(term).energy is not AnalyticPotential.energy]
 
 
 def check_derivatives(
@@ -97,18 +121,7 @@ def check_derivatives(
     points = points.reshape(-1, dof).copy()
     check_vectorised(potential, np.resize(points, (dof + 1, dof)))
 
-    reference = Fitted(potential, frozenset(), points, 0.0)
-    direction = np.random.default_rng(0).standard_normal((dof,))
-    steps = reference._steps.of_energy
-    energy = max(np.abs(reference.energy(points + sign * steps[3])).max() for sign in (-1, 1))
-    errors = {}
-    for name in (name for name in DERIVATIVES if name in potential._offered()):
-        expected = _method(reference, name, direction)(points)
-        error = np.abs(_method(potential, name, direction)(points) - expected).max()
-        # Where a derivative vanishes, its finite difference is all rounding.
-        order = {"gradient": 1, "laplacian_gradient": 3}.get(name, 2)
-        rounding = 1e-14 * dof * energy / steps[max(order, 2)].min() ** order
-        errors[name] = float(error / (np.abs(expected).max() + rounding / tolerance + 1e-300))
+    errors = derivative_errors(potential, points, potential._offered())
     wrong = [f"{name} (by {e:.2g})" for name, e in errors.items() if not e <= tolerance]
     if wrong:
         raise ValueError(
