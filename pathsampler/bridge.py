@@ -67,7 +67,7 @@ class Bridge:
                 f"start has {self.start.size} coordinates and end has {self.end.size}; give both "
                 "the same number."
             )
-        check_vectorised(potential, self._line(self.dof + 1 if self.dof < 4 else 3))
+        check_vectorised(potential, self._line(2))
         with np.errstate(all="ignore"):
             energies = potential.energy(np.stack([self.start, self.end]))
         for name, energy in zip(("start", "end"), energies, strict=True):

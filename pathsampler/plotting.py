@@ -16,6 +16,19 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
+__all__ = [
+    "plot_channels",
+    "plot_coordinate",
+    "plot_density",
+    "plot_energy",
+    "plot_histogram",
+    "plot_paths",
+    "plot_potential",
+    "plot_profile",
+    "plot_protein",
+    "plot_scan",
+]
+
 
 def _axes(ax: "Axes | None") -> "Axes":
     if ax is not None:

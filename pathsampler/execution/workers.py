@@ -3,7 +3,9 @@
 import concurrent.futures as cf
 import contextlib
 import functools
+import itertools
 import os
+import queue
 import sys
 import threading
 import uuid
@@ -42,18 +44,28 @@ def compute(
         runner = _Processes(job, executor, workers)
     waiting, reported = iter(blocks), 0.0
     running: dict[Any, range] = {}
+    ready: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def submit(paths: range, again: bool = False) -> None:
+        future = runner.submit(paths, again)
+        running[future] = paths
+        future.add_done_callback(ready.put)
+
     try:
         while True:
             # A short queue keeps workers busy and bounds the results held in memory.
-            while len(running) < 2 * runner.width() + 1 and (paths := next(waiting, None)):
-                running[runner.submit(paths)] = paths
+            for paths in itertools.islice(waiting, max(2 * runner.width() + 1 - len(running), 0)):
+                submit(paths)
             if not running:
                 return
-            # Successes first, so that what finished is stored before a failure is raised.
-            for future in sorted(runner.wait(running), key=lambda f: f.exception() is not None):
+            try:
+                future = ready.get(timeout=_POLL)
+            except queue.Empty:
+                pass
+            else:
                 paths, block = running.pop(future), future.result()
                 if block is None:
-                    running[runner.submit(paths, again=True)] = paths
+                    submit(paths, again=True)
                 else:
                     runner.finished += len(paths)
                     yield paths, block
@@ -72,11 +84,8 @@ class _Runner:
     def width(self) -> int:
         return self._workers or getattr(self._executor, "_max_workers", None) or usable_cores()
 
-    def submit(self, paths: range, again: bool = False) -> Any:
+    def submit(self, paths: range, again: bool) -> Any:
         raise NotImplementedError
-
-    def wait(self, futures: Iterable[Any]) -> Iterable[Any]:
-        return cf.wait(futures, timeout=_POLL, return_when=cf.FIRST_COMPLETED).done
 
     def progress(self) -> float:
         return self.finished
@@ -94,7 +103,7 @@ class _Threads(_Runner):
         self._stopped = False
         self._work: dict[int, list[float]] = {}  # by thread, so no two write one number
 
-    def submit(self, paths: range, again: bool = False) -> Any:
+    def submit(self, paths: range, again: bool) -> Any:
         return self._executor.submit(self._run, paths)
 
     def _run(self, paths: range) -> Block:
@@ -125,7 +134,7 @@ class _Processes(_Runner):
         super().__init__(job, executor, workers)
         self._token, self._payload, self._sent = uuid.uuid4().hex, _pack(job), 0
 
-    def submit(self, paths: range, again: bool = False) -> Any:
+    def submit(self, paths: range, again: bool) -> Any:
         self._sent += 1
         payload = self._payload if again or self._sent <= self.width() else None
         return self._executor.submit(_run_remotely, self._token, payload, paths)
@@ -143,16 +152,9 @@ class _Dask(_Runner):
     def width(self) -> int:
         return self._workers or max(sum(self._executor.nthreads().values()), 1)
 
-    def submit(self, paths: range, again: bool = False) -> Any:
+    def submit(self, paths: range, again: bool) -> Any:
         key = f"paths-{self._token}-{paths.start}"
         return self._executor.submit(_run_remotely, self._token, self._payload, paths, key=key)
-
-    def wait(self, futures: Iterable[Any]) -> Iterable[Any]:
-        import distributed
-
-        with contextlib.suppress(TimeoutError):
-            distributed.wait(list(futures), timeout=_POLL, return_when="FIRST_COMPLETED")
-        return [future for future in futures if future.done()]
 
 
 def _pack(job: Job) -> bytes:

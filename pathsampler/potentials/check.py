@@ -32,8 +32,13 @@ def _method(potential: Potential, name: str, direction: Array) -> Callable[[Arra
 def check_vectorised(potential: Potential, x: Array) -> None:
     """Raise unless each method maps a batch of points to a batch of independent values.
 
-    `x` has shape (n, dof), with n different from dof so that swapped axes show.
+    `x` has shape (n, dof), and shows where the potential will be used.
     """
+    # Not dof points, so that swapped axes show; and scattered, since the ends are often stationary
+    # points, where a derivative is all rounding.
+    rng, shape = np.random.default_rng(0), (5 if x.shape[1] == 3 else 3, x.shape[1])
+    scale = np.ptp(x, axis=0).max() or np.abs(x).max() or 1.0
+    x = rng.dirichlet(np.ones(len(x)), shape[0]) @ x + 1e-3 * scale * rng.uniform(-1, 1, shape)
     for term in users_terms(potential):
         _check_methods(term, x)
 
@@ -119,7 +124,7 @@ def check_derivatives(
     points = _validate.points(_validate.finite_array(x, "x"), potential.dof)
     dof = points.shape[-1]
     points = points.reshape(-1, dof).copy()
-    check_vectorised(potential, np.resize(points, (dof + 1, dof)))
+    check_vectorised(potential, points)
 
     errors = derivative_errors(potential, points, potential._offered())
     wrong = [f"{name} (by {e:.2g})" for name, e in errors.items() if not e <= tolerance]

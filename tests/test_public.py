@@ -1,0 +1,65 @@
+"""The public names are a promise, and the examples in the documentation must run."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pathsampler as ps
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = """
+    Potential MuellerBrown MexicanHat DoubleWell Harmonic SymbolicPotential TabulatedPotential
+    JaxPotential check_derivatives EffectivePotential Bridge Simulation Context
+    DriftModel GaussianStep FreeBridge LowTemperature BarrierCrossing GaussianAverage GradientFree
+    ExactHarmonic ExactGrid Guided Integrator EulerMaruyama PinnedEuler PathHMC
+    Observer Stretch Action MeanPath PathWeight Energy Observable
+    diagnose Diagnosis weighted_statistics resample classify channel_fractions
+    transition_path_times path_density scan_duration suggest_duration
+    Structure StructurePair read_structure pair_structures rmsd ElasticNetwork MixedElasticNetwork
+    protein_simulation protein_profiles write_trajectory
+    SamplingWarning NonFinitePathError plotting __version__
+"""
+PLOTS = "channels coordinate density energy histogram paths potential profile protein scan"
+
+
+def test_the_public_names():
+    assert sorted(ps.__all__) == sorted(PUBLIC.split())
+    assert ps.plotting.__all__ == [f"plot_{name}" for name in PLOTS.split()]
+
+
+def test_each_public_name_is_documented():
+    reference = (ROOT / "docs" / "api.rst").read_text().split()
+    for name in set(ps.__all__) - {"plotting", "__version__"}:
+        assert name in reference
+        assert getattr(ps, name).__doc__
+    assert all(f"plotting.{name}" in reference for name in ps.plotting.__all__)
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, pathsampler.cli; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not loaded & {"numba", "scipy", "sympy", "xarray", "matplotlib", "gemmi", "jax", "dask"}
+
+
+def test_doctests():
+    names = [m.name for m in pkgutil.walk_packages(ps.__path__, "pathsampler.")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+    results = [doctest.testmod(module, extraglobs={"ps": ps, "np": np}) for module in modules]
+    assert sum(result.attempted for result in results) > 10
+    assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+def test_the_readme_example(tmp_path, monkeypatch, capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert "Verdict: reliable" in capsys.readouterr().out
+    assert (tmp_path / "paths.nc").exists()
