@@ -66,12 +66,19 @@ def test_a_simulation_pickles(paper_paths):
     assert pickle.loads(pickle.dumps(paper_job())).run(500, seed=0).identical(paper_paths)
 
 
+@pytest.mark.parametrize("n_frames", [2, 101])
 @pytest.mark.parametrize("dt", [5e-4, 1e-3])
-def test_a_long_step_warns_although_the_paths_are_finite(dt):
+def test_a_long_step_warns_although_the_paths_are_finite(dt, n_frames):
     with pytest.warns(ps.SamplingWarning, match="step is too long.*Use dt") as caught:
-        paths = paper_job(dt=dt).run(50, seed=0)
+        paths = paper_job(dt=dt, n_frames=n_frames).run(50, seed=0)
     assert np.isfinite(paths.position).all()
     assert caught[0].filename == __file__
+
+
+def test_the_checks_see_between_sparse_frames(paper_paths):
+    sparse = paper_job(n_frames=2).run(50, seed=0)
+    for name in ("step_stiffness", "drive_ratio"):
+        assert sparse.attrs[name] == pytest.approx(paper_paths.attrs[name], rel=0.3)
 
 
 def test_a_non_finite_path_raises_with_its_history():

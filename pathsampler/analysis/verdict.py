@@ -8,7 +8,7 @@ import numpy as np
 
 from pathsampler.analysis.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.analysis.weights import worth
-from pathsampler.execution.health import LONGEST_STEP, problems
+from pathsampler.execution.health import FEWEST_FRAMES, LONGEST_STEP, problems
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -77,6 +77,8 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     if drive > DRIVEN:
         state = "so short that the ends drive the path"
         advice.append("For natural transitions, lengthen the duration; see scan_duration.")
+    elif paths.sizes["time"] < FEWEST_FRAMES:
+        state = "not driven, but too few frames to judge the waiting"
     elif waiting > WAITING:
         state = "so long that the path mostly waits"
         advice.append("Shorten the duration to spend less on waiting; see scan_duration.")

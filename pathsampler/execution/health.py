@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: Past this rate × dt, an Euler step overshoots the point that the drift relaxes to.
 LONGEST_STEP = 1.0
+#: Fewer frames than this say too little of where the paths went.
+FEWEST_FRAMES = 11
 _MOST_DERIVATIVE_ERROR = 0.02
 _MOST_ROUGHNESS = 0.2  # in units of action
 
@@ -24,13 +26,17 @@ _MOST_ROUGHNESS = 0.2  # in units of action
 @np.errstate(all="ignore")
 def measure_health(job: Job, paths: "xr.Dataset") -> dict[str, float]:
     context, bridge = job.context, job.context.bridge
-    sample = paths["position"].variable[: 32 if bridge.dof <= 100 else 4].values
-    sample = sample.reshape(*sample.shape[:2], -1)
-    times_left = bridge.duration - paths["time"].values
+    n_sampled = min(32 if bridge.dof <= 100 else 4, paths.sizes["path"])
+    if job.n_frames >= min(FEWEST_FRAMES, context.n_steps + 1):
+        sample, times = paths["position"].variable[:n_sampled].values, paths["time"].values
+        sample = sample.reshape(*sample.shape[:2], -1)
+    else:
+        sample, times = job.glimpse(range(n_sampled), 2 * FEWEST_FRAMES)
+    times_left = bridge.duration - times
 
     stiffness = 0.0
     # Closer together at first, where the paper's drifts are stiffest.
-    for frame in np.unique((np.linspace(0, 0.95, 10) ** 1.5 * (job.n_frames - 1)).astype(int)):
+    for frame in np.unique((np.linspace(0, 0.95, 10) ** 1.5 * (len(times) - 1)).astype(int)):
         x = sample[:, frame]
         if job.refiner:
             rates = relaxation_rate(x, context)
@@ -40,7 +46,7 @@ def measure_health(job: Job, paths: "xr.Dataset") -> dict[str, float]:
 
     # The speed that the ends impose, over the speed that the force gives along the same line.
     shift = bridge.end - bridge.start
-    x = sample[:, :: max(1, job.n_frames // 25)]
+    x = sample[:, :: max(1, len(times) // 25)]
     force = np.sqrt(np.nanmean((context.potential.gradient(x) * shift).sum(axis=-1) ** 2))
     drive = (shift @ shift) * bridge.friction / (bridge.duration * force) if shift.any() else 0.0
 

@@ -60,14 +60,12 @@ class Job:
 
     @np.errstate(all="ignore")  # an overflow that matters raises NonFinitePathError
     def run(self, paths: range, tick: Tick = lambda work: None) -> Block:
-        from pathsampler.execution.noise import Noise  # imports Numba
-
         if self.refiner is None:
-            noise = Noise(self.seed, paths, self.context.bridge)
+            noise = self._noise(paths)
             return self._observe(self._steps(paths, noise, tick), paths, {})
         # Chains are judged as a group. Running all of it keeps a path independent of n_paths.
         group = range(paths.start, paths.start + self.block_size)
-        noise = Noise(self.seed, group, self.context.bridge)
+        noise = self._noise(group)
         pieces = [s.x[min(i, 1) :] for i, s in enumerate(self._steps(group, noise, _idle(tick)))]
         x = np.concatenate(pieces)
         del pieces
@@ -77,6 +75,20 @@ class Job:
         block = self._observe(stretches, paths, {k: v[: len(paths)] for k, v in report.items()})
         tick(len(paths))
         return block
+
+    def glimpse(self, paths: range, n_points: int) -> tuple[Array, Array]:
+        """Step these paths again; return some points, shape (path, point, dof), and their times."""
+        wanted = np.unique(np.linspace(0, self.context.n_steps - 1, n_points).astype(int))
+        stretches = zip(
+            self._spans(), self._steps(paths, self._noise(paths), lambda _: None), strict=True
+        )
+        x = [s.x[wanted[(a <= wanted) & (wanted < b)] - a] for (a, b), s in stretches]
+        return np.concatenate(x).swapaxes(0, 1), wanted * self.context.dt
+
+    def _noise(self, paths: range) -> "Noise":
+        from pathsampler.execution.noise import Noise  # imports Numba
+
+        return Noise(self.seed, paths, self.context.bridge)
 
     def _spans(self) -> Iterator[tuple[int, int]]:
         n_steps, length = self.context.n_steps, self._stretch_steps

@@ -8,8 +8,8 @@ import numpy as np
 
 from pathsampler._validate import Array
 
-# Numbers per temporary array: small enough to stay in cache, large enough to hide Python.
-_CHUNK = 16384
+# Numbers per temporary array: small enough for the cache, large enough that threads overlap.
+_CHUNK = 32768
 
 
 class Expansion(Protocol):

@@ -1,5 +1,6 @@
 """The order in which adenylate kinase's domains open, before and after refinement."""
 
+import attrs
 import numpy as np
 
 import pathsampler as ps
@@ -33,6 +34,9 @@ def report(label, paths):
 
 def compare(pair, max_gradients):
     report("Guided, 64 paths", ps.protein_simulation(pair).run(64, seed=0))
+    backward = attrs.evolve(pair, start=pair.end, end=pair.start)
+    closing = ps.protein_simulation(backward).run(64, seed=0)
+    report("closing, read backward", closing.isel(time=slice(None, None, -1)))
     before = ps.protein_simulation(pair).run(8, seed=0)
     report("its first 8", before)
     refiner = ps.PathHMC(max_gradients=max_gradients)

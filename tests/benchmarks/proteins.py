@@ -64,7 +64,7 @@ def drifts(pair):
 
 @with_structures
 def refinement(pair):
-    """When adenylate kinase's domains are half open. This takes about half an hour."""
+    """When adenylate kinase's domains are half open. This takes about 40 minutes."""
     domains.compare(pair, max_gradients=600)
 
 
