@@ -98,20 +98,21 @@ def _kick_and_drift(
     """Kick; solve (M + ε²L/4) Δ = ε(p − εLx/2); then x += Δ and p −= εL(x + x')/2."""
     n, width = p.shape
     coupling, half = 1 + size**2 / 4, size / 2
+    flat_x, flat_p, flat_force, delta = x.ravel(), p.ravel(), force.ravel(), work.ravel()
+    here, after = flat_x[width:], flat_x[2 * width :]
+    for j in range(n * width):
+        flat_p[j] -= kick * flat_force[j] + half * (2 * here[j] - flat_x[j] - after[j])
     carried = np.zeros(width)
     for i in range(n):
         factor = coupling / pivots[i - 1] if i else 0.0
         for j in range(width):
-            p[i, j] -= kick * force[i, j] + half * (2 * x[i + 1, j] - x[i, j] - x[i + 2, j])
-        for j in range(width):
             carried[j] = work[i, j] = size * p[i, j] + factor * carried[j]
     carried[:] = 0.0
-    for i in range(n - 1, -2, -1):
-        if i >= 0:
-            inverse = 1 / pivots[i]
-            for j in range(width):
-                carried[j] = (work[i, j] + coupling * carried[j]) * inverse
-                x[i + 1, j] += carried[j]
-        if i + 1 < n:  # the row above now has both of its neighbours
-            for j in range(width):
-                p[i + 1, j] -= half * (2 * x[i + 2, j] - x[i + 1, j] - x[i + 3, j])
+    for i in range(n):
+        row, inverse = np.uint64(n - 1 - i), 1 / pivots[n - 1 - i]
+        for j in range(width):
+            carried[j] = work[row, j] = (work[row, j] + coupling * carried[j]) * inverse
+    for j in range(n * width):
+        here[j] += delta[j]
+    for j in range(n * width):
+        flat_p[j] -= half * (2 * here[j] - flat_x[j] - after[j])

@@ -6,6 +6,9 @@ import platform
 import sys
 import warnings
 
+import numpy as np
+import psutil
+
 import pathsampler as ps
 from tests.benchmarks import ensembles, proteins, speed, storage
 
@@ -28,4 +31,10 @@ if __name__ == "__main__":
     print(f"pathsampler {ps.__version__}, {platform.machine()}, {os.cpu_count()} cores")
     for name in options.names or BENCHMARKS:
         print(f"\n{name}: {BENCHMARKS[name].__doc__}")
+        before = np.array(psutil.cpu_times())
         BENCHMARKS[name]()
+        spent = type(psutil.cpu_times())(*(psutil.cpu_times() - before))
+        if (stolen := getattr(spent, "steal", 0) / (sum(spent) or 1)) > 0.03:
+            print(
+                f"  The host of this virtual machine took {stolen:.0%} of the time; run it again."
+            )

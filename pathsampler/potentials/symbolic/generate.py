@@ -27,12 +27,14 @@ from pathsampler._vector_math import *
 def kernel(x, parameters, kT, scales, shifts, weights):
     n = x.shape[0]
     out = np.empty((n, {n_outputs}))
-    tile = np.empty({size})
+    flat_x, flat_out, tile = x.reshape(-1), out.reshape(-1), np.zeros({size})
 {parameters}
     for first in range(0, n, {tile}):
-        for i in range({tile}):
+        count = min({tile}, n - first)
+        given, result = flat_x[first * {n_inputs} :], flat_out[first * {n_outputs} :]
+        for i in range(count):
             for j in range({n_inputs}):
-                tile[j * {tile} + i] = x[min(first + i, n - 1), j]
+                tile[j * {tile} + i] = given[i * {n_inputs} + j]
         for i in range({outputs_at}, {size}):
             tile[i] = 0.0
         for k in range(len(scales)):
@@ -40,9 +42,9 @@ def kernel(x, parameters, kT, scales, shifts, weights):
 {shifts}
             for i in range({tile}):
 {body}
-        for i in range(min({tile}, n - first)):
+        for i in range(count):
             for j in range({n_outputs}):
-                out[first + i, j] = tile[{outputs_at} + j * {tile} + i]
+                result[i * {n_outputs} + j] = tile[{outputs_at} + j * {tile} + i]
     return out
 """
 
