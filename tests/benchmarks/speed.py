@@ -49,7 +49,7 @@ def hat():
 
 
 def potentials():
-    """The paper's job, for each way of writing the potential."""
+    """The paper's job cut to 300 steps, for each way of writing the potential."""
     axes = np.linspace(-2, 1.5, 200), np.linspace(-0.7, 2.3, 200)
     table = ps.MuellerBrown().energy(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     kinds = {
@@ -70,11 +70,14 @@ def potentials():
             )
 
         kinds["JaxPotential"] = ps.JaxPotential(energy)
-    for potential in kinds.values():
-        job(potential, n_paths=1)()
-    contenders = {name: job(potential) for name, potential in kinds.items()}
+    contenders = {}
+    for name, potential in kinds.items():
+        bridge = paper_job(potential).bridge.with_duration(0.03)
+        simulation = ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4)
+        simulation.run(256, seed=0)  # compile
+        contenders[name] = timed(simulation.run, 500, seed=0, progress=False)
     for name, gradient in (("the same methods", by_hand.from_methods), ("fused", by_hand.fused)):
-        loop = timed(by_hand.numpy_loop, paper_job().bridge, 1e-4, 500, gradient)
+        loop = timed(by_hand.numpy_loop, bridge, 1e-4, 500, gradient)
         contenders[f"NumPy loop by hand, {name}"] = loop
     race(contenders, rounds=3, warm=False)
 
