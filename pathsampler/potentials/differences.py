@@ -7,8 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from pathsampler._compile import kernel
 from pathsampler._validate import Array
 from pathsampler.potentials.scales import Scales
+
+
+def _exactly(values: Array, *shape: int) -> Array:
+    """A kernel checks no bounds, so a user's array of another shape must raise here."""
+    return np.ascontiguousarray(np.broadcast_to(values, shape), dtype=float)
+
+
+@kernel("f3 f2")
+def _products(matrices: Array, v: Array) -> Array:
+    """NumPy is several times slower on a stack of small matrices."""
+    out = np.empty_like(v)
+    for p in range(len(v)):
+        for i in range(v.shape[1]):
+            total = 0.0
+            for j in range(v.shape[1]):
+                total += matrices[p, i, j] * v[p, j]
+            out[p, i] = total
+    return out
 
 
 class Steps:
@@ -70,7 +89,8 @@ class DifferenceExpansion:
         if "hessian_product" in self._offered:
             return self._potential.hessian_product(self._x, v)
         if "hessian" in self._offered or "gradient" not in self._offered:
-            return np.einsum("nij,nj->ni", self._hessian, v)
+            n, dof = self._x.shape
+            return _products(_exactly(self._hessian, n, dof, dof), _exactly(v, n, dof))
         reach = np.abs(v / self._steps().of_derivative[1]).max(axis=1, keepdims=True)
         move = v / np.where(reach > 0, reach, 1.0)
         gradient = self._potential.gradient
