@@ -149,8 +149,9 @@ class Simulation:
         seed : int, optional
             By default one is drawn, or taken from the run being resumed. The result records it.
         workers : int, optional
-            Number of threads; by default one per core. With `executor`, how many workers it has,
-            where that cannot be found out.
+            Number of threads. The default is one per core, or one alone if that proves faster, as
+            it can for a potential in NumPy. With `executor`, how many workers it has, where that
+            cannot be found out.
         executor : dask.distributed.Client or concurrent.futures.Executor, optional
         output : path, optional
             Store the paths in this netCDF file as they finish, and return it lazily loaded.

@@ -14,6 +14,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 from pathsampler.execution.job import Block, Job
+from pathsampler.execution.pace import Pace
 
 _POLL = 0.2  # seconds between updates of the progress bar
 
@@ -69,7 +70,7 @@ def compute(
                 else:
                     runner.finished += len(paths)
                     yield paths, block
-            progress = runner.progress()
+            progress = runner.poll()
             done(progress - reported)
             reported = progress
     finally:
@@ -87,7 +88,8 @@ class _Runner:
     def submit(self, paths: range, again: bool) -> Any:
         raise NotImplementedError
 
-    def progress(self) -> float:
+    def poll(self) -> float:
+        """The work done so far, in paths."""
         return self.finished
 
     def stop(self, futures: Iterable[Any]) -> None:
@@ -100,7 +102,7 @@ class _Threads(_Runner):
         super().__init__(job, executor, workers)
         self._own = executor is None
         self._executor = executor or cf.ThreadPoolExecutor(self.width(), "pathsampler")
-        self._stopped = False
+        self._stopped, self._pace = False, Pace()
         self._work: dict[int, list[float]] = {}  # by thread, so no two write one number
 
     def submit(self, paths: range, again: bool) -> Any:
@@ -110,14 +112,17 @@ class _Threads(_Runner):
         total = self._work.setdefault(threading.get_ident(), [0.0])
 
         def tick(work: float) -> None:
+            self._pace.step()
             if self._stopped:
                 raise cf.CancelledError
             total[0] += work
 
-        with one_thread_per_library():
+        with one_thread_per_library(), self._pace.working():
             return self._job.run(paths, tick)
 
-    def progress(self) -> float:
+    def poll(self) -> float:
+        if self._own and self._workers is None:
+            self._pace.adjust()
         return sum(total[0] for total in list(self._work.values()))
 
     def stop(self, futures: Iterable[Any]) -> None:

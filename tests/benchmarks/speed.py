@@ -37,6 +37,15 @@ def paper():
         race(contenders, rounds=15)
 
 
+def numpy():
+    """The same job, beside loops written by hand in NumPy."""
+    bridge = paper_job().bridge
+    by_methods = timed(by_hand.numpy_loop, bridge, 1e-4, 500, by_hand.from_methods)
+    fused = timed(by_hand.numpy_loop, bridge, 1e-4, 500, by_hand.fused)
+    race({"loop over a subclass's methods": by_methods, "the subclass": job(by_hand.Analytic())})
+    race({"built in": job(), "loop with one fused gradient": fused})
+
+
 def hat():
     """100 paths, 70,000 steps, 50 nodes."""
     case = APPROXIMATE["hat_7"]
@@ -76,10 +85,7 @@ def potentials():
         simulation = ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4)
         simulation.run(256, seed=0)  # compile
         contenders[name] = timed(simulation.run, 500, seed=0, progress=False)
-    for name, gradient in (("the same methods", by_hand.from_methods), ("fused", by_hand.fused)):
-        loop = timed(by_hand.numpy_loop, bridge, 1e-4, 500, gradient)
-        contenders[f"NumPy loop by hand, {name}"] = loop
-    race(contenders, rounds=3, warm=False)
+    race(contenders, rounds=5, warm=False)
 
 
 def scaling():
@@ -107,4 +113,4 @@ def startup():
     )
 
 
-BENCHMARKS = (paper, hat, potentials, scaling, startup)
+BENCHMARKS = (paper, numpy, hat, potentials, scaling, startup)
