@@ -1,16 +1,19 @@
-"""Elementary functions as inline polynomials, accurate to rounding.
+"""What a kernel needs to be vectorised: elementary functions as inline polynomials.
 
-A call into the C library stops a loop from being vectorised; these have no calls and no branches.
+A call into the C library stops a loop from being vectorised. These have no calls and no branches,
+and are accurate to rounding.
 """
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 
 from pathsampler._compile import OPTIONS
 
-__all__ = ["cos", "exp", "log", "sin", "tanh"]
+__all__ = ["cos", "exp", "log", "prefer_wide_vectors", "sin", "tanh"]
 
 _inline = numba.njit(forceinline=True, **OPTIONS)
 
@@ -36,6 +39,22 @@ _TWICE_EXP = tuple(2 * c for c in (1.0, 1.0, *_EXP))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10))
 _TWICE_ATANH = tuple(2 / (2 * n + 1) for n in range(10))
+
+
+@intrinsic
+def prefer_wide_vectors(typing_context: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors, where the processor has them.
+
+    LLVM keeps to 256 bits on Intel's processors unless asked. Numba's own switch for that would
+    change the user's kernels too.
+    """
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        # llvmlite's own `add` accepts only attributes that have no value.
+        set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.types.none(), generate
 
 
 @_inline

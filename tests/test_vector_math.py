@@ -1,9 +1,12 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pathsampler import _vector_math
+from pathsampler._compile import OPTIONS
+from pathsampler._vector_math import exp, prefer_wide_vectors
 
 RANGES = {"exp": (-700, 709.7), "log": (5e-324, 1e308), "tanh": (-50, 50)}
 
@@ -29,3 +32,19 @@ def test_overflow_and_nan_are_not_hidden(name):
     x = [np.nan, np.inf, -np.inf, 0.0, -1.0, 709.9, 1e4, -1e4]
     ours = [getattr(_vector_math, name)(value) for value in x]
     np.testing.assert_allclose(ours, getattr(np, name)(x), rtol=1e-14)
+
+
+def test_wide_vectors_are_asked_for_and_change_no_bit():
+    @numba.njit(**OPTIONS)
+    def plain(x):
+        return np.array([exp(value) for value in x])
+
+    @numba.njit(**OPTIONS)
+    def wide(x):
+        prefer_wide_vectors()
+        return np.array([exp(value) for value in x])
+
+    x = np.linspace(-50, 50, 1001)
+    np.testing.assert_array_equal(wide(x), plain(x))
+    asks = ["prefer-vector-width" in f.inspect_llvm(f.signatures[0]) for f in (plain, wide)]
+    assert asks == [False, True]

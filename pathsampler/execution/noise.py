@@ -9,7 +9,7 @@ import numpy as np
 
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
-from pathsampler._vector_math import cos, log, sin
+from pathsampler._vector_math import cos, log, prefer_wide_vectors, sin
 from pathsampler.bridge import Bridge
 
 _CHUNK = 256  # pairs of numbers
@@ -37,6 +37,7 @@ class Noise:
 
 @kernel("u2! f3! i")
 def _fill(states: np.ndarray, out: Array, normal: int) -> None:
+    prefer_wide_vectors()
     n_steps, n_paths, width = out.shape
     total, u = n_steps * width, np.uint64
     work, flat = np.zeros(2 * _CHUNK), out.reshape(-1)

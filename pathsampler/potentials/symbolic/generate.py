@@ -25,6 +25,7 @@ from pathsampler._vector_math import *
 
 
 def kernel(x, parameters, kT, scales, shifts, weights):
+    prefer_wide_vectors()
     n = x.shape[0]
     out = np.empty((n, {n_outputs}))
     flat_x, flat_out, tile = x.reshape(-1), out.reshape(-1), np.zeros({size})
