@@ -12,6 +12,10 @@ _ARRAY = _validate.field(_validate.finite_array)
 _LARGEST_FORMULA = 8  # degrees of freedom; a matrix product is faster past this
 
 
+def _brief(array: Array) -> str:
+    return repr(array.tolist()) if array.size <= 9 else f"<array of shape {array.shape}>"
+
+
 @attrs.frozen(slots=False, eq=False)
 class Harmonic(AnalyticPotential):
     r"""A quadratic well, ridge or saddle in any dimension.
@@ -27,8 +31,8 @@ class Harmonic(AnalyticPotential):
         The stationary point c.
     """
 
-    stiffness: Array = attrs.field(default=1.0, converter=_ARRAY)
-    center: Array = attrs.field(default=0.0, converter=_ARRAY)
+    stiffness: Array = attrs.field(default=1.0, converter=_ARRAY, repr=_brief)
+    center: Array = attrs.field(default=0.0, converter=_ARRAY, repr=_brief)
 
     def __attrs_post_init__(self) -> None:
         k, sizes = self.stiffness, {*self.stiffness.shape, *self.center.shape}
