@@ -1,9 +1,11 @@
 """The paper's equation, against the speed limit and against what users would write."""
 
 import importlib.util
+import os
 import subprocess
 import sys
 import tempfile
+import weakref
 
 import numpy as np
 
@@ -13,10 +15,25 @@ from tests.benchmarks.timing import ROOT, peak_megabytes, race, timed
 from tests.cases import APPROXIMATE, MUELLER, SHARED, bridge_of, paper_job
 
 HAS_DIFFRAX = importlib.util.find_spec("diffrax") is not None
+LIMIT = SHARED / "limit.c"
 
 
 def job(potential=None, n_paths=500, dt=1e-4, **options):
     return timed(paper_job(potential, dt=dt).run, n_paths, seed=0, progress=False, **options)
+
+
+def limit(threads=None):
+    """The paper's job as bare arithmetic in C. The program times itself."""
+    scratch = tempfile.TemporaryDirectory()
+    flags = ["-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp"]
+    subprocess.run(["gcc", *flags, LIMIT, "-o", f"{scratch.name}/limit", "-lm"], check=True)
+    env = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+
+    def run():
+        return float(subprocess.check_output(f"{scratch.name}/limit", env=env).split()[0])
+
+    weakref.finalize(run, scratch.cleanup)
+    return run
 
 
 def paper():
@@ -26,15 +43,9 @@ def paper():
         solve = by_hand.diffrax_job(paper_job().bridge, MUELLER, 1e-4, 500)
         print(f"  diffrax's mean at half time, as a check: {solve()[50].mean(axis=1)}")
         contenders["diffrax, SymPy's gradient"] = timed(solve)
-    with tempfile.TemporaryDirectory() as scratch:
-        if (SHARED / "limit.c").exists():
-            flags = ["-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp"]
-            program = f"{scratch}/limit"
-            subprocess.run(["gcc", *flags, SHARED / "limit.c", "-o", program, "-lm"], check=True)
-            contenders["bare arithmetic in C"] = lambda: float(
-                subprocess.check_output(program).split()[0]
-            )
-        race(contenders, rounds=15)
+    if LIMIT.exists():
+        contenders["bare arithmetic in C"] = limit()
+    race(contenders, rounds=15)
 
 
 def numpy():
@@ -42,8 +53,8 @@ def numpy():
     bridge = paper_job().bridge
     by_methods = timed(by_hand.numpy_loop, bridge, 1e-4, 500, by_hand.from_methods)
     fused = timed(by_hand.numpy_loop, bridge, 1e-4, 500, by_hand.fused)
-    race({"loop over a subclass's methods": by_methods, "the subclass": job(by_hand.Analytic())})
-    race({"built in": job(), "loop with one fused gradient": fused})
+    race({"built in": job(), "loop over methods": by_methods, "loop, fused by hand": fused})
+    race({"loop over methods": by_methods, "the same methods, subclassed": job(by_hand.Analytic())})
 
 
 def hat():
@@ -91,6 +102,8 @@ def potentials():
 def scaling():
     """Workers, paths and steps."""
     race({f"5,000 paths, {n} worker(s)": job(n_paths=5000, workers=n) for n in (2, 1)})
+    if LIMIT.exists():  # what the machine itself gains from its second core
+        race({f"bare arithmetic in C, {n} thread(s)": limit(n) for n in (2, 1)}, rounds=15)
     race({"500 paths": job(), "10 x the paths": job(n_paths=5000), "10 x the steps": job(dt=1e-5)})
     for dt in (1e-4, 1e-5, 1e-6):
         code = f"from tests.cases import paper_job; paper_job(dt={dt}).run(256)"
