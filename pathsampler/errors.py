@@ -21,8 +21,8 @@ class NonFinitePathError(FloatingPointError, RuntimeError):
         Index of the path.
     time : float
         When it failed.
-    trajectory : ndarray, shape (steps, dof)
-        Its last steps before the failure.
+    trajectory : ndarray
+        Its last steps before the failure, with shape (steps, dof).
     """
 
     def __init__(self, path: int, time: float, trajectory: np.ndarray, cause: str) -> None:

@@ -284,6 +284,7 @@ def plot_protein(
     motion.plot(residue, profiles["displacement"], color="C3", label="start to end")
     motion.plot(residue, profiles["spread"], color="C4", label="spread over paths at half time")
     motion.set(xlabel="residue" if one_chain else "bead, through all chains", ylabel="motion (Å)")
+    motion.set_ylim(0, 1.25 * motion.get_ylim()[1])  # room for the legend
     for ax in (distance, contacts, motion):
         ax.legend()
     return axes

@@ -41,7 +41,7 @@ sizes = [
 ]
 _, ax = plt.subplots(figsize=(5.5, 3.5), layout="constrained")
 ax.plot(strengths, sizes, "o-")
-ax.set(xlabel="strength of the correction", ylabel="effective share of the paths", ylim=(0, None))
+ax.set(xlabel="strength of the correction", ylabel="effective share of the paths", ylim=(0, 1))
 
 
 # %%
