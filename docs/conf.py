@@ -38,3 +38,4 @@ sphinx_gallery_conf = {
 
 html_theme = "furo"
 html_title = "pathsampler"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # 100 columns fit
