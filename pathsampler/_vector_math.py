@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from pathsampler._compile import OPTIONS
 
@@ -41,14 +41,21 @@ _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10))
 _TWICE_ATANH = tuple(2 / (2 * n + 1) for n in range(10))
 
 
-@intrinsic
-def prefer_wide_vectors(typing_context: Any) -> Any:
+def prefer_wide_vectors() -> None:
     """Let the calling kernel use 512-bit vectors, where the processor has them.
 
     LLVM keeps to 256 bits on Intel's processors unless asked. Numba's own switch for that would
-    change the user's kernels too.
+    change the user's kernels too. Uncompiled, this does nothing.
     """
 
+
+@overload(prefer_wide_vectors, inline="always")
+def _compiled_preference() -> Any:
+    return lambda: _mark_function()
+
+
+@intrinsic
+def _mark_function(typing_context: Any) -> Any:
     def generate(context: Any, builder: Any, *_: Any) -> Any:
         # llvmlite's own `add` accepts only attributes that have no value.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
