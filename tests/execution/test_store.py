@@ -297,7 +297,7 @@ def test_killed_at_any_moment(output, refined, moment):
     assert list(output.parent.iterdir()) == [output]
 
 
-def test_ctrl_c_stops_the_blocks_in_progress_and_says_how_to_resume(output):
+def test_ctrl_c_stops_the_blocks_in_progress_and_says_how_to_resume(output, request):
     class Signal(ps.FreeBridge):
         def drift(self, x, time_left, context):
             calls.append(time_left)
@@ -305,6 +305,9 @@ def test_ctrl_c_stops_the_blocks_in_progress_and_says_how_to_resume(output):
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             return np.zeros_like(x)
 
+    # A shell starts background jobs with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls = []
     with pytest.raises(KeyboardInterrupt, match=r"paths\.nc.*resume=True"):
         run(output, drift=Signal(), dt=1e-7)
