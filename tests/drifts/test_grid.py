@@ -37,6 +37,7 @@ def test_swapping_the_ends_reverses_time():
     )
 
 
+@pytest.mark.slow
 def test_three_dimensions():
     case = EXACT["hat_7"]
     potential = ps.SymbolicPotential(

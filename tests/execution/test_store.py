@@ -181,6 +181,7 @@ def test_a_failed_write_keeps_what_was_finished(output, expected, monkeypatch, s
     assert run(output).identical(expected)
 
 
+@pytest.mark.slow
 def test_a_real_limit_on_file_size(output, expected):
     resource = pytest.importorskip("resource")
     code = (
