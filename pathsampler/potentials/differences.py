@@ -12,9 +12,13 @@ from pathsampler._validate import Array
 from pathsampler.potentials.scales import Scales
 
 
-def _exactly(values: Array, *shape: int) -> Array:
+def _exactly(values: Array, name: str, *shape: int) -> Array:
     """A kernel checks no bounds, so a user's array of another shape must raise here."""
-    return np.ascontiguousarray(np.broadcast_to(values, shape), dtype=float)
+    if np.shape(values) != shape:
+        raise ValueError(
+            f"The {name} has shape {np.shape(values)}; give one per point, with shape {shape}."
+        )
+    return np.ascontiguousarray(values, dtype=float)
 
 
 @kernel("f3 f2")
@@ -90,7 +94,8 @@ class DifferenceExpansion:
             return self._potential.hessian_product(self._x, v)
         if "hessian" in self._offered or "gradient" not in self._offered:
             n, dof = self._x.shape
-            return _products(_exactly(self._hessian, n, dof, dof), _exactly(v, n, dof))
+            hessian = _exactly(self._hessian, "hessian", n, dof, dof)
+            return _products(hessian, _exactly(v, "vector", n, dof))
         reach = np.abs(v / self._steps().of_derivative[1]).max(axis=1, keepdims=True)
         move = v / np.where(reach > 0, reach, 1.0)
         gradient = self._potential.gradient

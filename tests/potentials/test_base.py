@@ -101,3 +101,13 @@ def test_a_sum_of_formulas_is_one_kernel_with_the_cross_terms():
 def test_bad_input(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize("shape", [(), (2,), (20, 1, 1), (20, 3, 3)])
+def test_a_hessian_of_another_shape_is_not_broadcast(shape):
+    class Misshapen(EnergyOnly):
+        def hessian(self, x):
+            return np.full(shape, 2.0)
+
+    with pytest.raises(ValueError, match=r"hessian.*\(20, 2, 2\)"):
+        Misshapen().hessian_product(POINTS, POINTS)
