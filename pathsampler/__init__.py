@@ -25,6 +25,7 @@ from pathsampler.molecules.pairing import StructurePair, pair_structures
 from pathsampler.molecules.reading import read_structure
 from pathsampler.molecules.structure import Structure, rmsd
 from pathsampler.molecules.trajectory import write_trajectory
+from pathsampler.noise import Noise
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.observers.frames import Energy, MeanPath, Observable
@@ -33,8 +34,10 @@ from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_derivatives
 from pathsampler.potentials.harmonic import Harmonic
 from pathsampler.potentials.models import DoubleWell, MexicanHat, MuellerBrown
+from pathsampler.potentials.space import Space
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
+from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.simulation import Simulation
 
@@ -65,6 +68,7 @@ __all__ = [
     "MexicanHat",
     "MixedElasticNetwork",
     "MuellerBrown",
+    "Noise",
     "NonFinitePathError",
     "Observable",
     "Observer",
@@ -72,8 +76,10 @@ __all__ = [
     "PathWeight",
     "PinnedEuler",
     "Potential",
+    "Refiner",
     "SamplingWarning",
     "Simulation",
+    "Space",
     "Stretch",
     "Structure",
     "StructurePair",

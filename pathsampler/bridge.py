@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.potentials.base import Potential
-from pathsampler.potentials.check import check_vectorised
+from pathsampler.potentials.points import check_ends, configuration
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -55,8 +55,8 @@ class Bridge:
             )
         self.__attrs_init__(  # type: ignore[attr-defined]
             potential,
-            _configuration(start, "start", potential),
-            _configuration(end, "end", potential),
+            configuration(start, "start", potential),
+            configuration(end, "end", potential),
             _validate.positive(duration, "duration"),
             _validate.positive(kT, "kT"),
             None if friction is None else _validate.positive(friction, "friction"),
@@ -67,19 +67,7 @@ class Bridge:
                 f"start has {self.start.size} coordinates and end has {self.end.size}; give both "
                 "the same number."
             )
-        check_vectorised(potential, self._line(2))
-        with np.errstate(all="ignore"):
-            energies = potential.energy(np.stack([self.start, self.end]))
-        for name, energy in zip(("start", "end"), energies, strict=True):
-            if not np.isfinite(energy):
-                raise ValueError(f"The energy at {name} is {energy}; move {name} to a finite one.")
-        outside = potential._unsupported(np.stack([self.start, self.end]))
-        if outside is not None and outside.any():
-            name = "start" if outside[0] else "end"
-            raise ValueError(
-                f"{name} lies outside the table or in an unsampled cell. Check the order of the "
-                "coordinates, or extend the table."
-            )
+        check_ends(potential, {"start": self.start, "end": self.end})
 
     @property
     def dof(self) -> int:
@@ -104,24 +92,16 @@ class Bridge:
         """Return the bridge from `end` to `start`."""
         return attrs.evolve(self, start=self.end, end=self.start)
 
-    def _line(self, n: int) -> Array:
-        return np.linspace(self.start, self.end, n)
-
     def __repr__(self) -> str:
-        start, end = (np.array2string(x, threshold=6, separator=", ") for x in self._line(2))
+        start, end = (
+            np.array2string(x, threshold=6, separator=", ") for x in straight_line(self, 2)
+        )
         return (
             f"Bridge({self.potential!r}, start={start}, end={end}, duration={self.duration:g}, "
             f"kT={self.kT:g}, friction={self.friction:g})"
         )
 
 
-def _configuration(value: ArrayLike, name: str, potential: Potential) -> Array:
-    x = _validate.finite_array(value, name)
-    if x.size == 0 or (x.ndim > 1 and x.shape != potential._layout().shape):
-        raise ValueError(f"{name} has shape {x.shape}; pass one point, of shape (dof,).")
-    if potential.dof not in (None, x.size):
-        raise ValueError(
-            f"{name} has {x.size} coordinate(s), but the potential has {potential.dof} degrees of "
-            f"freedom; pass an array of shape ({potential.dof},)."
-        )
-    return x.reshape(-1)
+def straight_line(bridge: Bridge, n: int) -> Array:
+    """Evenly spaced points from the start to the end, shape (n, dof)."""
+    return np.linspace(bridge.start, bridge.end, n)

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler.bridge import Bridge
-from pathsampler.effective import EffectivePotential
+from pathsampler.bridge import Bridge, straight_line
+from pathsampler.effective import EffectivePotential, fitted
+from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.prepare import prepared
 
 _PREPARING = threading.RLock()
 
@@ -37,11 +39,11 @@ class Context:
         self.free_variance = 2 * bridge.diffusion * self.dt
         self.action_factor = bridge.diffusion / (4 * bridge.kT**2)
         # A little jitter keeps the probes off symmetry lines, where derivatives vanish.
-        probes = bridge._line(9)
+        probes = straight_line(bridge, 9)
         jitter = np.random.default_rng(0).standard_normal(probes[1:-1].shape)
         probes[1:-1] += np.sqrt(self.free_variance) * jitter
-        self.effective = effective._fitted(probes)
-        self.potential = self.effective._at(probes)
+        self.effective, self._evaluator = fitted(effective, probes)
+        self.potential = prepared(effective.potential, self._evaluator, bridge.dof)
         self._prepared: list[tuple[Any, Any]] = []
 
     def prepared(self, drift: Any) -> Any:
@@ -58,6 +60,11 @@ class Context:
 
     def __repr__(self) -> str:
         return f"Context({self.bridge!r}, dt={self.dt:g})"
+
+
+def evaluator_of(context: Context) -> Evaluator:
+    """The run-ready form behind ``context.potential``."""
+    return context._evaluator
 
 
 def _equal(a: Any, b: Any) -> bool:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.expansion import node_sum
-from pathsampler.potentials.fitted import Fitted, is_analytic
+from pathsampler.potentials.base import Potential, is_analytic, offered
+from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.expansion import node_sum, pointwise
+from pathsampler.potentials.prepare import Fitted, evaluator_for
 
 _METHODS = ("auto", "analytic", "finite_difference")
 
@@ -35,26 +36,28 @@ class EffectivePotential:
     potential: Potential
     kT: float = attrs.field(converter=_validate.field(_validate.positive))
     method: str = "auto"
-    _ready: Potential | None = attrs.field(default=None, init=False, repr=False)
+    _ready: Evaluator | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         _validate.instance(self.potential, Potential, "potential", "MuellerBrown()")
         if self.method not in _METHODS:
             raise ValueError(f"method must be one of {_METHODS}; got {self.method!r}.")
-        if self.method == "analytic" and not is_analytic(self.potential._offered()):
+        if self.method == "analytic" and not is_analytic(offered(self.potential)):
             raise ValueError(
                 f"method='analytic' needs gradient, hessian (or hessian_product) and "
                 f"laplacian_gradient, but {type(self.potential).__name__} offers "
-                f"{sorted(self.potential._offered())}. Add the rest, or use method='auto'."
+                f"{sorted(offered(self.potential))}. Add the rest, or use method='auto'."
             )
 
     def value(self, x: ArrayLike) -> Array:
         """V(x): shape (..., dof) to (...)."""
-        return self.potential._pointwise(lambda y: self._at(y)._effective_value(y, self.kT), x)
+        return pointwise(lambda y: self._at(y).effective_value(y, self.kT), x, self.potential.dof)
 
     def gradient(self, x: ArrayLike) -> Array:
         """∇V(x): shape (..., dof) to (..., dof)."""
-        return self.potential._pointwise(lambda y: self._at(y)._effective_gradient(y, self.kT), x)
+        return pointwise(
+            lambda y: self._at(y).effective_gradient(y, self.kT), x, self.potential.dof
+        )
 
     def gradient_sum(self, x: Array, scales: Array, shifts: Array, weights: Array) -> Array:
         r"""A quadrature of ∇V, in one compiled pass where the potential has kernels.
@@ -80,23 +83,27 @@ class EffectivePotential:
                 "x, scales, shifts and weights must have shapes (n, dof), (k,), (k, dof) and (k,); "
                 f"got {x.shape}, {scales.shape}, {shifts.shape} and {weights.shape}."
             )
-        return self._gradient_sum(x, scales, shifts, weights)
+        return unchecked_gradient_sum(self, x, scales, shifts, weights)
 
-    def _gradient_sum(self, x: Array, scales: Array, shifts: Array, weights: Array) -> Array:
-        if type(self).gradient is not EffectivePotential.gradient:  # a subclass's own ∇V
-            return node_sum(self.gradient, x, scales, shifts, weights[:, None])
-        return self._at(x)._effective_gradient_sum(x, self.kT, scales, shifts, weights)
-
-    def _at(self, x: Array) -> Potential:
-        """The potential, ready for points like `x`."""
+    def _at(self, x: Array) -> Evaluator:
+        """The evaluator for points like `x`."""
         if self._ready is not None:
             return self._ready
         if self.method == "finite_difference":
             return Fitted(self.potential, frozenset(), x, self.kT)
-        return self.potential._fitted(x, self.kT)
+        return evaluator_for(self.potential, x, self.kT)
 
-    def _fitted(self, x: Array) -> "EffectivePotential":
-        """A copy whose steps are fixed, once, for points like `x`."""
-        fitted = copy.copy(self)
-        object.__setattr__(fitted, "_ready", self._at(x))
-        return fitted
+
+def fitted(effective: EffectivePotential, x: Array) -> tuple[EffectivePotential, Evaluator]:
+    """A copy whose steps are fixed, once, for points like `x`; and the evaluator that it uses."""
+    ready, evaluator = copy.copy(effective), effective._at(x)
+    object.__setattr__(ready, "_ready", evaluator)
+    return ready, evaluator
+
+
+def unchecked_gradient_sum(effective: EffectivePotential, x: Array, *nodes: Array) -> Array:
+    """`EffectivePotential.gradient_sum` for the stepping loop, whose arrays are known to fit."""
+    scales, shifts, weights = nodes
+    if type(effective).gradient is not EffectivePotential.gradient:  # a subclass's own ∇V
+        return node_sum(effective.gradient, x, scales, shifts, weights[:, None])
+    return effective._at(x).effective_gradient_sum(x, effective.kT, scales, shifts, weights)

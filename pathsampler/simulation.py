@@ -15,21 +15,28 @@ from numpy.typing import ArrayLike
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.bridge import Bridge
+from pathsampler.checks.registry import findings
 from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel, GaussianStep
+from pathsampler.drifts.base import DriftModel
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import warn
-from pathsampler.execution import health, memory, setup
+from pathsampler.execution import memory
 from pathsampler.execution.job import Job
+from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.execution.progress import progress_bar
-from pathsampler.execution.result import InMemory, Schema
-from pathsampler.execution.store import Store
-from pathsampler.execution.workers import compute, is_dask, one_thread_per_library, usable_cores
+from pathsampler.execution.workers import compute, is_dask, usable_cores
 from pathsampler.integrators import EulerMaruyama, Integrator
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer
 from pathsampler.observers.frames import MeanPath
-from pathsampler.refiners.hmc import PathHMC
+from pathsampler.refiners.base import Refiner
+from pathsampler.samplers.base import Sampler
+from pathsampler.samplers.choose import builder_for
+from pathsampler.storage import setup
+from pathsampler.storage.describe import alike
+from pathsampler.storage.in_memory import InMemory
+from pathsampler.storage.schema import Schema
+from pathsampler.storage.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,7 +64,7 @@ class Simulation:
         These replace the default three: `Action`, `MeanPath` and `PathWeight`.
     effective_potential : EffectivePotential, optional
         To choose how V is computed. It must have the bridge's potential and kT.
-    refiner : PathHMC, optional
+    refiner : Refiner, optional
     n_frames : int
         How many evenly spaced frames to keep, both ends included. With fewer steps than that,
         every step is kept.
@@ -81,7 +88,7 @@ class Simulation:
         kw_only=True, default=(Action(), MeanPath(), PathWeight()), converter=_observers
     )
     effective_potential: EffectivePotential | None = attrs.field(kw_only=True, default=None)
-    refiner: PathHMC | None = attrs.field(kw_only=True, default=None)
+    refiner: Refiner | None = attrs.field(kw_only=True, default=None)
     n_frames: int = attrs.field(
         kw_only=True, default=101, converter=_validate.field(_validate.count, 2)
     )
@@ -90,18 +97,19 @@ class Simulation:
     )
 
     def __attrs_post_init__(self) -> None:
-        _validate.instance(self.bridge, Bridge, "bridge", "Bridge(potential, start, end, ...)")
-        _validate.instance(self.drift, DriftModel, "drift", "BarrierCrossing()")
+        builder_for(self.bridge, self.drift)
         _validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
         if self.refiner is not None:
-            _validate.instance(self.refiner, PathHMC, "refiner", "PathHMC()")
-            if self.block_size is not None and self.block_size < 4:
-                raise ValueError("block_size must be 4 or more for PathHMC to compare its chains.")
+            _validate.instance(self.refiner, Refiner, "refiner", "PathHMC()")
+            if (self.block_size or math.inf) < (least := self.refiner.least_group_size):
+                raise ValueError(
+                    f"block_size must be {least} or more for {type(self.refiner).__name__}."
+                )
         if (effective := self.effective_potential) is not None:
             example = "EffectivePotential(potential, kT)"
             _validate.instance(effective, EffectivePotential, "effective_potential", example)
             ours = self.bridge.potential
-            same = effective.potential is ours or setup.alike(effective.potential, ours)
+            same = effective.potential is ours or alike(effective.potential, ours)
             if not same or effective.kT != self.bridge.kT:
                 raise ValueError(
                     "effective_potential has another potential or kT than the bridge; use "
@@ -111,14 +119,13 @@ class Simulation:
             raise ValueError(f"dt={self.dt:g} makes more than 1e12 steps; use a longer one.")
 
     @cached_property
+    def _sampler(self) -> Sampler:
+        return builder_for(self.bridge, self.drift)(self)  # type: ignore[arg-type]
+
+    @property
     def context(self) -> Context:
         """What the drift, the integrator and the observers are given."""
-        bridge, gaps = self.bridge, self.n_frames - 1
-        # The allowance keeps rounding in duration / dt from adding a step.
-        n_steps = max(math.ceil(bridge.duration / self.dt * (1 - 1e-12)), 1)
-        n_steps = n_steps if n_steps < gaps else -(-n_steps // gaps) * gaps
-        effective = self.effective_potential or EffectivePotential(bridge.potential, bridge.kT)
-        return Context(bridge, effective, n_steps)
+        return self._sampler.context
 
     def drift_at(self, x: ArrayLike, time_left: float) -> Array:
         """Evaluate the drift b(x, τ): shape (..., dof) to (..., dof)."""
@@ -190,21 +197,13 @@ class Simulation:
             store = None if output is None else stack.enter_context(Store(output, resume))
             if seed is None and (store is None or (seed := store.seed) is None):
                 seed = secrets.randbits(63)
-            job = self._job(seed)
+            job = Job(attrs.evolve(self._sampler, seed=seed), self.observers)
             local_workers = 0 if executor else workers or usable_cores()
             memory.check_fits(job, n_paths, local_workers, stored=store is not None)
             schema = Schema(job, setup.attributes(job))
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
             try:
-                blocks = [paths for paths in job.blocks(n_paths) if not sink.has(paths)]
-                if blocks:
-                    self._rehearse()
-                    with (
-                        progress_bar(n_paths, n_paths - sum(map(len, blocks)), progress) as done,
-                        contextlib.closing(compute(job, blocks, workers, executor, done)) as ready,
-                    ):
-                        for paths, block in ready:
-                            sink.add(paths, block)
+                _fill(sink, job, n_paths, workers, executor, progress)
                 result = sink.finish()
             except KeyboardInterrupt:
                 if store is None:
@@ -213,32 +212,29 @@ class Simulation:
                     f"The finished paths are kept. To continue, run again with "
                     f"output={os.fspath(output or '')!r} and resume=True."
                 ) from None
-        for problem in health.problems(result):
-            warn(problem)
+        for finding in findings(result):
+            if finding.warns and finding.advice:
+                warn(finding.advice)
         return result
 
-    def _job(self, seed: int) -> Job:
-        dof, context = self.bridge.dof, self.context
-        size = self.refiner._group_size(dof) if self.refiner else min(max(2600 // dof, 4), 256)
-        n_frames = min(self.n_frames, context.n_steps + 1)
-        parts = self.drift, self.integrator, self.observers, self.refiner
-        return Job(context, *parts, n_frames, self.block_size or size, seed)
 
-    @np.errstate(all="ignore")
-    def _rehearse(self) -> None:
-        """Check shapes, and prepare the drift here so that workers do not each do it."""
-        context, bridge = self.context, self.bridge
-        x = np.tile(bridge.start, (3 if bridge.dof == 2 else 2, 1))
-        x.flags.writeable = False
-        with one_thread_per_library():
-            context.prepared(self.drift)
-            shape = np.shape(self.drift.drift(x, bridge.duration, context))
-            if shape != x.shape:
-                raise ValueError(
-                    f"{type(self.drift).__name__}.drift must return one velocity per path: given "
-                    f"x of shape {x.shape}, it returned shape {shape}."
-                )
-            if context.n_steps > 1:
-                step = self.integrator.step(x, bridge.duration, self.drift, context)
-                example = "GaussianStep(mean, context.free_variance)"
-                _validate.instance(step, GaussianStep, "The integrator's step", example)
+def _fill(
+    sink: Store | InMemory,
+    job: Job,
+    n_paths: int,
+    workers: int | None,
+    executor: Any,
+    progress: bool | None,
+) -> None:
+    """Compute the blocks that `sink` lacks."""
+    blocks = [paths for paths in job.blocks(n_paths) if not sink.has(paths)]
+    if not blocks:
+        return
+    with one_thread_per_library(), np.errstate(all="ignore"):
+        job.sampler.prepare()
+    with (
+        progress_bar(n_paths, n_paths - sum(map(len, blocks)), progress) as done,
+        contextlib.closing(compute(job, blocks, workers, executor, done)) as ready,
+    ):
+        for paths, block in ready:
+            sink.add(paths, block)

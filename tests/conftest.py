@@ -1,6 +1,7 @@
 import os
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
@@ -16,6 +17,12 @@ def pytest_configure(config):
     # Keep the tests' formulas out of the user's own cache.
     if hasattr(config, "cache"):
         os.environ.setdefault("PATHSAMPLER_CACHE_DIR", str(config.cache.mkdir("kernels")))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -22,12 +22,6 @@ PLOTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.mark.parametrize("name", PLOTS)
 def test_each_plot_draws_on_the_axes_given_and_labels_them(name, true_paths):
     ax = plt.subplots()[1]

@@ -24,6 +24,9 @@ PUBLIC = """
     transition_path_times path_density scan_duration suggest_duration
     Structure StructurePair read_structure pair_structures rmsd ElasticNetwork MixedElasticNetwork
     protein_simulation protein_profiles write_trajectory
+    Space
+    Refiner
+    Noise
     SamplingWarning NonFinitePathError plotting __version__
 """
 PLOTS = "channels coordinate density energy histogram paths potential profile protein scan"

@@ -66,4 +66,36 @@ _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
 ps.plotting.plot_histogram(grid, times, weighted=True, ax=left)
 ps.plotting.plot_density(ps.path_density(grid), ax=right)
 
+
+# %%
+# Your own refiner
+# ----------------
+# A :class:`~pathsampler.Refiner` moves whole paths. This one mixes each with a new Brownian bridge.
+# That leaves the free bridge's distribution as it was, so only the action enters Metropolis's test.
+class CrankNicolson(ps.Refiner):
+    def refine(self, x, noise, context, tick):
+        def action(y):
+            return context.action_factor * context.dt * context.effective.value(y[1:-1]).sum(axis=0)
+
+        line, accepted = np.linspace(x[0], x[-1], len(x)), 0
+        for _ in range(300):
+            tick()  # lets Ctrl-C through
+            walk = np.sqrt(context.free_variance) * noise.normal(len(x)).cumsum(axis=0)
+            fresh = walk - np.linspace(walk[0], walk[-1], len(x))
+            new = line + 0.8 * (x - line) + 0.6 * fresh
+            accept = np.log(noise.uniform(1)[:, 0]) < action(x) - action(new)
+            x[1:-1, accept] = new[1:-1, accept]
+            accepted += accept
+        return x, {"acceptance": accepted / 300}
+
+
+well = ps.Bridge(ps.DoubleWell(), start=-1, end=1, duration=1, kT=0.5, friction=1)
+own = ps.Simulation(well, ps.FreeBridge(), dt=0.01, refiner=CrankNicolson()).run(200, seed=0)
+true = ps.Simulation(well, ps.ExactGrid(), dt=0.01).run(200, seed=0)
+print(f"mean action {float(own.action.mean()):.2f}, against {float(true.action.mean()):.2f}")
+
+# %%
+# It does not report whether it ``converged``, so its verdict is "unchecked".
+print(ps.diagnose(own))
+
 plt.show()

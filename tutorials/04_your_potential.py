@@ -77,4 +77,19 @@ for label, end in {"nearest image": torsion.nearest_image(-120, 120), "as given"
 ax.set_ylabel("angle (degrees)")
 ax.legend()
 
+
+# %%
+# Names, units and periods
+# ------------------------
+# Any potential can state them, as its :class:`~pathsampler.Space`. Results and plots then carry
+# them.
+class Torsion(ps.Potential):
+    space = ps.Space("phi", units="degree", periodic={"phi": 360}, energy_unit="kJ/mol")
+
+    def energy(self, x):
+        return -np.cos(np.radians(3 * x[..., 0]))
+
+
+ps.plotting.plot_potential(Torsion(), (-180, 180))
+
 plt.show()

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathsampler._validate import Array
 from pathsampler.analysis.weights import path_weights, per_path, statistics
-from pathsampler.observers.frames import path_chunks
+from pathsampler.results.frames import path_chunks
 
 if TYPE_CHECKING:
     import xarray as xr

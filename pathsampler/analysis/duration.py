@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
+from pathsampler.checks.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.errors import warn
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.simulation import Simulation
@@ -14,26 +15,7 @@ from pathsampler.simulation import Simulation
 if TYPE_CHECKING:
     import xarray as xr
 
-#: Past this ratio of the imposed speed to the speed that the force gives, the ends drive the path.
-DRIVEN = 1.5
-#: Past this share of the time spent before or after the crossing, a path mostly waits.
-WAITING = 0.8
 _BEST_WAITING = 0.5  # a path at constant speed has 0.2
-_NEAR = 0.1  # of the way from one end to the other
-
-
-def waiting_fraction(paths: "xr.Dataset") -> float:
-    """The median share of the duration that lies outside the crossing of the middle 80 %."""
-    x = paths["position"].variable[:256].values
-    x = x.reshape(*x.shape[:2], -1)
-    shift = x[0, -1] - x[0, 0]
-    if not shift.any():
-        return 0.0  # there is no crossing to wait for
-    progress = (x - x[0, 0]) @ shift / (shift @ shift)
-    arrival = (progress > 1 - _NEAR).argmax(axis=1)
-    frames = np.arange(x.shape[1])
-    departure = np.where((progress < _NEAR) & (frames < arrival[:, None]), frames, 0).max(axis=1)
-    return float(1 - np.median(arrival - departure) / frames[-1])
 
 
 def scan_duration(

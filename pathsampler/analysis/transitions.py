@@ -1,5 +1,6 @@
 """When paths cross, and where they spend their time."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.analysis.weights import path_weights
-from pathsampler.observers.frames import path_chunks
+from pathsampler.results.frames import labelled, path_chunks, variable_attributes
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,7 +56,7 @@ def transition_path_times(
             )
         arrival = arrived.argmax(axis=1)
         durations[rows] = time[arrival] - time[departure[np.arange(len(x)), arrival]]
-    attrs = {"long_name": "transition-path time", "units": "1"}
+    attrs = labelled("transition-path time", paths["time"].attrs.get("units", "1"))
     name = "transition_path_time"
     return xr.DataArray(durations, {"path": paths["path"]}, "path", name=name, attrs=attrs)
 
@@ -103,7 +104,10 @@ def path_density(
     for rows, x in chunks():
         counts += np.histogramdd(x, edges, weights=np.outer(weights[rows], in_time).ravel())[0]
     density = counts / (counts.sum() * np.prod([e[1] - e[0] for e in edges]))
-    coords = {f"x{i}": (e[1:] + e[:-1]) / 2 for i, e in zip(chosen, edges, strict=True)}
-    unit = position.attrs.get("units", "1")
-    attrs = {"long_name": "path density", "units": unit if unit == "1" else f"{unit}^-{len(edges)}"}
+    coords = {
+        f"x{i}": (f"x{i}", (e[1:] + e[:-1]) / 2, variable_attributes(position, i))
+        for i, e in zip(chosen, edges, strict=True)
+    }
+    powers = Counter(label["units"] for *_, label in coords.values() if label["units"] != "1")
+    attrs = labelled("path density", " ".join(f"{u}^-{n}" for u, n in powers.items()) or "1")
     return xr.DataArray(density, coords, list(coords), name="path_density", attrs=attrs)

@@ -4,18 +4,11 @@ import textwrap
 from typing import TYPE_CHECKING
 
 import attrs
-import numpy as np
 
-from pathsampler.analysis.duration import DRIVEN, WAITING, waiting_fraction
-from pathsampler.analysis.weights import worth
-from pathsampler.execution.health import FEWEST_FRAMES, LONGEST_STEP, problems
+from pathsampler.checks.registry import findings
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_NEARLY_EQUAL = 0.8  # effective share of the paths at which their weights hardly matter
-_USABLE, _USABLE_SHARE = 100, 0.05
-_FEWEST_TO_JUDGE = 10
 
 
 @attrs.frozen(repr=False)
@@ -59,64 +52,10 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     """
     if "step_stiffness" not in getattr(paths, "attrs", {}) or "position" not in paths:
         raise ValueError("paths must be a result of Simulation.run, with its attributes.")
-    findings, advice = {}, problems(paths)
-    faulty = bool(advice)
-    if "quality_factor" in paths:
-        findings["R"] = f"{float(paths['quality_factor']):.3g} (a small R proves nothing)"
-    verdict = (_refined if "refiner" in paths.attrs else _weighted)(paths, findings, advice)
-
-    stiffness = paths.attrs["step_stiffness"]
-    state = "fine" if stiffness <= 0.6 * LONGEST_STEP else "coarse"
-    state = state if stiffness <= LONGEST_STEP else "too long"
-    findings["time step"] = f"{state} (dt × fastest rate = {stiffness:.2g})"
-    if state == "coarse":
-        advice.append("Halve dt, and check that your result does not change.")
-
-    drive, waiting = paths.attrs["drive_ratio"], waiting_fraction(paths)
-    state = "fine"
-    if drive > DRIVEN:
-        state = "so short that the ends drive the path"
-        advice.append("For natural transitions, lengthen the duration; see scan_duration.")
-    elif paths.sizes["time"] < FEWEST_FRAMES:
-        state = "not driven, but too few frames to judge the waiting"
-    elif waiting > WAITING:
-        state = "so long that the path mostly waits"
-        advice.append("Shorten the duration to spend less on waiting; see scan_duration.")
-    findings["duration"] = f"{state} (drive ratio {drive:.2g}, waiting {waiting:.0%})"
-    return Diagnosis("unreliable" if faulty else verdict, findings, tuple(advice))
-
-
-def _refined(paths: "xr.Dataset", findings: dict[str, str], advice: list[str]) -> str:
-    findings["effective sample size"] = f"{paths.sizes['path']}, if converged (equal weights)"
-    converged = bool(paths["converged"].all())
-    findings["convergence"] = (
-        f"{'converged' if converged else 'not converged'} (R-hat "
-        f"{float(paths['r_hat'].max()):.2f}, acceptance {float(paths['acceptance'].mean()):.0%})"
+    found = findings(paths)
+    urgent_first = sorted(found, key=lambda finding: not finding.warns)
+    return Diagnosis(
+        str(max(finding.verdict for finding in found)),
+        {finding.topic: finding.summary for finding in found if finding.summary},
+        tuple(finding.advice for finding in urgent_first if finding.advice),
     )
-    if converged:
-        findings["channels"] = "the chains mix; any channel that none of them found is unchecked"
-    return "reliable"
-
-
-def _weighted(paths: "xr.Dataset", findings: dict[str, str], advice: list[str]) -> str:
-    if "log_weight" not in paths:
-        advice.append("Add PathWeight() to the observers; without weights nothing can be judged.")
-        return "unchecked"
-    log_weight, n = paths["log_weight"].values, paths.sizes["path"]
-    size = worth(paths, np.exp(log_weight - log_weight.max()))
-    findings["effective sample size"] = f"{size:.1f} of {n} paths"
-    if size >= _NEARLY_EQUAL * n:
-        if n >= _FEWEST_TO_JUDGE:
-            return "reliable"
-        advice.append(f"Run at least {_FEWEST_TO_JUDGE} paths; so few cannot show uneven weights.")
-        return "unchecked"
-    exact = "ExactGrid() or " if np.prod(paths["position"].shape[2:]) <= 3 else ""
-    exact = "a finer ExactGrid, a smaller dt or " if "ExactGrid" in paths.attrs["drift"] else exact
-    remedy = f"use {exact}refiner=PathHMC()."
-    if size >= max(_USABLE, _USABLE_SHARE * n):
-        advice.append(f"Average with weighted_statistics, not with mean_path; or {remedy}")
-        return "reliable only with weights"
-    advice.append(
-        f"These paths are not the true ensemble, and weights cannot repair them: {remedy}"
-    )
-    return "unreliable"

@@ -7,7 +7,8 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.errors import warn
-from pathsampler.observers.frames import path_chunks
+from pathsampler.results.frames import path_chunks
+from pathsampler.results.weights import effective_size, normalised_weights, worth
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,16 +20,14 @@ FEWEST_EFFECTIVE = 30
 def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Array:
     """Weights that sum to 1, shape (path,). Warns if few paths carry them."""
     n = paths.sizes["path"]
-    if not weighted or "refiner" in paths.attrs:
+    if not weighted:
         return np.full(n, 1 / n)
-    if "log_weight" not in paths:
+    weights = normalised_weights(paths)
+    if weights is None:
         raise ValueError(
             "These paths have no log_weight. Run with PathWeight() among the observers, or pass "
             "weighted=False to describe the drift's own ensemble."
         )
-    log_weight = paths["log_weight"].values
-    weights = np.exp(log_weight - log_weight.max())
-    weights /= weights.sum()
     size = worth(paths, weights)
     if not size >= min(max(FEWEST_EFFECTIVE, 0.01 * n), 0.9 * n):
         warn(
@@ -36,16 +35,6 @@ def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Array:
             "standard error cannot be trusted. Use ExactGrid() or refiner=PathHMC()."
         )
     return weights
-
-
-def effective_size(weights: np.ndarray) -> float:
-    return float(weights.sum() ** 2 / np.square(weights).sum())
-
-
-def worth(paths: "xr.Dataset", weights: Array) -> float:
-    """The effective sample size. Resampling evens the weights out, but adds no information."""
-    size = effective_size(weights)
-    return min(size, float(paths["effective_sample_size"])) if "source_path" in paths else size
 
 
 def per_path(paths: "xr.Dataset", values: Any, name: str) -> "xr.DataArray":

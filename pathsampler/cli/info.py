@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pathsampler.analysis.verdict import diagnose
-from pathsampler.execution.netcdf import open_result
-from pathsampler.execution.store import read_unfinished
+from pathsampler.storage.netcdf import open_result
+from pathsampler.storage.store import read_unfinished
 
 _IN_THE_VERDICT = ("step_stiffness", "drive_ratio", "roughness", "derivative_error")
 

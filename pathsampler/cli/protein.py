@@ -15,7 +15,6 @@ from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
 from pathsampler.drifts.line import BarrierCrossing, LowTemperature
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.errors import SamplingWarning
-from pathsampler.execution.store import Store
 from pathsampler.molecules.defaults import protein_simulation
 from pathsampler.molecules.networks import MixedElasticNetwork
 from pathsampler.molecules.pairing import pair_structures
@@ -24,6 +23,7 @@ from pathsampler.molecules.trajectory import write_trajectory
 from pathsampler.plotting import plot_protein
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.simulation import Simulation
+from pathsampler.storage.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -73,6 +73,11 @@ class DriftModel(ABC):
         return f"{type(self).__name__}()"
 
 
+def fastest_drift_rate(drift: DriftModel, x: Array, time_left: float, context: Context) -> Array:
+    """The fastest rate that the time step must resolve under `drift`, shape (n,)."""
+    return drift._stiffness(x, time_left, context)
+
+
 class PulledDrift(DriftModel):
     """A drift that is the free bridge's pull plus a correction.
 

@@ -8,6 +8,7 @@ from pathsampler._validate import Array
 from pathsampler.context import Context
 from pathsampler.drifts.line import LineDrift
 from pathsampler.drifts.quadrature import hermite_nodes, line_nodes
+from pathsampler.effective import unchecked_gradient_sum
 from pathsampler.potentials.expansion import node_sum
 
 _DEFAULT_ORDER = {1: 24, 2: 10}
@@ -89,7 +90,7 @@ class GaussianAverage(_Averaged):
     """
 
     def _integral(self, x: Array, time_left: float, context: Context) -> Array:
-        return context.effective._gradient_sum(x, *self._nodes(time_left, context)[:3])
+        return unchecked_gradient_sum(context.effective, x, *self._nodes(time_left, context)[:3])
 
 
 @attrs.frozen

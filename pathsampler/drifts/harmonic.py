@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from pathsampler._validate import Array
+from pathsampler.bridge import straight_line
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
 from pathsampler.errors import warn
@@ -38,7 +39,7 @@ class ExactHarmonic(DriftModel):
 
         variance = _bridge_step(modes.rates, bridge.duration / 2, bridge.duration / 2)[2]
         z = np.random.default_rng(0).standard_normal((16, bridge.dof))
-        x = bridge._line(16) + (z * np.sqrt(2 * bridge.diffusion * variance)) @ axes.T
+        x = straight_line(bridge, 16) + (z * np.sqrt(2 * bridge.diffusion * variance)) @ axes.T
         shift = x - bridge.end
         quadratic = shift @ gradient + np.einsum("ni,ni->n", shift @ hessian, shift) / 2
         misfit = np.abs(potential.energy(x) - potential.energy(bridge.end) - quadratic).max()

@@ -7,9 +7,10 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.context import Context
+from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import PulledDrift
 from pathsampler.drifts.quadrature import Rule, as_rule, line_nodes
+from pathsampler.effective import unchecked_gradient_sum
 
 
 @attrs.frozen
@@ -46,7 +47,7 @@ class BarrierCrossing(LineDrift):
     """
 
     def _integral(self, x: Array, time_left: float, context: Context) -> Array:
-        return context.effective._gradient_sum(x, *context.prepared(self))
+        return unchecked_gradient_sum(context.effective, x, *context.prepared(self))
 
 
 @attrs.frozen
@@ -65,4 +66,4 @@ class LowTemperature(LineDrift):
     """
 
     def _integral(self, x: Array, time_left: float, context: Context) -> Array:
-        return context.potential._effective_gradient_sum(x, 0.0, *context.prepared(self))
+        return evaluator_of(context).effective_gradient_sum(x, 0.0, *context.prepared(self))

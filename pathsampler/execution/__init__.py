@@ -1,1 +1,1 @@
-"""Running a simulation: blocks of paths, the workers that take them, and storage."""
+"""Computing blocks of paths: on threads, processes or a cluster."""

@@ -30,18 +30,18 @@ def available_bytes() -> int:
 
 
 def frame_bytes(job: Job, n_paths: int) -> int:
-    return 8 * n_paths * job.n_frames * job.context.bridge.dof
+    return 8 * n_paths * job.sampler.n_frames * job.sampler.problem.dof
 
 
 def check_fits(job: Job, n_paths: int, local_workers: int, stored: bool) -> None:
     available = available_bytes()
     if not stored and frame_bytes(job, n_paths) > available:
         raise TooLargeError(
-            f"{n_paths:,} paths of {job.n_frames:,} frames need "
+            f"{n_paths:,} paths of {job.sampler.n_frames:,} frames need "
             f"{readable(frame_bytes(job, n_paths))} of memory, and {readable(available)} is free. "
             "Lower n_paths or n_frames, or pass output='paths.nc' to store them as they finish."
         )
-    working = job.working_bytes * min(local_workers, -(-n_paths // job.block_size))
+    working = job.sampler.working_bytes * min(local_workers, -(-n_paths // job.sampler.block_size))
     if working > available:
         raise TooLargeError(
             f"The blocks of paths in progress need {readable(working)} of memory, and "

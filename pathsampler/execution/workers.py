@@ -1,8 +1,6 @@
 """Handing blocks to threads or to an executor, and streaming them back as they finish."""
 
 import concurrent.futures as cf
-import contextlib
-import functools
 import itertools
 import os
 import queue
@@ -10,11 +8,13 @@ import sys
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from pathsampler.execution.job import Block, Job
+from pathsampler.execution.job import Job
+from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.execution.pace import Pace
+from pathsampler.samplers.base import Block
 
 _POLL = 0.2  # seconds between updates of the progress bar
 
@@ -190,31 +190,3 @@ def _run_remotely(token: str, payload: bytes | None, paths: range) -> Block | No
             _jobs.pop(old, None)
     with one_thread_per_library():
         return job.run(paths)
-
-
-@functools.lru_cache(maxsize=1)
-def _controller(n_modules: int) -> Any:
-    """Finding the libraries takes milliseconds, so look again only after an import."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-class _Limit:
-    lock, users, original = threading.Lock(), 0, contextlib.ExitStack()
-
-
-@contextlib.contextmanager
-def one_thread_per_library() -> Iterator[None]:
-    """Hold BLAS and OpenMP to one thread: blocks fill the cores, and sums keep their order."""
-    with _Limit.lock:
-        if not _Limit.users:
-            _Limit.original.enter_context(_controller(len(sys.modules)).limit(limits=1))
-        _Limit.users += 1
-    try:
-        yield
-    finally:
-        with _Limit.lock:
-            _Limit.users -= 1
-            if not _Limit.users:
-                _Limit.original.close()

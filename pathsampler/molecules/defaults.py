@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler import _validate
-from pathsampler.bridge import Bridge
+from pathsampler.bridge import Bridge, straight_line
 from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.line import LineDrift
 from pathsampler.drifts.simple import Guided
@@ -94,7 +94,7 @@ def _fastest_rate(bridge: Bridge, network: MixedElasticNetwork) -> float:
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     rates = []
-    for x, springs in zip(bridge._line(2), network._springs, strict=True):
+    for x, springs in zip(straight_line(bridge, 2), network._springs, strict=True):
         product = PairExpansion(x[None], springs).hessian_product
         hessian = LinearOperator((bridge.dof,) * 2, lambda v, f=product: f(v), dtype=float)
         guess = np.random.default_rng(0).standard_normal(bridge.dof)

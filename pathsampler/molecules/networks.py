@@ -10,10 +10,11 @@ from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.errors import warn
 from pathsampler.molecules.pairs import PairExpansion, Pairs, excluded_volume
-from pathsampler.molecules.structure import Structure
-from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.molecules.structure import Structure, bead_space
+from pathsampler.potentials.builtin import BuiltIn
+from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import SumExpansion
-from pathsampler.potentials.layout import Layout
+from pathsampler.potentials.space import AtomSpace
 
 _POSITIVE = _validate.field(_validate.positive)
 # At each structure, the other network's weight is exp(−gap / T_m). These are values of that ratio.
@@ -25,7 +26,7 @@ def _structure(value: Any, name: str) -> Structure:
 
 
 @attrs.frozen(slots=False, eq=False, kw_only=True)
-class _Network(AnalyticPotential):
+class _Network(BuiltIn):
     cutoff: float = attrs.field(default=10.0, converter=_POSITIVE)
     contact_stiffness: float = attrs.field(default=1.0, converter=_POSITIVE)
     bond_stiffness: float = attrs.field(default=60.0, converter=_POSITIVE)
@@ -72,25 +73,32 @@ class _Network(AnalyticPotential):
             networks.append(Pairs(beads, rest, stiffness, 2))
         return networks
 
-    def _elastic(self, x: Array) -> Any:
-        raise NotImplementedError
+    @cached_property
+    def space(self) -> AtomSpace:
+        return bead_space(attrs.evolve(self._states[0], bonded=np.diff(self._segments) == 0))
+
+
+@attrs.frozen(eq=False)
+class _NetworkEvaluator(Evaluator):
+    """One set of springs, or the mixture of two, plus excluded volume."""
+
+    springs: list[Pairs]
+    ends: Array
+    segments: np.ndarray
+    offset: float = 0.0
+    mixing: float = 1.0
 
     def _terms(self, x: Array) -> list[Any]:
-        return [self._elastic(x), excluded_volume(x, self._ends, self._segments)]
+        a, *b = (PairExpansion(x, springs) for springs in self.springs)
+        elastic = _Mixture(a, b[0], self.offset, self.mixing) if b else a
+        return [elastic, excluded_volume(x, self.ends, self.segments)]
 
-    def _energy(self, x: Array) -> Array:
+    def energy(self, x: Array) -> Array:
         elastic, repulsion = self._terms(x)
         return elastic.energy + repulsion.energy
 
-    def _derivatives(self, x: Array) -> SumExpansion:
+    def expand(self, x: Array) -> SumExpansion:
         return SumExpansion(self._terms(x))
-
-    @cached_property
-    def _labels(self) -> Layout:
-        return attrs.evolve(self._states[0], bonded=np.diff(self._segments) == 0)._layout()
-
-    def _layout(self) -> Layout:
-        return self._labels
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -121,8 +129,8 @@ class ElasticNetwork(_Network):
     def _states(self) -> tuple[Structure, ...]:
         return (self.structure,)
 
-    def _elastic(self, x: Array) -> PairExpansion:
-        return PairExpansion(x, self._springs[0])
+    def _build(self) -> Evaluator:
+        return _NetworkEvaluator(self._springs, self._ends, self._segments)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -194,9 +202,10 @@ class MixedElasticNetwork(_Network):
     def _states(self) -> tuple[Structure, ...]:
         return self.start, self.end
 
-    def _elastic(self, x: Array) -> "_Mixture":
-        a, b = (PairExpansion(x, springs) for springs in self._springs)
-        return _Mixture(a, b, self.offset, self.mixing)
+    def _build(self) -> Evaluator:
+        return _NetworkEvaluator(
+            self._springs, self._ends, self._segments, self.offset, self.mixing
+        )
 
 
 class _Mixture:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.layout import Layout
+from pathsampler.potentials.space import AtomSpace
 
 #: Consecutive Cα atoms are 3.8 Å apart, or 2.9 Å across a cis peptide; across a gap, 5 Å or more.
 LONGEST_BOND = 4.5
@@ -90,26 +90,13 @@ class Structure:
     def __repr__(self) -> str:
         return f"Structure({len(self)} residues in chains {', '.join(self.chains)})"
 
-    def _layout(self) -> Layout:
-        def coordinate(dim: str, values: Any, name: str) -> tuple[Any, ...]:
-            return dim, values, {"long_name": name.replace("_", " "), "units": "1"}
 
-        coords = {name: coordinate("atom", getattr(self, name), name) for name in _LABELS}
-        coords["atom"] = coordinate("atom", np.arange(len(self)), "bead index")
-        coords["axis"] = coordinate("axis", ["x", "y", "z"], "Cartesian axis")
-        coords["bonded"] = coordinate("atom", np.append(self.bonded, False), "bonded to the next")
-        return _MolecularLayout("angstrom", "kcal/mol", ("atom", "axis"), (len(self), 3), coords)
-
-
-class _MolecularLayout(Layout):
-    def orient(self, noise: Array, start: Array) -> Array:
-        """Apply the noise along the molecule's own axes, so that rotating it rotates the paths."""
-        x = start.reshape(-1, 3)
-        phase = np.pi * (np.arange(len(x)) + 0.5) / len(x)
-        axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
-        first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
-        frame = np.array([first, second, np.cross(first, second)])
-        return (noise.reshape(*noise.shape[:-1], len(x), 3) @ frame).reshape(noise.shape)
+def bead_space(structure: Structure) -> AtomSpace:
+    """How results label the beads."""
+    labels = {name: (name.replace("_", " "), getattr(structure, name)) for name in _LABELS}
+    labels["atom"] = "bead index", np.arange(len(structure))
+    labels["bonded"] = "bonded to the next", np.append(structure.bonded, False)
+    return AtomSpace(labels, "angstrom", energy_unit="kcal/mol")
 
 
 def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array:

@@ -8,8 +8,10 @@ import numpy as np
 
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
+from pathsampler.bridge import straight_line
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
+from pathsampler.results.weights import is_refined
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +61,7 @@ class PathWeight(Observer):
             return {"log_weight": np.zeros(stretch.x.shape[1])}
         context, bridge = stretch.context, stretch.context.bridge
         if not so_far:
-            at_start, at_end = context.potential.energy(bridge._line(2))
+            at_start, at_end = context.potential.energy(straight_line(bridge, 2))
             so_far = {"log_weight": (at_start - at_end) / (2 * bridge.kT)}
         norm = (len(stretch.x) - 1) * bridge.dof * np.log(2 * np.pi * context.free_variance)
         free = -(_squared_steps(stretch.x) / context.free_variance + norm) / 2
@@ -70,7 +72,7 @@ class PathWeight(Observer):
         n, top = len(log_weight), log_weight.max()
         weight = np.exp(log_weight - top)
         size = weight.sum() ** 2 / np.square(weight).sum()
-        refined = "refiner" in paths.attrs
+        refined = is_refined(paths)
         error = np.sqrt(max(n / size - 1, 0.0) / (n - 1)) if n > 1 and not refined else np.nan
         return {
             "effective_sample_size": size,

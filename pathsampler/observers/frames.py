@@ -1,6 +1,6 @@
 """Observers of the kept frames."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -9,17 +9,11 @@ import numpy as np
 from pathsampler._validate import Array
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
+from pathsampler.potentials.space import length_unit, space_of
+from pathsampler.results.frames import path_chunks
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def path_chunks(variable: "xr.DataArray") -> Iterator[tuple[slice, np.ndarray]]:
-    """A variable's values a few megabytes at a time, since a stored run may not fit in memory."""
-    size = max(1, 2**19 * len(variable) // max(variable.size, 1))
-    for first in range(0, len(variable), size):
-        rows = slice(first, first + size)
-        yield rows, variable.variable[rows].values
 
 
 @attrs.frozen
@@ -43,10 +37,10 @@ class MeanPath(Observer):
         return {"mean_path": (dims, origin + mean), "path_variance": (dims, variance)}
 
     def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
-        layout = context.bridge.potential._layout()
+        space = space_of(context.potential)
         return {
-            "mean_path": ("unweighted mean position", layout.length_unit),
-            "path_variance": ("unweighted variance of the position", layout.area_unit),
+            "mean_path": ("unweighted mean position", length_unit(space)),
+            "path_variance": ("unweighted variance of the position", length_unit(space, 2)),
         }
 
 
@@ -73,7 +67,7 @@ class Energy(Observer):
         return _with_frames("energy", stretch.context.potential.energy, stretch, so_far)
 
     def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
-        return {"energy": ("potential energy", context.bridge.potential._layout().energy_unit)}
+        return {"energy": ("potential energy", space_of(context.potential).energy_unit)}
 
 
 @attrs.frozen

@@ -9,7 +9,9 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.analytic import KernelPotential
+from pathsampler.potentials.builtin import BuiltIn
+from pathsampler.potentials.evaluator import KernelEvaluator
+from pathsampler.potentials.space import Space
 
 _LARGEST_BATCH = 4096
 
@@ -35,7 +37,7 @@ def _float64() -> Any:
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
-class JaxPotential(KernelPotential):
+class JaxPotential(BuiltIn):
     """A potential written with ``jax.numpy``, in any dimension. Needs the ``jax`` extra.
 
     It is evaluated in float64 without changing JAX's global settings. Arrays that the function
@@ -48,12 +50,14 @@ class JaxPotential(KernelPotential):
         U of one configuration: shape (dof,) to a scalar. JAX must be able to trace it.
     dof : int, optional
         The number of degrees of freedom, to have shapes checked.
+    space : Space, optional
     """
 
     function: Callable[[Any], Any]
     dof: int | None = attrs.field(
         default=None, converter=_validate.field(_validate.optional(_validate.count))
     )
+    space: Space | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not callable(self.function):
@@ -66,13 +70,24 @@ class JaxPotential(KernelPotential):
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle  # so that lambdas and closures travel
 
-        state = {name: value for name, value in vars(self).items() if name != "_compiled"}
+        state = {name: value for name, value in vars(self).items() if name != "_evaluator"}
         return state | {"function": cloudpickle.dumps(self.function)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         import pickle
 
         vars(self).update(state, function=pickle.loads(state["function"]))
+
+    def _build(self) -> "JaxEvaluator":
+        return JaxEvaluator(self.function)
+
+
+class JaxEvaluator(KernelEvaluator):
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self.function = function
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _evaluator_of, (JaxPotential(self.function),)  # which pickles any function
 
     @functools.cached_property
     def _compiled(self) -> dict[str, Any]:
@@ -119,7 +134,7 @@ class JaxPotential(KernelPotential):
             "effective_gradient_sum": batched(gradient_sum, 4),
         }
 
-    def _run(self, quantity: str, x: Array, *shared: Any) -> Array:
+    def run(self, quantity: str, x: Array, *shared: Any) -> Array:
         # JAX compiles once per shape, so every batch is padded to one of two sizes. Both shrink
         # with the size of a Hessian, which bounds the memory.
         largest = int(np.clip(2**21 // x.shape[1] ** 2, 1, _LARGEST_BATCH))
@@ -129,3 +144,7 @@ class JaxPotential(KernelPotential):
         with _float64():
             parts = [function(padded[i : i + size], *shared) for i in range(0, len(padded), size)]
             return np.concatenate([np.asarray(part) for part in parts])[: len(x)]
+
+
+def _evaluator_of(potential: JaxPotential) -> JaxEvaluator:
+    return JaxEvaluator(potential.function)

@@ -1,31 +1,21 @@
-"""The base class of every potential."""
+"""The base class of every potential, and the sum of two."""
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials import expansion
 from pathsampler.potentials.differences import DifferenceExpansion, Steps
-from pathsampler.potentials.layout import Layout
+from pathsampler.potentials.expansion import full_hessian, pointwise, product_at
 from pathsampler.potentials.scales import measure_scales
-from pathsampler.potentials.symbolic.formula import Formula
+from pathsampler.potentials.space import Space, merge, repeats, space_of
 
 DERIVATIVES = ("gradient", "hessian", "hessian_product", "laplacian", "laplacian_gradient")
-_SHORTCUTS = (
-    "_formula",
-    "_expand",
-    "_fitted",
-    "_offered",
-    "_effective_value",
-    "_effective_gradient",
-    "_effective_gradient_sum",
-)
 
 
 class Potential(ABC):
@@ -38,6 +28,8 @@ class Potential(ABC):
     A subclass that overrides `energy` does not inherit its parent's analytic derivatives, since
     they belong to another function.
 
+    To name the variables, or give them units and periods, set `space`.
+
     Examples
     --------
     >>> class Tilted(ps.Potential):
@@ -49,10 +41,12 @@ class Potential(ABC):
 
     #: Number of degrees of freedom, or None if any number will do.
     dof: Any = None
+    #: A `Space`: the variables' names, units and periods. None states nothing.
+    space: Any = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        for name in (*DERIVATIVES, *_SHORTCUTS):
+        for name in DERIVATIVES:
             owner = next(base for base in cls.__mro__ if name in vars(base))
             # A mixin, or a base with no energy yet, writes its derivatives for this energy.
             if getattr(owner, "energy", cls.energy) not in (Potential.energy, cls.energy):
@@ -64,32 +58,28 @@ class Potential(ABC):
 
     def gradient(self, x: Array) -> Array:
         """∇U(x): shape (..., dof) to (..., dof)."""
-        return self._derive("gradient", x)
+        return _derive(self, "gradient", x)
 
     def hessian(self, x: Array) -> Array:
         """H = ∇∇U(x): shape (..., dof) to (..., dof, dof)."""
-        return self._pointwise(
-            lambda flat: self._hessian_of(self._expand_without("hessian", flat), flat), x
-        )
+        return pointwise(lambda y: full_hessian(_without(self, "hessian", y), y), x, self.dof)
 
     def hessian_product(self, x: Array, v: Array) -> Array:
         """H(x) v: shapes (..., dof) and (..., dof) to (..., dof). Cheaper than `hessian`."""
-        x, v = np.broadcast_arrays(_validate.points(x, self.dof), _validate.points(v, self.dof))
-        at = self._expand_without("hessian_product", x.reshape(-1, x.shape[-1]))
-        return at.hessian_product(v.reshape(-1, x.shape[-1])).reshape(x.shape)
+        return product_at(lambda y: _without(self, "hessian_product", y), x, v, self.dof)
 
     def laplacian(self, x: Array) -> Array:
         """ΔU(x): shape (..., dof) to (...)."""
-        return self._derive("laplacian", x)
+        return _derive(self, "laplacian", x)
 
     def laplacian_gradient(self, x: Array) -> Array:
         """∇ΔU(x): shape (..., dof) to (..., dof)."""
-        return self._derive("laplacian_gradient", x)
+        return _derive(self, "laplacian_gradient", x)
 
     def __add__(self, other: "Potential") -> "Potential":
-        from pathsampler.potentials.sum import Sum
-
-        return Sum.of(self, other) if isinstance(other, Potential) else NotImplemented
+        if not isinstance(other, Potential):
+            return NotImplemented
+        return Sum((*terms_of(self), *terms_of(other)))
 
     def __radd__(self, other: Any) -> "Potential":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # for sum()
@@ -98,67 +88,104 @@ class Potential(ABC):
         fields = (f"{k}={v!r}" for k, v in vars(self).items() if not k.startswith("_"))
         return f"{type(self).__name__}({', '.join(fields)})"
 
-    def _derive(self, name: str, x: ArrayLike) -> Array:
-        return self._pointwise(lambda flat: getattr(self._expand_without(name, flat), name), x)
 
-    def _expand_without(self, name: str, x: Array) -> expansion.Expansion:
-        # Leaving `name` out lets an override call super() without recursing.
-        return DifferenceExpansion(self, self._offered() - {name}, x, _steps_near(self, x))
+@attrs.frozen(slots=False, eq=False, repr=False)
+class Sum(Potential):
+    """What ``a + b`` returns. Each term keeps its own analytic derivatives."""
 
-    @staticmethod
-    def _hessian_of(at: expansion.Expansion, x: Array) -> Array:
-        rows = [at.hessian_product(np.tile(unit, (len(x), 1))) for unit in np.eye(x.shape[1])]
-        return np.stack(rows, axis=1)
+    terms: tuple[Potential, ...]
 
-    def _pointwise(self, function: Callable[[Array], Array], x: ArrayLike) -> Array:
-        """Apply a function of (n, dof) arrays to points of any leading shape."""
-        points = _validate.points(x, self.dof)
-        values = function(points.reshape(-1, points.shape[-1]))
-        return values.reshape(points.shape[:-1] + values.shape[1:])[()]
+    def __attrs_post_init__(self) -> None:
+        if len(sizes := {term.dof for term in self.terms} - {None}) > 1:
+            raise ValueError(
+                f"Cannot add potentials with {' and '.join(map(str, sorted(sizes)))} degrees of "
+                "freedom; write both as functions of the same coordinates."
+            )
+        _ = self.space  # units that disagree fail here
 
-    # The rest is the seam to the layers above, and takes x of shape (n, dof). Built-in
-    # potentials override parts of it with compiled kernels.
+    @property
+    def dof(self) -> int | None:
+        return next((term.dof for term in self.terms if term.dof is not None), None)
 
-    def _offered(self) -> frozenset[str]:
-        """The derivatives that are analytic."""
-        return frozenset(
-            name
-            for name in DERIVATIVES
-            if getattr(getattr(self, name), "__func__", None) is not vars(Potential)[name]
+    @functools.cached_property
+    def space(self) -> Space:
+        """What the terms state, less any period over which one of them does not repeat."""
+        space = merge([space_of(term) for term in self.terms])
+        if not any(space.periods):
+            return space
+        periods, rng = np.array(space.periods), np.random.default_rng(0)
+        reach = np.where(periods > 0, periods, 10 ** rng.uniform(-2, 2, (2000, 1)))
+        x = reach * rng.uniform(-1, 1, reach.shape)
+
+        def kept(axis: int) -> float:
+            period = space.periods[axis]
+            others = [t for t in self.terms if space_of(t).periods[axis : axis + 1] != (period,)]
+            return period and period * all(repeats(t.energy, x, axis, period) for t in others)
+
+        return Space(
+            space.variables,
+            units=dict(zip(space.variables, space.units, strict=True)),
+            periodic={name: p for i, name in enumerate(space.variables) if (p := kept(i))},
+            energy_unit=space.energy_unit,
+            time_unit=space.time_unit,
         )
 
-    def _formula(self, dof: int) -> tuple[Formula, Array] | None:
-        """The energy as a formula and its parameters, so that a sum can be compiled whole."""
-        return None
+    def _total(self, name: str, x: ArrayLike) -> Array:
+        return pointwise(
+            lambda y: np.sum([getattr(t, name)(y) for t in self.terms], 0), x, self.dof
+        )
 
-    def _fitted(self, x: Array, kT: float) -> "Potential":
-        """The same landscape, made ready for many calls at points like `x`."""
-        from pathsampler.potentials.fitted import Fitted
+    def energy(self, x: Array) -> Array:
+        return self._total("energy", x)
 
-        return Fitted(self, self._offered(), x, kT)
+    def gradient(self, x: Array) -> Array:
+        return self._total("gradient", x)
 
-    def _expand(self, x: Array) -> expansion.Expansion:
-        return DifferenceExpansion(self, self._offered(), x, _steps_near(self, x))
+    def hessian(self, x: Array) -> Array:
+        return self._total("hessian", x)
 
-    def _effective_value(self, x: Array, kT: float) -> Array:
-        return expansion.in_chunks(lambda y: expansion.effective_value(self._expand(y), kT), x)
+    def hessian_product(self, x: Array, v: Array) -> Array:
+        x, v = np.broadcast_arrays(_validate.points(x, self.dof), _validate.points(v, self.dof))
+        return np.sum([term.hessian_product(x, v) for term in self.terms], axis=0)
 
-    def _effective_gradient(self, x: Array, kT: float) -> Array:
-        return expansion.in_chunks(lambda y: expansion.effective_gradient(self._expand(y), kT), x)
+    def laplacian(self, x: Array) -> Array:
+        return self._total("laplacian", x)
 
-    def _effective_gradient_sum(
-        self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
-    ) -> Array:
-        gradient = functools.partial(self._effective_gradient, kT=kT)
-        return expansion.node_sum(gradient, x, scales, shifts, weights[:, None])
+    def laplacian_gradient(self, x: Array) -> Array:
+        return self._total("laplacian_gradient", x)
 
-    def _layout(self) -> Layout:
-        return Layout()
-
-    def _unsupported(self, x: Array) -> np.ndarray | None:
-        """Which points lie where the energy stands in for missing data; None if none can."""
-        return None
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.terms))
 
 
-def _steps_near(potential: Potential, x: Array) -> Callable[[], Steps]:
-    return functools.cache(lambda: Steps(measure_scales(potential.energy, x, 0.0)))
+def terms_of(potential: Potential) -> tuple[Potential, ...]:
+    return potential.terms if isinstance(potential, Sum) else (potential,)
+
+
+def offered(potential: Potential) -> frozenset[str]:
+    """The derivatives that are analytic."""
+    if isinstance(potential, Sum):
+        partial = [names for names in map(offered, potential.terms) if not is_analytic(names)]
+        return frozenset(DERIVATIVES).intersection(*partial)
+    return frozenset(
+        name
+        for name in DERIVATIVES
+        if getattr(getattr(potential, name), "__func__", None) is not vars(Potential)[name]
+    )
+
+
+def is_analytic(names: frozenset[str]) -> bool:
+    """Whether V and ∇V follow from these derivatives with no finite difference."""
+    return {"gradient", "laplacian_gradient"} <= names and not names.isdisjoint(
+        ("hessian", "hessian_product")
+    )
+
+
+def _derive(potential: Potential, name: str, x: ArrayLike) -> Array:
+    return pointwise(lambda y: getattr(_without(potential, name, y), name), x, potential.dof)
+
+
+def _without(potential: Potential, name: str, x: Array) -> DifferenceExpansion:
+    """The derivatives from all but `name`, so that an override can call super() and not recurse."""
+    steps = functools.cache(lambda: Steps(measure_scales(potential.energy, x, 0.0)))
+    return DifferenceExpansion(potential, offered(potential) - {name}, x, steps)

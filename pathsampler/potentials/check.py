@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.analytic import AnalyticPotential
-from pathsampler.potentials.base import DERIVATIVES, Potential
-from pathsampler.potentials.fitted import Fitted
-from pathsampler.potentials.sum import Sum
+from pathsampler.potentials.base import DERIVATIVES, Potential, offered
+from pathsampler.potentials.builtin import users_terms
+from pathsampler.potentials.prepare import Fitted, Prepared
 
 _SHAPES = {
     "energy": 0,
@@ -44,7 +43,7 @@ def check_vectorised(potential: Potential, x: Array) -> None:
 
 
 def _check_methods(potential: Potential, x: Array) -> None:
-    for name in ("energy", *sorted(potential._offered())):
+    for name in ("energy", *sorted(offered(potential))):
         method = _method(potential, name, np.ones(x.shape[1]))
         label = f"{type(potential).__name__}.{name}"
         shape = (len(x),) + x.shape[1:] * _SHAPES[name]
@@ -75,9 +74,9 @@ def derivative_errors(potential: Potential, x: Array, names: frozenset[str]) -> 
     """Each named derivative's distance from its finite difference, relative to its size."""
     if not names:
         return {}
-    reference, dof = Fitted(potential, frozenset(), x, 0.0), x.shape[1]
+    fitted, dof = Fitted(potential, frozenset(), x, 0.0), x.shape[1]
     direction = np.random.default_rng(0).standard_normal((dof,))
-    steps = reference._steps.of_energy
+    reference, steps = Prepared(fitted, dof), fitted.steps.of_energy
     energy = max(np.abs(reference.energy(x + sign * steps[3])).max() for sign in (-1, 1))
     errors = {}
     for name in (name for name in DERIVATIVES if name in names):
@@ -88,12 +87,6 @@ def derivative_errors(potential: Potential, x: Array, names: frozenset[str]) -> 
         rounding = 1e-14 * dof * energy / steps[max(order, 2)].min() ** order
         errors[name] = float(np.maximum(error - rounding, 0) / (np.abs(expected).max() + 1e-300))
     return errors
-
-
-def users_terms(potential: Potential) -> list[Potential]:
-    """The parts of `potential` whose energy is a user's Python code."""
-    terms = potential.terms if isinstance(potential, Sum) else (potential,)
-    return [term for term in terms if type(term).energy is not AnalyticPotential.energy]
 
 
 def check_derivatives(
@@ -126,7 +119,7 @@ def check_derivatives(
     points = points.reshape(-1, dof).copy()
     check_vectorised(potential, points)
 
-    errors = derivative_errors(potential, points, potential._offered())
+    errors = derivative_errors(potential, points, offered(potential))
     wrong = [f"{name} (by {e:.2g})" for name, e in errors.items() if not e <= tolerance]
     if wrong:
         raise ValueError(

@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pathsampler import _validate
 from pathsampler._validate import Array
 
 # Numbers per temporary array: small enough for the cache, large enough that threads overlap.
@@ -47,6 +49,26 @@ class SumExpansion:
 
     def hessian_product(self, v: Array) -> Array:
         return self._total(lambda term: term.hessian_product(v))
+
+
+def pointwise(function: Callable[[Array], Array], x: ArrayLike, dof: int | None) -> Array:
+    """Apply a function of (n, dof) arrays to points of any leading shape."""
+    points = _validate.points(x, dof)
+    values = function(points.reshape(-1, points.shape[-1]))
+    return values.reshape(points.shape[:-1] + values.shape[1:])[()]
+
+
+def product_at(
+    expand: Callable[[Array], Expansion], x: ArrayLike, v: ArrayLike, dof: int | None
+) -> Array:
+    """H(x) v, for points and vectors whose leading shapes broadcast."""
+    x, v = np.broadcast_arrays(_validate.points(x, dof), _validate.points(v, dof))
+    return pointwise(lambda y: expand(y).hessian_product(v.reshape(y.shape)), x, dof)
+
+
+def full_hessian(at: Expansion, x: Array) -> Array:
+    rows = [at.hessian_product(np.tile(unit, (len(x), 1))) for unit in np.eye(x.shape[1])]
+    return np.stack(rows, axis=1)
 
 
 def effective_value(at: Expansion, kT: float) -> Array:

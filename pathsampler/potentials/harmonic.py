@@ -5,8 +5,9 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.analytic import AnalyticPotential
-from pathsampler.potentials.symbolic.formula import Formula
+from pathsampler.potentials.builtin import BuiltIn
+from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.formula import Formula
 
 _ARRAY = _validate.field(_validate.finite_array)
 _LARGEST_FORMULA = 8  # degrees of freedom; a matrix product is faster past this
@@ -17,7 +18,7 @@ def _brief(array: Array) -> str:
 
 
 @attrs.frozen(slots=False, eq=False)
-class Harmonic(AnalyticPotential):
+class Harmonic(BuiltIn):
     r"""A quadratic well, ridge or saddle in any dimension.
 
     .. math:: U = \tfrac12 (x - c)^\mathsf{T} K (x - c)
@@ -48,7 +49,16 @@ class Harmonic(AnalyticPotential):
     def dof(self) -> int | None:
         return next(iter(self.stiffness.shape + self.center.shape), None)
 
-    def _energy(self, x: Array) -> Array:
+    def _build(self) -> Evaluator:
+        return _Quadratic(self.stiffness, self.center)
+
+
+@attrs.frozen(eq=False)
+class _Quadratic(Evaluator):
+    stiffness: Array
+    center: Array
+
+    def energy(self, x: Array) -> Array:
         shift = x - self.center
         return 0.5 * np.einsum("...i,...i->...", shift, self._times(shift))
 
@@ -58,17 +68,17 @@ class Harmonic(AnalyticPotential):
     def _matrix(self, dof: int) -> Array:
         return self._times(np.eye(dof))
 
-    def _derivatives(self, x: Array) -> "_Expansion":
+    def expand(self, x: Array) -> "_Expansion":
         return _Expansion(self, x)
 
-    def _effective_gradient_sum(
+    def effective_gradient_sum(
         self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
     ) -> Array:
         # ∇V = 2K²(x − c) is linear, so the nodes can be summed first.
         shift = (weights @ scales) * x + weights @ (shifts - self.center)
         return 2 * self._times(self._times(shift))
 
-    def _formula(self, dof: int) -> tuple[Formula, Array] | None:
+    def as_formula(self, dof: int) -> tuple[Formula, Array] | None:
         if dof > _LARGEST_FORMULA:
             return None
         rows, columns = np.triu_indices(dof) if self.stiffness.ndim == 2 else np.diag_indices(dof)
@@ -82,7 +92,7 @@ class Harmonic(AnalyticPotential):
 
 
 class _Expansion:
-    def __init__(self, potential: Harmonic, x: Array) -> None:
+    def __init__(self, potential: _Quadratic, x: Array) -> None:
         self._times, self._x, k = potential._times, x, potential.stiffness
         self._trace = np.trace(k) if k.ndim == 2 else (k * np.ones(x.shape[1])).sum()
         self.gradient = self._times(x - potential.center)

@@ -7,23 +7,30 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.symbolic.formula import Formula
-from pathsampler.potentials.symbolic.potential import CompiledPotential
+from pathsampler.potentials.builtin import BuiltIn
+from pathsampler.potentials.formula import Formula
+from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
 
 _POSITIVE = _validate.field(_validate.positive)
 
 
 @attrs.frozen(slots=False)
-class _Model(CompiledPotential):
+class _Model(BuiltIn):
     """A formula whose parameters are the fields of the class."""
 
     _text: ClassVar[str]
     _variables: ClassVar[tuple[str, ...]] = ("x", "y")
     _parameters: ClassVar[tuple[str, ...]] = ()
 
-    def _bind(self) -> tuple[Formula, Array]:
+    @property
+    def dof(self) -> int:
+        return len(self._variables)
+
+    def _build(self) -> FormulaEvaluator:
         values = np.array([getattr(self, name) for name in self._parameters], dtype=float)
-        return Formula.parse(self._text, self._variables, self._parameters), values
+        return FormulaEvaluator(
+            Formula.parse(self._text, self._variables, self._parameters), values
+        )
 
 
 @attrs.frozen(slots=False)

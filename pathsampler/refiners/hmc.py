@@ -1,23 +1,21 @@
 """PathHMC, and what it reports."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
-import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.context import Context
-from pathsampler.refiners import convergence
+from pathsampler.noise import Noise
+from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.chains import Chains
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler.refiners.convergence import Assessment
 
 
 @attrs.frozen(kw_only=True)
-class PathHMC:
+class PathHMC(Refiner):
     r"""Hamiltonian Monte Carlo on whole paths: the true ensemble in any dimension.
 
     .. math:: \pi(x_1, \dots, x_{N-1}) \propto
@@ -41,21 +39,26 @@ class PathHMC:
 
     max_gradients: int = attrs.field(default=100_000, converter=_validate.field(_validate.count))
 
-    def _group_size(self, dof: int) -> int:
-        return 25 if dof <= 100 else 8
+    least_group_size = 4  # to compare the chains with each other
 
-    @np.errstate(all="ignore")
-    def _refine(
-        self, x: Array, noise: Any, context: Context, tick: Callable[[], None]
-    ) -> tuple[Array, dict[str, np.ndarray]]:
-        """Refine paths of shape (n_steps + 1, chain, dof), drawing from their own streams."""
+    def refine(
+        self, x: Array, noise: Noise, context: Context, tick: Callable[[], None]
+    ) -> tuple[Array, Mapping[str, Any]]:
         if len(x) == 2:  # nothing lies between the ends
-            return x, _report(convergence.Assessment(1.0, True, False), np.ones(x.shape[1]), 0)
-        chains = Chains(x, noise, context, tick)
-        verdict, acceptance = chains.run(self.max_gradients)
-        return chains.x, _report(verdict, acceptance, chains.spent)
+            return x, {
+                "acceptance": 1.0,
+                **Assessment(1.0, True, False)._asdict(),
+                "n_gradients": 0,
+            }
+        chains = Chains(x, noise, context, tick, self.max_gradients)
+        verdict, acceptance = chains.run()
+        return chains.x, {
+            "acceptance": acceptance,
+            **verdict._asdict(),
+            "n_gradients": chains.spent,
+        }
 
-    def _describe(self) -> Mapping[str, tuple[str, str]]:
+    def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
         return {
             "acceptance": ("acceptance rate of the chain", "1"),
             "r_hat": ("largest R-hat of the chain's group", "1"),
@@ -63,26 +66,3 @@ class PathHMC:
             "separate_channels": ("whether the group's chains stayed in separate channels", "1"),
             "n_gradients": ("gradients of the path that the chain used", "1"),
         }
-
-
-def convergence_problem(paths: "xr.Dataset") -> str | None:
-    """What is wrong with the refinement of `paths`, and the remedy; None if nothing is."""
-    failed = ~paths["converged"].values
-    if not failed.any():
-        return None
-    if paths["separate_channels"].values.any():
-        return (
-            "PathHMC's chains stay in separate channels, so the weights of the channels are "
-            "unchecked: they are the drift's. Analyse each channel alone, or use ExactGrid in "
-            "up to 3 dimensions."
-        )
-    return (
-        f"PathHMC did not converge for {failed.sum()} of {failed.size} paths within its budget "
-        f"(R-hat {paths['r_hat'].values.max():.2f}), so they still depend on the drift and any "
-        "channel weights are unchecked. Raise max_gradients, or shorten the duration."
-    )
-
-
-def _report(verdict: convergence.Assessment, acceptance: Array, spent: int) -> dict[str, Any]:
-    shared = verdict._asdict() | {"n_gradients": spent}
-    return {"acceptance": acceptance} | {k: np.full(len(acceptance), v) for k, v in shared.items()}

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes
 
 import pathsampler as ps
+from pathsampler.context import evaluator_of
 from tests.benchmarks.rivals.by_hand import Analytic, EnergyOnly
 
 POINTS = np.random.default_rng(0).uniform(-0.8, 1.0, (20, 2))
@@ -82,7 +83,7 @@ def test_a_sum_of_formulas_is_one_kernel_with_the_cross_terms():
     total = sum([ps.MexicanHat(), ps.Harmonic([[1, 0.5], [0.5, 2]], [0.3, 0])])
     bridge = ps.Bridge(total, [-1, 0], [1, 0], 1, 0.1, friction=1)
     context = ps.Simulation(bridge, ps.FreeBridge(), dt=0.1).context
-    assert context.potential._formula(2) is not None
+    assert evaluator_of(context).as_formula(2) is not None
     expected = (total.gradient(POINTS) ** 2).sum(axis=1) - 0.2 * total.laplacian(POINTS)
     np.testing.assert_allclose(context.effective.value(POINTS), expected, rtol=1e-12)
 

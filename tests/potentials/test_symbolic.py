@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pathsampler as ps
+from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.symbolic import cache
-from pathsampler.potentials.symbolic.formula import Formula
 from pathsampler.potentials.symbolic.generate import kernel_source
 from tests.cases import MUELLER, paper_job
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
+from pathsampler.bridge import straight_line
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
 from pathsampler.drifts.grid.geometry import Grid, guess_box
@@ -81,7 +82,7 @@ class ExactGrid(DriftModel):
                 "Guided() with refiner=PathHMC()."
             )
         box = guess_box(context) if self.box is None else self._given_box(context)
-        wanted = _accurate_step(bridge._line(2), context)
+        wanted = _accurate_step(straight_line(bridge, 2), context)
         for _ in range(_ATTEMPTS):
             grid, stops = self._resolve(box, wanted, context)
             table, survey = tabulate(context, grid, stops)
@@ -107,7 +108,7 @@ class ExactGrid(DriftModel):
         )
 
     def _given_box(self, context: Context) -> Array:
-        box, ends = np.array(self.box), context.bridge._line(2)
+        box, ends = np.array(self.box), straight_line(context.bridge, 2)
         if len(box) != ends.shape[1] or (ends <= box[:, 0]).any() or (ends >= box[:, 1]).any():
             raise ValueError(
                 f"box must hold start and end, with one (low, high) pair for each of the "

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from pathsampler._validate import Array
+from pathsampler.bridge import straight_line
 from pathsampler.context import Context
 
 _PROBES_PER_AXIS = {1: 2048, 2: 160, 3: 40}
@@ -32,7 +33,7 @@ class Grid:
 def guess_box(context: Context) -> Array:
     """A generous box, shape (dof, 2): where neither the energy nor the action rules paths out."""
     bridge = context.bridge
-    line = bridge._line(129)
+    line = straight_line(bridge, 129)
     distance = np.linalg.norm(bridge.end - bridge.start)
     spread = bridge.diffusion * bridge.duration
     reach = 1.5 * distance + 6 * np.sqrt(spread / 2)

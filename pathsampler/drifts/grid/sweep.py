@@ -10,6 +10,7 @@ import numpy as np
 
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
+from pathsampler.bridge import straight_line
 from pathsampler.context import Context
 from pathsampler.drifts.grid.geometry import Grid
 
@@ -40,7 +41,7 @@ class Propagator:
         # Where V is not finite, or a wall, no path goes.
         cost[~np.isfinite(cost)] = np.inf
         self._least = cost.min()
-        highest = max(self._least, self._cost(context.bridge._line(2)).max()) + _MOST_COST
+        highest = max(self._least, self._cost(straight_line(context.bridge, 2)).max()) + _MOST_COST
         self.cost = np.minimum(cost, highest)
         self._excess = max(step**2 - context.dt**2, 0.0) * context.bridge.diffusion / (12 * step)
         self._slopes = [self._derivative(self.cost, axis) for axis in range(cost.ndim)]

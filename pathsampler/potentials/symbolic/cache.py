@@ -11,7 +11,7 @@ from typing import Any
 
 from pathsampler import _compile
 from pathsampler._files import atomic
-from pathsampler.potentials.symbolic.formula import Formula
+from pathsampler.potentials.formula import Formula
 
 _ARGUMENTS = "f2 f1 f f1 f2 f1"
 _loaded: dict[tuple[str, int, int, str], Any] = {}

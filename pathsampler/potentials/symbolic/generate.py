@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from pathsampler.potentials.symbolic.formula import Formula
+from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.symbolic.tape import Tape
 
 # Points go through in tiles of one fixed size, transposed into a single buffer. The compiler then

@@ -1,61 +1,17 @@
-"""Potentials that are formulas."""
+"""SymbolicPotential."""
 
-from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 
 from pathsampler import _validate
-from pathsampler._validate import Array
-from pathsampler.potentials.analytic import KernelPotential
-from pathsampler.potentials.symbolic.cache import load_kernel
-from pathsampler.potentials.symbolic.formula import Formula
-
-
-@cache
-def _one_node(width: int) -> tuple[Array, Array, Array]:
-    return np.ones(1), np.zeros((1, width)), np.ones(1)
-
-
-class CompiledPotential(KernelPotential):
-    """A potential all of whose derivatives are kernels generated from one formula."""
-
-    @abstractmethod
-    def _bind(self) -> tuple[Formula, Array]:
-        """The formula, and the values of its parameters."""
-
-    @cached_property
-    def _bound(self) -> tuple[Formula, Array]:
-        return self._bind()
-
-    @property
-    def dof(self) -> int:
-        return self._bound[0].dof
-
-    def _run(self, quantity: str, x: Array, *shared: Any) -> Array:
-        formula, values = self._bound
-        if quantity == "effective_gradient_sum":  # every kernel is a sum; the others have one node
-            return load_kernel(formula, "effective_gradient")(x, values, *shared)
-        kernel, kT = load_kernel(formula, quantity), shared[0] if shared else 0.0
-        out = kernel(np.ascontiguousarray(x), values, kT, *_one_node(x.shape[1]))
-        return out[:, 0] if quantity in ("energy", "laplacian", "effective") else out
-
-    def _formula(self, dof: int) -> tuple[Formula, Array]:
-        return self._bound
-
-
-@attrs.frozen(slots=False, eq=False)
-class BoundFormula(CompiledPotential):
-    """A formula that is already parsed, such as the merged terms of a sum."""
-
-    formula: Formula
-    values: Array
-
-    def _bind(self) -> tuple[Formula, Array]:
-        return self.formula, self.values
+from pathsampler.potentials.builtin import BuiltIn
+from pathsampler.potentials.formula import Formula
+from pathsampler.potentials.space import Space
+from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
 
 
 def _text(formula: Any) -> str:
@@ -91,7 +47,7 @@ def _values(parameters: Any) -> dict[str, float]:
 
 
 @attrs.frozen(slots=False, eq=False)
-class SymbolicPotential(CompiledPotential):
+class SymbolicPotential(BuiltIn):
     """A potential given as a formula, differentiated and compiled for you.
 
     Kernels are compiled when first used and cached on disk. Parameter values are not part of
@@ -107,6 +63,8 @@ class SymbolicPotential(CompiledPotential):
         The coordinates, in the order of the last axis of x.
     parameters : mapping of str to float, optional
         Values of the other names in the formula.
+    units, periodic, energy_unit : optional
+        As for `Space`.
 
     Examples
     --------
@@ -118,6 +76,9 @@ class SymbolicPotential(CompiledPotential):
     formula: str = attrs.field(converter=_text)
     variables: tuple[str, ...] = attrs.field(converter=_names)
     parameters: dict[str, float] = attrs.field(factory=dict, converter=_values)
+    _units: str | Mapping[str, str] | None = attrs.field(default=None, kw_only=True, repr=False)
+    _periodic: Mapping[str, float] | None = attrs.field(default=None, kw_only=True, repr=False)
+    _energy_unit: str = attrs.field(default="1", kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         names = [*self.variables, *self.parameters]
@@ -129,7 +90,20 @@ class SymbolicPotential(CompiledPotential):
                     f"{name!r} cannot name a variable or parameter; use letters, digits and "
                     "underscores, and each name once."
                 )
-        _ = self._bound  # parse now, so that a bad formula fails here
+        _ = self._evaluator, self.space  # so that a bad formula or period fails here
+
+    @property
+    def dof(self) -> int:
+        return len(self.variables)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(
+            self.variables,
+            units=self._units,
+            periodic=self._periodic,
+            energy_unit=self._energy_unit,
+        )
 
     def with_parameters(self, **values: float) -> "SymbolicPotential":
         """Return a copy with these parameter values, which shares the compiled kernels."""
@@ -137,7 +111,7 @@ class SymbolicPotential(CompiledPotential):
             raise ValueError(f"No parameter is named {unknown}; there are {list(self.parameters)}.")
         return attrs.evolve(self, parameters=self.parameters | values)
 
-    def _bind(self) -> tuple[Formula, Array]:
+    def _build(self) -> FormulaEvaluator:
         names = tuple(sorted(self.parameters))
         values = np.array([self.parameters[name] for name in names], dtype=float)
-        return Formula.parse(self.formula, self.variables, names), values
+        return FormulaEvaluator(Formula.parse(self.formula, self.variables, names), values)

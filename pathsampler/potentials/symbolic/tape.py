@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from pathsampler.potentials.symbolic.formula import Formula, oversized
+from pathsampler.potentials.formula import Formula, oversized
 
 _MOST_OPERATIONS = 12000
 

@@ -1,7 +1,6 @@
 """TabulatedPotential."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import attrs
@@ -10,15 +9,15 @@ from numpy.typing import ArrayLike
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.potentials.analytic import AnalyticPotential
+from pathsampler.potentials.base import Potential, terms_of
+from pathsampler.potentials.builtin import BuiltIn
+from pathsampler.potentials.space import XYZ, Space
 from pathsampler.potentials.tabulated import cleaning
-from pathsampler.potentials.tabulated.spline import Spline, SplineExpansion
-
-_XYZ = ("x", "y", "z")
+from pathsampler.potentials.tabulated.spline import Spline
 
 
 @attrs.frozen(slots=False, eq=False, init=False, repr=False)
-class TabulatedPotential(AnalyticPotential):
+class TabulatedPotential(BuiltIn):
     """A free-energy surface in one to three dimensions, interpolated by a quintic spline.
 
     Cells that are NaN, infinite or masked count as unsampled. There, and past the edges of the
@@ -46,6 +45,8 @@ class TabulatedPotential(AnalyticPotential):
     smoothing : float or sequence of float
         Width of a Gaussian filter, in each axis's units. V holds second derivatives, which
         amplify noise, so smooth a surface that comes from a histogram.
+    units, energy_unit : optional
+        As for `Space`.
 
     Examples
     --------
@@ -59,6 +60,7 @@ class TabulatedPotential(AnalyticPotential):
     axes: tuple[Array, ...]
     variables: tuple[str, ...]
     periods: tuple[float, ...]
+    space: Space = attrs.field(metadata={"setting": False})
 
     def __init__(
         self,
@@ -69,25 +71,19 @@ class TabulatedPotential(AnalyticPotential):
         indexing: str = "ij",
         periodic: Mapping[str, float] | None = None,
         smoothing: ArrayLike = 0.0,
+        units: str | Mapping[str, str] | None = None,
+        energy_unit: str = "1",
     ) -> None:
         names = [variables] if isinstance(variables, str) else variables
         if hasattr(values, "dims") and hasattr(values, "coords"):
             values, axes, names = _from_xarray(values, axes, names)
             indexing = "ij"
         table, points = _from_arrays(values, axes, indexing)
-        names = tuple(_XYZ[: table.ndim] if names is None else names)
+        names = tuple(XYZ[: table.ndim] if names is None else names)
         if len(set(names)) != table.ndim:
             raise ValueError(f"variables must be {table.ndim} different names; got {names}.")
-        periodic = {} if periodic is None else periodic
-        if not isinstance(periodic, Mapping) or not set(periodic) <= set(names):
-            raise ValueError(
-                f"periodic must map some of {names} to their periods, as {{{names[0]!r}: 360}}; "
-                f"got {periodic!r}."
-            )
-        periods = [
-            _validate.positive(periodic[name], "periodic") if name in periodic else 0.0
-            for name in names
-        ]
+        space = Space(names, units=units, periodic=periodic, energy_unit=energy_unit)
+        periods = space.periods
         for i, (name, period) in enumerate(zip(names, periods, strict=True)):
             table, points[i] = cleaning.ascending(table, i, points[i], name, period)
         widths = _validate.finite_array(smoothing, "smoothing")
@@ -96,8 +92,8 @@ class TabulatedPotential(AnalyticPotential):
         if widths.any():
             table = cleaning.smooth(table, points, periods, widths * np.ones(table.ndim))
         table.flags.writeable = False
-        self.__attrs_init__(table, tuple(points), names, tuple(periods))  # type: ignore[attr-defined]
-        _ = self._spline  # fit once, here, and not in each worker
+        self.__attrs_init__(table, tuple(points), names, periods, space)  # type: ignore[attr-defined]
+        _ = self._evaluator  # fit once, here, and not in each worker
 
     @property
     def dof(self) -> int:
@@ -105,9 +101,7 @@ class TabulatedPotential(AnalyticPotential):
 
     def nearest_image(self, end: ArrayLike, start: ArrayLike) -> Array:
         """Return the periodic image of `end` that is closest to `start`, shape (..., dof)."""
-        to, periods = _validate.points(end, self.dof, "end"), np.array(self.periods)
-        shift = to - _validate.points(start, self.dof, "start")
-        return to - periods * np.round(shift / np.where(periods > 0, periods, np.inf))
+        return self.space.nearest_image(end, start)
 
     def __repr__(self) -> str:
         axes = (
@@ -116,17 +110,10 @@ class TabulatedPotential(AnalyticPotential):
         )
         return f"TabulatedPotential({'; '.join(axes)})"
 
-    @cached_property
-    def _spline(self) -> Spline:
+    def _build(self) -> Spline:
         height = cleaning.wall_height(self.values)
         walls = [height / (cleaning.WALL_WIDTH * np.ptp(points)) ** 3 for points in self.axes]
         return Spline(cleaning.fill(self.values, self.periods), self.axes, self.periods, walls)
-
-    def _energy(self, x: Array) -> Array:
-        return self._spline.expand(x).energy
-
-    def _derivatives(self, x: Array) -> SplineExpansion:
-        return self._spline.expand(x)
 
     def _unsupported(self, x: Array) -> np.ndarray:
         outside, cell = np.zeros(len(x), dtype=bool), []
@@ -142,13 +129,25 @@ class TabulatedPotential(AnalyticPotential):
         return outside | np.isnan(self.values[tuple(cell)])
 
 
+def tables_in(potential: Potential) -> list[TabulatedPotential]:
+    return [term for term in terms_of(potential) if isinstance(term, TabulatedPotential)]
+
+
+def unsupported(potential: Potential, x: Array) -> np.ndarray:
+    """Which of the points `x`, shape (n, dof), lie where a wall stands in for missing data."""
+    outside = np.zeros(len(x), dtype=bool)
+    for table in tables_in(potential):
+        outside |= table._unsupported(x)
+    return outside
+
+
 def _from_xarray(table: Any, axes: Any, names: Any) -> tuple[Any, list[Any], Any]:
     if axes is not None:
         raise ValueError("A DataArray carries its own axes; leave axes out.")
     if missing := [dim for dim in table.dims if dim not in table.coords]:
         raise ValueError(f"values has no coordinate for {missing}; add them with assign_coords.")
     if names is None:
-        names = sorted(table.dims) if set(table.dims) <= set(_XYZ) else table.dims
+        names = sorted(table.dims) if set(table.dims) <= set(XYZ) else table.dims
     if sorted(names) != sorted(table.dims):
         raise ValueError(f"variables must put the dimensions {table.dims} in order; got {names}.")
     return table.transpose(*names).values, [table[name].values for name in names], names

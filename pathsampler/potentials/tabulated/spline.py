@@ -7,9 +7,10 @@ import numpy as np
 
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
+from pathsampler.potentials.evaluator import Evaluator
 
 
-class Spline:
+class Spline(Evaluator):
     """Interpolates `values`. Past an open edge it goes on straight, plus ``wall · distance³``."""
 
     def __init__(
@@ -42,6 +43,9 @@ class Spline:
                 taylor = combs(edges[:-1], power) / math.factorial(power)
                 self._bases[axis, :n, power] = np.take_along_axis(taylor, which, axis=1)
         self._coefficients = np.ascontiguousarray(values.reshape((1,) * (3 - dof) + values.shape))
+
+    def energy(self, x: Array) -> Array:
+        return self.expand(x).energy
 
     def expand(self, x: Array) -> "SplineExpansion":
         tables = self._coefficients, self._edges, self._bases, self._counts

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from pathsampler.execution.noise import Noise
+from pathsampler.noise import Noise
 from tests.cases import LIMIT, well_bridge
 
 

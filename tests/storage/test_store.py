@@ -16,8 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pathsampler as ps
-from pathsampler.execution import store
 from pathsampler.execution.job import Job
+from pathsampler.storage import store
 from tests.cases import DATA, paper_job
 from tests.execution.scenario import Well, simulation
 

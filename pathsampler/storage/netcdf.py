@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pathsampler.execution.job import Block
-from pathsampler.execution.result import Schema, check_alike
-from pathsampler.execution.setup import FORMAT_VERSION
+from pathsampler.execution.job import check_alike
+from pathsampler.samplers.base import Block
+from pathsampler.storage.schema import Schema
+from pathsampler.storage.setup import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr

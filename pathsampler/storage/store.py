@@ -19,11 +19,12 @@ import numpy as np
 
 from pathsampler._files import atomic
 from pathsampler.errors import warn
-from pathsampler.execution.job import Block, Job
+from pathsampler.execution.job import Job
 from pathsampler.execution.memory import frame_bytes, readable
-from pathsampler.execution.netcdf import check_version, open_result, write_result
-from pathsampler.execution.result import Schema
-from pathsampler.execution.setup import differences
+from pathsampler.samplers.base import Block
+from pathsampler.storage.netcdf import check_version, open_result, write_result
+from pathsampler.storage.schema import Schema
+from pathsampler.storage.setup import differences
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,8 +1,7 @@
-"""Random numbers: one stream per path, from the seed and the path's index alone.
+"""The compiled generator behind `Noise`.
 
 A NumPy Generator per path would take the GIL for every path at every stretch, which stalls the
-other threads. So the streams are NumPy's SFC64, bit for bit, advanced by a compiled loop. Each is
-started from its own block of a Philox sequence.
+other threads. So the streams are NumPy's SFC64, bit for bit, advanced by a compiled loop.
 """
 
 import numpy as np
@@ -10,33 +9,12 @@ import numpy as np
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
 from pathsampler._vector_math import cos, log, prefer_wide_vectors, sin
-from pathsampler.bridge import Bridge
 
 _CHUNK = 256  # pairs of numbers
 
 
-class Noise:
-    def __init__(self, seed: int, paths: range, bridge: Bridge) -> None:
-        self._bridge = bridge
-        blocks = np.random.Philox(seed, counter=paths.start)
-        self._states = blocks.random_raw(4 * len(paths)).reshape(-1, 4)
-
-    def normal(self, n_steps: int) -> Array:
-        """Shape (n_steps, path, dof)."""
-        bridge = self._bridge
-        noise = np.empty((n_steps, len(self._states), bridge.dof))
-        _fill(self._states, noise, 1)
-        return bridge.potential._layout().orient(noise, bridge.start)
-
-    def uniform(self, count: int) -> Array:
-        """On [0, 1), shape (path, count)."""
-        noise = np.empty((1, len(self._states), count))
-        _fill(self._states, noise, 0)
-        return noise[0]
-
-
 @kernel("u2! f3! i")
-def _fill(states: np.ndarray, out: Array, normal: int) -> None:
+def fill(states: np.ndarray, out: Array, normal: int) -> None:
     prefer_wide_vectors()
     n_steps, n_paths, width = out.shape
     total, u = n_steps * width, np.uint64

@@ -1,0 +1,1 @@
+"""Checks on a result. Each module has one: its measure, its threshold and its remedy."""

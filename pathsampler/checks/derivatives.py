@@ -1,0 +1,44 @@
+"""Whether the derivatives that a user wrote belong to their energy."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathsampler.checks.base import Finding, Run, fault
+from pathsampler.potentials.base import offered
+from pathsampler.potentials.builtin import users_terms
+from pathsampler.potentials.check import derivative_errors
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_ERROR = 0.02
+
+
+def measure(run: Run) -> dict[str, float]:
+    """The worst hand-written derivative, at the median of three batches so that a kink is none."""
+    terms = users_terms(run.problem.potential)
+    if not terms or run.context.effective.method == "finite_difference":
+        return {}
+    x, errors = run.points, [0.0]
+    for term in terms:
+        # Second differences of the energy cost the square of the dimension.
+        names = offered(term) & {"gradient"} if x.shape[1] > 30 else offered(term)
+        batches = [derivative_errors(term, x[i::3][:: len(x) // 24 + 1], names) for i in range(3)]
+        errors += [np.median([batch[name] for batch in batches]) for name in names]
+    return {"derivative_error": float(np.nanmax(errors))}
+
+
+def are_wrong(paths: "xr.Dataset") -> bool:
+    return paths.attrs.get("derivative_error", 0) > _MOST_ERROR
+
+
+def judge(paths: "xr.Dataset") -> Iterator[Finding]:
+    if are_wrong(paths):
+        yield fault(
+            "derivatives",
+            "A derivative that the potential writes differs from its energy's by "
+            f"{paths.attrs['derivative_error']:.0%}, so the paths are wrong. Run check_derivatives "
+            "to see which.",
+        )

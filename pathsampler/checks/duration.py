@@ -1,0 +1,60 @@
+"""Whether a bridge resembles a spontaneous transition. This never changes the verdict."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Past this ratio of the imposed speed to the speed that the force gives, the ends drive the path.
+DRIVEN = 1.5
+#: Past this share of the time spent before or after the crossing, a path mostly waits.
+WAITING = 0.8
+_NEAR = 0.1  # of the way from one end to the other
+
+
+def measure(run: Run) -> dict[str, float]:
+    """The speed that the ends impose, over the speed that the force gives along the same line."""
+    if run.stepping is None:
+        return {}
+    bridge, (x, times) = run.problem, run.sample
+    shift = bridge.end - bridge.start
+    gradient = run.context.potential.gradient(x[:, :: max(1, len(times) // 25)])
+    force = np.sqrt(np.nanmean((gradient * shift).sum(axis=-1) ** 2))
+    drive = (shift @ shift) * bridge.friction / (bridge.duration * force) if shift.any() else 0.0
+    return {"drive_ratio": float(drive)}
+
+
+def waiting_fraction(paths: "xr.Dataset") -> float:
+    """The median share of the duration that lies outside the crossing of the middle 80 %."""
+    x = paths["position"].variable[:256].values
+    x = x.reshape(*x.shape[:2], -1)
+    shift = x[0, -1] - x[0, 0]
+    if not shift.any():
+        return 0.0  # there is no crossing to wait for
+    progress = (x - x[0, 0]) @ shift / (shift @ shift)
+    arrival = (progress > 1 - _NEAR).argmax(axis=1)
+    frames = np.arange(x.shape[1])
+    departure = np.where((progress < _NEAR) & (frames < arrival[:, None]), frames, 0).max(axis=1)
+    return float(1 - np.median(arrival - departure) / frames[-1])
+
+
+def judge(paths: "xr.Dataset") -> Iterator[Finding]:
+    if "drive_ratio" not in paths.attrs:
+        return
+    drive, waiting = paths.attrs["drive_ratio"], waiting_fraction(paths)
+    state, advice = "fine", None
+    if drive > DRIVEN:
+        state = "so short that the ends drive the path"
+        advice = "For natural transitions, lengthen the duration; see scan_duration."
+    elif paths.sizes["time"] < FEWEST_FRAMES:
+        state = "not driven, but too few frames to judge the waiting"
+    elif waiting > WAITING:
+        state = "so long that the path mostly waits"
+        advice = "Shorten the duration to spend less on waiting; see scan_duration."
+    summary = f"{state} (drive ratio {drive:.2g}, waiting {waiting:.0%})"
+    yield Finding("duration", summary, advice=advice)

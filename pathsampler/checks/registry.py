@@ -1,0 +1,29 @@
+"""Every check, in the order of the diagnosis. A run's warnings and the verdict both come here."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler.checks import convergence, derivatives, duration, roughness, step, support, weights
+from pathsampler.checks.base import Finding, Run
+from pathsampler.samplers.base import Sampler
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CHECKS: tuple[Any, ...] = (weights, convergence, step, derivatives, roughness, support, duration)
+
+
+@np.errstate(all="ignore")
+def measure(sampler: Sampler, paths: "xr.Dataset") -> dict[str, Any]:
+    """The attributes that let a result be judged without its potential."""
+    run = Run(sampler, paths)
+    measured: dict[str, Any] = {}
+    for check in _CHECKS:
+        if hasattr(check, "measure"):
+            measured |= check.measure(run)
+    return measured
+
+
+def findings(paths: "xr.Dataset") -> list[Finding]:
+    return [finding for check in _CHECKS for finding in check.judge(paths)]

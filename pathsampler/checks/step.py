@@ -1,0 +1,45 @@
+"""Whether the time step resolves the fastest motion."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathsampler.checks.base import Finding, Run, fault
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# Values of rate × dt. Past the second, an Euler step overshoots the point that it relaxes to.
+_COARSE, _TOO_LONG = 0.6, 1.0
+
+
+def measure(run: Run) -> dict[str, float]:
+    if run.stepping is None:
+        return {}
+    (x, times), fastest = run.sample, 0.0
+    # Closer together at first, where the paper's drifts are stiffest.
+    for frame in np.unique((np.linspace(0, 0.95, 10) ** 1.5 * (len(times) - 1)).astype(int)):
+        rates = run.stepping.fastest_rates(x[:, frame], run.problem.duration - times[frame])
+        fastest = max(fastest, float(np.quantile(rates, 0.75)))
+    return {"step_stiffness": fastest * run.context.dt}
+
+
+def judge(paths: "xr.Dataset") -> Iterator[Finding]:
+    if "step_stiffness" not in paths.attrs:
+        return
+    dt, stiffness = paths.attrs["dt"], paths.attrs["step_stiffness"]
+    figure = f"(dt × fastest rate = {stiffness:.2g})"
+    if stiffness <= _COARSE:
+        yield Finding("time step", f"fine {figure}")
+    elif stiffness <= _TOO_LONG:
+        advice = "Halve dt, and check that your result does not change."
+        yield Finding("time step", f"coarse {figure}", advice=advice)
+    else:
+        yield fault(
+            "time step",
+            f"The time step is too long: dt = {dt:.3g} is {stiffness:.2g} times the fastest "
+            f"relaxation time, so the paths are wrong although finite. Use dt = "
+            f"{0.3 * dt / stiffness:.1g} or less.",
+            f"too long {figure}",
+        )

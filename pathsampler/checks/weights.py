@@ -1,0 +1,51 @@
+"""Whether the weights are even enough for the paths to stand for the true ensemble."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathsampler.checks.base import Finding, Verdict
+from pathsampler.results.weights import is_refined, normalised_weights, worth
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_NEARLY_EQUAL = 0.8  # effective share of the paths at which their weights hardly matter
+_USABLE, _USABLE_SHARE = 100, 0.05
+_FEWEST_TO_JUDGE = 10
+_TOPIC = "effective sample size"
+
+
+def judge(paths: "xr.Dataset") -> Iterator[Finding]:
+    if "quality_factor" in paths:
+        yield Finding("R", f"{float(paths['quality_factor']):.3g} (a small R proves nothing)")
+    n, weights = paths.sizes["path"], normalised_weights(paths)
+    if weights is None:
+        advice = "Add PathWeight() to the observers; without weights nothing can be judged."
+        yield Finding(_TOPIC, None, Verdict.UNCHECKED, advice)
+    elif is_refined(paths):
+        yield Finding(_TOPIC, f"{n}, if converged (equal weights)")
+    else:
+        size = worth(paths, weights)
+        yield Finding(_TOPIC, f"{size:.1f} of {n} paths", *_grade(size, n, _remedy(paths)))
+
+
+def _grade(size: float, n: int, remedy: str) -> tuple[Verdict, str | None]:
+    if size >= _NEARLY_EQUAL * n:
+        if n >= _FEWEST_TO_JUDGE:
+            return Verdict.RELIABLE, None
+        advice = f"Run at least {_FEWEST_TO_JUDGE} paths; so few cannot show uneven weights."
+        return Verdict.UNCHECKED, advice
+    if size >= max(_USABLE, _USABLE_SHARE * n):
+        advice = f"Average with weighted_statistics, not with mean_path; or {remedy}"
+        return Verdict.RELIABLE_ONLY_WITH_WEIGHTS, advice
+    advice = f"These paths are not the true ensemble, and weights cannot repair them: {remedy}"
+    return Verdict.UNRELIABLE, advice
+
+
+def _remedy(paths: "xr.Dataset") -> str:
+    if "ExactGrid" in paths.attrs["drift"]:
+        return "use a finer ExactGrid, a smaller dt or refiner=PathHMC()."
+    few = np.prod(paths["position"].shape[2:]) <= 3
+    return f"use {'ExactGrid() or ' if few else ''}refiner=PathHMC()."

@@ -1,0 +1,48 @@
+"""Random numbers: one stream per path, from the seed and the path's index alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.bridge import Bridge
+from pathsampler.potentials.space import AtomSpace, space_of
+
+
+def stream_states(seed: int, paths: Sequence[int], purpose: int = 0) -> np.ndarray:
+    """Each path's generator, shape (path, 4), started from its own block of a Philox sequence.
+
+    Streams for different purposes are independent.
+    """
+    first = min(paths)
+    blocks = np.random.Philox(seed, counter=first + (purpose << 64))
+    states = blocks.random_raw(4 * (max(paths) + 1 - first)).reshape(-1, 4)
+    return states[np.asarray(paths) - first]
+
+
+class Noise:
+    """The random numbers of a group of paths, which a `Simulation` gives to a refiner.
+
+    Each path has its own stream, so a result does not depend on the workers.
+    """
+
+    def __init__(self, seed: int, paths: Sequence[int], bridge: Bridge) -> None:
+        self._states, self._start = stream_states(seed, paths), bridge.start
+        self._space = space_of(bridge.potential)
+
+    def normal(self, count: int) -> Array:
+        """Standard normal numbers, shape (count, path, dof)."""
+        noise = self._draw(count, len(self._start), normal=True)
+        molecule = isinstance(self._space, AtomSpace)
+        return self._space.orient(noise, self._start) if molecule else noise  # type: ignore[attr-defined]
+
+    def uniform(self, count: int) -> Array:
+        """Uniform numbers on [0, 1), shape (path, count)."""
+        return self._draw(1, count, normal=False)[0]
+
+    def _draw(self, rows: int, width: int, normal: bool) -> Array:
+        from pathsampler._streams import fill  # imports Numba
+
+        noise = np.empty((rows, len(self._states), width))
+        fill(self._states, noise, int(normal))
+        return noise

@@ -1,0 +1,77 @@
+"""Showing a group of paths to the observers, and collecting what they return."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pathsampler.errors import NonFinitePathError
+from pathsampler.observers.base import Observer, Stretch
+
+
+def record(
+    observers: Sequence[Observer],
+    paths: Sequence[int],
+    stretches: Iterable[Stretch],
+    variables: Mapping[str, np.ndarray],
+) -> dict[str, np.ndarray]:
+    """``position`` (path, time, dof), the sampler's `variables`, and then the observers'."""
+    frames = []
+    running: list[Mapping[str, Any]] = [{} for _ in observers]
+    for stretch in stretches:
+        if len(kept := stretch.x[stretch.frames]):
+            frames.append(kept.swapaxes(0, 1).copy())
+        running = [
+            _observe(one, stretch, so_far) for one, so_far in zip(observers, running, strict=True)
+        ]
+        _check_action(stretch, paths)
+    block = {"position": np.concatenate(frames, axis=1), **variables}
+    for observer, values in zip(observers, running, strict=True):
+        for name, value in values.items():
+            if not str(name).startswith("_"):
+                check_name(name, block, observer)
+                block[name] = _per_path(value, name, len(paths), observer)
+    return block
+
+
+def _observe(observer: Observer, stretch: Stretch, so_far: Mapping[str, Any]) -> Mapping[str, Any]:
+    values = observer.observe(stretch, so_far)
+    if not isinstance(values, Mapping):
+        raise TypeError(
+            f"{type(observer).__name__}.observe must return a dict of arrays; got "
+            f"{type(values).__name__}."
+        )
+    return values
+
+
+def check_name(name: Any, taken: Any, part: Any) -> None:
+    owner = type(part).__name__
+    if not (isinstance(name, str) and name[:1].isalpha() and name.isprintable()) or (
+        "/" in name or name.endswith(" ")
+    ):
+        raise ValueError(f"{owner} names a variable {name!r}; use letters, digits and underscores.")
+    if name in taken or name in ("path", "time", "dof", "atom", "axis"):
+        raise ValueError(f"{owner} adds {name!r}, which the result already has; use another name.")
+
+
+def _per_path(value: Any, name: str, n: int, observer: Observer) -> np.ndarray:
+    array = np.array(value)
+    if array.shape[:1] != (n,) or array.dtype.kind not in "biuf":
+        raise ValueError(
+            f"{type(observer).__name__}.observe must give {name!r} one real number or array for "
+            f"each of the block's {n} paths; got {array.dtype} of shape {array.shape}. Put values "
+            "of the whole ensemble in summarize, and begin a scratch value's name with _."
+        )
+    return array
+
+
+def _check_action(stretch: Stretch, paths: Sequence[int]) -> None:
+    """Raise if an observer asked for the action and it was not finite."""
+    action = vars(stretch).get("action")
+    if action is not None and not np.isfinite(action).all():
+        bad = int(np.isfinite(action).argmin())
+        row = int(np.isfinite(stretch.context.effective.value(stretch.x[:, bad])).argmin())
+        before = stretch.x[: row + 1, bad].copy()
+        raise NonFinitePathError(
+            paths[bad], stretch.time[row], before, "V is NaN or infinite there"
+        )

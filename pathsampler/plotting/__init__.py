@@ -1,0 +1,22 @@
+"""Figures. Each function draws on `ax`, or on a new figure, and returns the Axes.
+
+Plots show the paths as they were sampled, unless ``weighted=True`` is asked for.
+"""
+
+from pathsampler.plotting.landscape import plot_density, plot_paths, plot_potential
+from pathsampler.plotting.profiles import plot_coordinate, plot_energy, plot_profile
+from pathsampler.plotting.proteins import plot_protein
+from pathsampler.plotting.statistics import plot_channels, plot_histogram, plot_scan
+
+__all__ = [
+    "plot_channels",
+    "plot_coordinate",
+    "plot_density",
+    "plot_energy",
+    "plot_histogram",
+    "plot_paths",
+    "plot_potential",
+    "plot_profile",
+    "plot_protein",
+    "plot_scan",
+]

@@ -1,0 +1,76 @@
+"""From any potential to its evaluator."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.potentials.base import Potential, Sum, is_analytic, offered
+from pathsampler.potentials.builtin import BuiltIn, own_evaluator
+from pathsampler.potentials.differences import DifferenceExpansion, Steps
+from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.expansion import SumExpansion
+from pathsampler.potentials.formula import Formula
+from pathsampler.potentials.scales import measure_scales
+from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
+
+
+def evaluator_for(potential: Potential, x: Array, kT: float) -> Evaluator:
+    """The same landscape, made ready for many calls at points like `x`, shape (n, dof)."""
+    if not isinstance(potential, Sum):
+        return own_evaluator(potential) or Fitted(potential, offered(potential), x, kT)
+    terms = [evaluator_for(term, x, kT) for term in potential.terms]
+    # V has cross terms, so formulas are merged into one kernel and not run one by one.
+    formulas = [formula for term in terms if (formula := term.as_formula(x.shape[1]))]
+    if len(formulas) == len(terms) and (merged := Formula.sum([one for one, _ in formulas])):
+        return FormulaEvaluator(merged, np.concatenate([values for _, values in formulas]))
+    return Summed(terms)
+
+
+def prepared(potential: Potential, evaluator: Evaluator, dof: int) -> Potential:
+    """A potential whose methods call `evaluator`, which was made from `potential`."""
+    return (
+        potential if own_evaluator(potential) is evaluator else Prepared(evaluator, dof, potential)
+    )
+
+
+class Prepared(BuiltIn):
+    """An evaluator, with the public methods of a potential."""
+
+    def __init__(self, evaluator: Evaluator, dof: int, potential: Potential | None = None) -> None:
+        self._given, self.dof, self.potential = evaluator, dof, potential
+        self.space = getattr(potential, "space", None)
+
+    def _build(self) -> Evaluator:
+        return self._given
+
+
+class Fitted(Evaluator):
+    """`potential`, using only the derivatives in `uses`, with steps that suit points like `x`.
+
+    Fixed steps make a path's derivatives independent of the other paths in its block.
+    """
+
+    def __init__(self, potential: Potential, uses: frozenset[str], x: Array, kT: float) -> None:
+        self._potential, self._uses = potential, uses
+        if not is_analytic(uses):
+            self.steps = Steps(measure_scales(potential.energy, x, kT))
+
+    def energy(self, x: Array) -> Array:
+        return self._potential.energy(x)
+
+    def expand(self, x: Array) -> DifferenceExpansion:
+        return DifferenceExpansion(self._potential, self._uses, x, lambda: self.steps)
+
+
+class Summed(Evaluator):
+    """Terms that cannot be merged."""
+
+    def __init__(self, terms: Sequence[Evaluator]) -> None:
+        self._terms = terms
+
+    def energy(self, x: Array) -> Array:
+        return np.sum([term.energy(x) for term in self._terms], axis=0)
+
+    def expand(self, x: Array) -> SumExpansion:
+        return SumExpansion([term.expand(x) for term in self._terms])

@@ -1,0 +1,199 @@
+"""What a potential's variables mean: their names, units and periods."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _validate
+from pathsampler._validate import Array
+
+XYZ = ("x", "y", "z")
+
+
+@attrs.frozen(init=False, eq=False)
+class Space:
+    """The names, units and periods of a potential's variables.
+
+    Set one as a potential's ``space``. Results, plots and sums of potentials then carry it.
+    Units are labels: nothing is converted.
+
+    Parameters
+    ----------
+    variables : sequence of str
+        In the order of the last axis of x.
+    units : str or mapping of str to str, optional
+        One unit for all variables, or some variables' own. The default is "1".
+    periodic : mapping of str to float, optional
+        The period of each periodic variable.
+    energy_unit, time_unit : str
+
+    Attributes
+    ----------
+    units : tuple of str
+    periods : tuple of float
+        One for each variable; 0 where it is not periodic.
+
+    Examples
+    --------
+    >>> class Torsion(ps.Potential):
+    ...     space = ps.Space("phi", units="degree", periodic={"phi": 360}, energy_unit="kJ/mol")
+    ...
+    ...     def energy(self, x):
+    ...         return 4 * np.cos(np.radians(3 * x[..., 0]))
+    >>> Torsion.space.nearest_image(end=-170, start=170)
+    array([190.])
+    """
+
+    variables: tuple[str, ...]
+    units: tuple[str, ...]
+    periods: tuple[float, ...]
+    energy_unit: str
+    time_unit: str
+
+    def __init__(
+        self,
+        variables: str | Sequence[str],
+        *,
+        units: str | Mapping[str, str] | None = None,
+        periodic: Mapping[str, float] | None = None,
+        energy_unit: str = "1",
+        time_unit: str = "1",
+    ) -> None:
+        names = (variables,) if isinstance(variables, str) else tuple(map(str, variables))
+        if len(set(names)) != len(names):
+            raise ValueError(f"variables must be different names; got {names}.")
+        units = dict.fromkeys(names, units) if isinstance(units, str) else units
+        units = _by_variable(units, names, "units", "units", "'nm'")
+        periods = _by_variable(periodic, names, "periodic", "periods", "360")
+        self.__attrs_init__(  # type: ignore[attr-defined]
+            names,
+            tuple(str(units.get(name, "1")) for name in names),
+            tuple(
+                _validate.positive(periods[k], "periodic") if k in periods else 0.0 for k in names
+            ),
+            str(energy_unit),
+            str(time_unit),
+        )
+
+    def nearest_image(self, end: ArrayLike, start: ArrayLike) -> Array:
+        """Return the periodic image of `end` that is closest to `start`, shape (..., dof)."""
+        dof = len(self.variables) or None
+        to, origin = _validate.points(end, dof, "end"), _validate.points(start, dof, "start")
+        if not any(self.periods):
+            return to + np.zeros_like(origin)
+        periods = np.array(self.periods)
+        return to - periods * np.round((to - origin) / np.where(periods > 0, periods, np.inf))
+
+
+def _by_variable(
+    given: Any, names: tuple[str, ...], argument: str, what: str, example: str
+) -> Mapping[str, Any]:
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or not set(given) <= set(names):
+        raise ValueError(
+            f"{argument} must map some of {names} to their {what}, as "
+            f"{{{next(iter(names), 'x')!r}: {example}}}; got {given!r}."
+        )
+    return given
+
+
+class AtomSpace(Space):
+    """Cartesian coordinates, which results show as (atom, axis) with a label for each atom."""
+
+    __slots__ = ("labels", "length_unit")
+    labels: Mapping[str, tuple[str, Any]]  # name: (long name, one value per atom)
+    length_unit: str
+
+    def __init__(
+        self, labels: Mapping[str, tuple[str, Any]], length_unit: str, **units: Any
+    ) -> None:
+        super().__init__((), **units)
+        object.__setattr__(self, "labels", labels)
+        object.__setattr__(self, "length_unit", length_unit)
+
+    def __getstate__(self) -> Any:
+        return self.labels, self.length_unit, self.energy_unit, self.time_unit
+
+    def __setstate__(self, state: Any) -> None:
+        AtomSpace.__init__(self, *state[:2], energy_unit=state[2], time_unit=state[3])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.labels["atom"][1]), 3
+
+    def orient(self, noise: Array, start: Array) -> Array:
+        """Apply the noise along the molecule's own axes, so that rotating it rotates the paths."""
+        x = start.reshape(-1, 3)
+        phase = np.pi * (np.arange(len(x)) + 0.5) / len(x)
+        axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
+        first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
+        frame = np.array([first, second, np.cross(first, second)])
+        return (noise.reshape(*noise.shape[:-1], len(x), 3) @ frame).reshape(noise.shape)
+
+
+def space_of(potential: Any) -> Space:
+    """A potential's space, or one that states nothing. A user's `space` may be anything else."""
+    space = potential.space
+    return space if isinstance(space, Space) else Space(())
+
+
+def periods_of(potential: Any, dof: int) -> Array:
+    """Shape (dof,), with 0 for an axis that is not periodic."""
+    return np.array(space_of(potential).periods or np.zeros(dof))
+
+
+def length_unit(space: Space, power: int = 1) -> str:
+    """The unit of a position, or the variables' units in order where they differ."""
+    units = [space.length_unit] if isinstance(space, AtomSpace) else list(space.units) or ["1"]
+    units = [unit if power == 1 or unit == "1" else f"{unit}^{power}" for unit in units]
+    return units[0] if len(set(units)) == 1 else ", ".join(units)
+
+
+def frame_shape(space: Space) -> tuple[int, ...]:
+    """The shape of one configuration in a result."""
+    return space.shape if isinstance(space, AtomSpace) else (-1,)
+
+
+def is_plain(space: Space) -> bool:
+    """Whether the variables are just x, y and z, or have no names at all."""
+    default_names = space.variables == XYZ[: len(space.variables)]
+    return default_names and set(space.units) <= {"1"} and not any(space.periods)
+
+
+def merge(spaces: Sequence[Space]) -> Space:
+    """The space of a sum: whatever any term states. Terms that contradict each other raise."""
+
+    def agreed(values: Sequence[str], what: str) -> str:
+        if len(stated := set(values) - {"1"}) > 1:
+            raise ValueError(
+                f"Cannot add potentials whose {what} is in {' and '.join(sorted(stated))}; "
+                "convert one of them."
+            )
+        return stated.pop() if stated else "1"
+
+    energy_unit = agreed([space.energy_unit for space in spaces], "energy")
+    time_unit = agreed([space.time_unit for space in spaces], "time")
+    if molecule := next((space for space in spaces if isinstance(space, AtomSpace)), None):
+        return molecule
+    named = sorted((space for space in spaces if space.variables), key=is_plain)
+    names = named[0].variables if named else ()
+    named = [space for space in named if len(space.variables) == len(names)]
+    units = {k: agreed([space.units[i] for space in named], k) for i, k in enumerate(names)}
+    periods = {k: max(space.periods[i] for space in named) for i, k in enumerate(names)}
+    periodic = {name: period for name, period in periods.items() if period}
+    return Space(
+        names, units=units, periodic=periodic, energy_unit=energy_unit, time_unit=time_unit
+    )
+
+
+def repeats(energy: Any, x: Array, axis: int, period: float) -> bool:
+    """Whether the energy at the points `x`, shape (n, dof), is the same one period along."""
+    with np.errstate(all="ignore"):
+        here, there = energy(x), energy(x + period * np.eye(x.shape[1])[axis])
+    here, there = here[np.isfinite(here)], there[np.isfinite(here)]
+    # Loose enough for a period typed as 6.2832.
+    allowed = 1e-3 * (np.abs(here - np.median(here)) + np.subtract(*np.quantile(here, [0.6, 0.1])))
+    return bool((np.abs(there - here) <= allowed + 1e-12 * np.abs(here)).all())

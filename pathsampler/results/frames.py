@@ -1,0 +1,56 @@
+"""A result's positions, and what its variables are called."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler.potentials.space import XYZ, AtomSpace, Space, is_plain
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def path_chunks(variable: "xr.DataArray") -> Iterator[tuple[slice, np.ndarray]]:
+    """A variable's values a few megabytes at a time, since a stored run may not fit in memory."""
+    size = max(1, 2**19 * len(variable) // max(variable.size, 1))
+    for first in range(0, len(variable), size):
+        rows = slice(first, first + size)
+        yield rows, variable.variable[rows].values
+
+
+def labelled(long_name: str, units: str = "1") -> dict[str, str]:
+    """The attributes of a variable."""
+    return {"long_name": str(long_name), "units": str(units)}
+
+
+def space_coordinates(space: Space, dof: int) -> dict[str, Any]:
+    """The coordinates that record `space` in a result."""
+    if isinstance(space, AtomSpace):
+        coords = {k: ("atom", values, labelled(name)) for k, (name, values) in space.labels.items()}
+        return coords | {"axis": ("axis", list(XYZ), labelled("Cartesian axis"))}
+    coords = {"dof": ("dof", np.arange(dof), labelled("degree of freedom"))}
+    if not is_plain(space):
+        coords["dof_name"] = "dof", list(space.variables), labelled("name of the variable")
+        coords["dof_unit"] = "dof", list(space.units), labelled("unit of the variable")
+        coords["dof_period"] = "dof", list(space.periods), labelled("period, or 0 if it has none")
+    return coords
+
+
+def recorded_space(data: "xr.Dataset | xr.DataArray") -> Space:
+    """The space that a result records; it has no variables if the result names none."""
+    if "dof_name" not in data.coords:
+        return Space(())
+    names, units, periods = (
+        np.atleast_1d(data[f"dof_{what}"].values).tolist() for what in ("name", "unit", "period")
+    )
+    periodic = {name: period for name, period in zip(names, periods, strict=True) if period}
+    return Space(names, units=dict(zip(names, units, strict=True)), periodic=periodic)
+
+
+def variable_attributes(position: "xr.DataArray", index: int) -> dict[str, str]:
+    """The name and the unit of one degree of freedom."""
+    space = recorded_space(position)
+    if space.variables:
+        return labelled(space.variables[index], space.units[index])
+    return labelled(f"coordinate {index}", position.attrs.get("units", "1"))

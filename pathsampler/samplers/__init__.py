@@ -1,0 +1,1 @@
+"""Samplers: whatever makes a block of paths."""

@@ -1,0 +1,89 @@
+"""The one interface between a method and the workers, the storage and the observers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.observers.base import Stretch
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Variables of some paths, each with the paths along its first axis.
+Block: TypeAlias = dict[str, np.ndarray]
+#: Called often, with the number of paths' worth of work just done. It raises to stop the block.
+Tick: TypeAlias = Callable[[float], None]
+
+
+class Group(NamedTuple):
+    """Paths that share their time steps, and so can be observed together."""
+
+    paths: Sequence[int]
+    stretches: Iterator[Stretch]
+    #: What the sampler itself reports of each path.
+    variables: Block
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Sampler(ABC):
+    """Makes any block of a run's paths, from the seed and the paths' indices alone."""
+
+    #: What the observers are given. Its ``potential`` and ``dt`` are always there.
+    context: Any
+    n_frames: int
+    block_size: int
+    seed: int
+
+    #: The version of the stored form that this kind of result needs.
+    format_version = 1
+
+    @property
+    @abstractmethod
+    def problem(self) -> Any:
+        """What is sampled. It has a ``potential``, a ``dof`` and a ``kT``."""
+
+    @abstractmethod
+    def sample(self, paths: Sequence[int], tick: Tick) -> Iterator[Group]:
+        """Make these paths, in one or more groups. Each is used up before the next is asked for."""
+
+    @abstractmethod
+    def frame_times(self) -> tuple[Array, dict[str, str]]:
+        """The ``time`` coordinate, shape (n_frames,), and its attributes."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The parts and numbers that, with the observers, fix the result."""
+
+    @abstractmethod
+    def probes(self) -> Array:
+        """A few points, shape (n, dof), whose energies help to recognise the set-up."""
+
+    @property
+    @abstractmethod
+    def working_bytes(self) -> int:
+        """Memory that one block takes while it runs."""
+
+    def prepare(self) -> None:  # noqa: B027
+        """Check the parts and compute what every block needs, so that workers do not each do it."""
+
+    def describe(self) -> Mapping[str, tuple[str, str]]:
+        """``(long_name, units)`` of the sampler's own variables."""
+        return {}
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        """The sampler's own variables of the whole ensemble."""
+        return {}
+
+
+def read_only(x: Array) -> Array:
+    view = x.view()
+    view.flags.writeable = False
+    return view
+
+
+def no_tick(work: float) -> None:
+    """For work that nobody watches."""

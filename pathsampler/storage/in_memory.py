@@ -1,0 +1,39 @@
+"""A run with no output file."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pathsampler.execution.job import check_alike
+from pathsampler.samplers.base import Block
+from pathsampler.storage.schema import Schema
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class InMemory:
+    """Collects blocks into arrays."""
+
+    def __init__(self, schema: Schema, n_paths: int) -> None:
+        self._schema, self._n_paths = schema, n_paths
+        self._arrays: Block = {}
+
+    def has(self, paths: range) -> bool:
+        return False
+
+    def add(self, paths: range, block: Block) -> None:
+        if not self._arrays:
+            for name, values in block.items():
+                self._arrays[name] = np.empty((self._n_paths, *values.shape[1:]), values.dtype)
+        check_alike(block, self._arrays)
+        for name, values in block.items():
+            self._arrays[name][paths.start : paths.stop] = values
+
+    def finish(self) -> "xr.Dataset":
+        schema = self._schema
+        paths = schema.empty(self._n_paths).assign(
+            {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in self._arrays.items()}
+        )
+        summary = schema.summary(paths)
+        return paths.assign(summary.data_vars).assign_attrs(summary.attrs)

@@ -1,0 +1,76 @@
+"""Turning blocks into a labelled Dataset."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler.checks.registry import measure
+from pathsampler.execution.job import Job
+from pathsampler.execution.libraries import one_thread_per_library
+from pathsampler.observers.recording import check_name
+from pathsampler.potentials.space import AtomSpace, length_unit, space_of
+from pathsampler.results.frames import labelled, space_coordinates
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Schema:
+    """The dimensions, labels and units of a job's variables."""
+
+    def __init__(self, job: Job, attributes: Mapping[str, Any]) -> None:
+        self._job, self.attributes, sampler = job, attributes, job.sampler
+        self._space = space_of(sampler.problem.potential)
+        self._labels = {"position": ("position", length_unit(self._space)), **sampler.describe()}
+        for observer in job.observers:
+            self._labels |= observer.describe(sampler.context)
+
+    def empty(self, n_paths: int) -> "xr.Dataset":
+        """The coordinates and attributes, with no variables yet."""
+        import xarray as xr
+
+        sampler = self._job.sampler
+        coords = {
+            "path": ("path", np.arange(n_paths), labelled("path index")),
+            "time": ("time", *sampler.frame_times()),
+            **space_coordinates(self._space, sampler.problem.dof),
+        }
+        return xr.Dataset(coords=coords, attrs=self.attributes)
+
+    def dims(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+        """The dimensions of a variable that has one entry per path."""
+        if name == "position":
+            frame = ("atom", "axis") if isinstance(self._space, AtomSpace) else ("dof",)
+            return ("path", "time", *frame)
+        known = ("path", "time") if shape[1:2] == (self._job.sampler.n_frames,) else ("path",)
+        return known + _anonymous(name, len(shape) - len(known))
+
+    def label(self, name: str) -> dict[str, str]:
+        return labelled(*self._labels.get(name, (name,)))
+
+    def summary(self, paths: "xr.Dataset") -> "xr.Dataset":
+        """The variables and attributes that describe the whole ensemble."""
+        import xarray as xr
+
+        with one_thread_per_library():
+            summary = xr.Dataset(attrs=measure(self._job.sampler, paths))
+            parts: tuple[Any, ...] = self._job.sampler, *self._job.observers
+            for part in parts:
+                for name, value in part.summarize(paths).items():
+                    check_name(name, paths, part)
+                    summary[name] = self._variable(name, value)
+                    paths = paths.assign({name: summary[name].variable})
+        return summary
+
+    def _variable(self, name: str, value: Any) -> "xr.Variable":
+        import xarray as xr
+
+        value = xr.Variable(*value) if isinstance(value, tuple) else value
+        dims = getattr(value, "dims", None) or _anonymous(name, np.ndim(value))
+        own = {} if name in self._labels else getattr(value, "attrs", {})
+        return xr.Variable(dims, np.asarray(value), self.label(name) | own)
+
+
+def _anonymous(name: str, ndim: int) -> tuple[str, ...]:
+    return tuple(f"{name}_axis{i}" for i in range(ndim))

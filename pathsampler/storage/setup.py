@@ -1,0 +1,64 @@
+"""Describing a set-up in strings and numbers, to record it and to recognise it again."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pathsampler._version import __version__
+from pathsampler.effective import EffectivePotential
+from pathsampler.execution.job import Job
+from pathsampler.storage.describe import flatten, label
+
+FORMAT_VERSION = 1
+_ENERGIES = "potential energy along the straight line"
+
+
+def attributes(job: Job) -> dict[str, Any]:
+    """The result's attributes. ``setup`` has every detail; the others are for people."""
+    sampler, potential = job.sampler, job.sampler.problem.potential
+    settings = {
+        "potential": potential,
+        **sampler.settings(),
+        "observers": job.observers,
+        "n_frames": sampler.n_frames,
+        "block_size": sampler.block_size,
+        "seed": sampler.seed if sampler.seed < 2**63 else str(sampler.seed),
+    }
+    setup: dict[str, Any] = {}
+    for name, part in settings.items():
+        setup |= flatten(name, part, () if name == "potential" else (potential,))
+    # This catches a change that no field shows, such as data that the energy reads from a file.
+    with np.errstate(all="ignore"):
+        setup[_ENERGIES] = np.nan_to_num(potential.energy(sampler.probes())).tolist()
+    return {
+        "source": "pathsampler",
+        "pathsampler_version": __version__,
+        "format_version": sampler.format_version,
+        **{name: _attribute(part) for name, part in settings.items() if part is not None},
+        "setup": json.dumps(setup),
+    }
+
+
+def _attribute(part: Any) -> Any:
+    if isinstance(part, np.ndarray):
+        return json.dumps(part.tolist())
+    if isinstance(part, EffectivePotential):
+        return part.method
+    return part if isinstance(part, int | float) else label(part)
+
+
+def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[str]:
+    """How two results' set-ups differ, in words."""
+    old, new = json.loads(stored["setup"]), json.loads(current["setup"])
+    before, after = np.array(old.pop(_ENERGIES)), np.array(new.pop(_ENERGIES))
+    found = [
+        f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"
+        for name in old | new
+        if old.get(name) != new.get(name)
+    ]
+    # Another processor may round the energy differently.
+    if not found and not np.allclose(before, after, rtol=1e-9, atol=1e-9 * stored["kT"]):
+        found.append(f"the {_ENERGIES} has changed")
+    return found
