@@ -38,7 +38,9 @@ def numba_type(spec: str) -> Any:
     return types.Array(scalar, int(spec[1]), "C", readonly=not spec.endswith("!"))
 
 
-def kernel(arguments: str, *, nogil: bool = True) -> Callable[..., Callable[..., Any]]:
+def kernel(
+    arguments: str, *, nogil: bool = True, **options: Any
+) -> Callable[..., Callable[..., Any]]:
     """Decorate a function to be compiled at its first call.
 
     `arguments` gives one `numba_type` per argument. One signature per function is what makes
@@ -55,7 +57,7 @@ def kernel(arguments: str, *, nogil: bool = True) -> Callable[..., Callable[...,
             if compiled is None:
                 with LOCK:
                     signature = tuple(map(numba_type, arguments.split()))
-                    compiled = compiled or compile_now(function, signature, nogil=nogil)
+                    compiled = compiled or compile_now(function, signature, nogil=nogil, **options)
             return compiled(*args)
 
         return call

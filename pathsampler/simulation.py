@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
+from pathsampler._machine import usable_cores
 from pathsampler._validate import Array
 from pathsampler.bridge import Bridge
 from pathsampler.checks.registry import findings
@@ -24,7 +25,7 @@ from pathsampler.execution import memory
 from pathsampler.execution.job import Job
 from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.execution.progress import progress_bar
-from pathsampler.execution.workers import compute, is_dask, usable_cores
+from pathsampler.execution.workers import compute, is_dask
 from pathsampler.integrators import EulerMaruyama, Integrator
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer
@@ -35,6 +36,7 @@ from pathsampler.samplers.choose import builder_for
 from pathsampler.storage import setup
 from pathsampler.storage.describe import alike
 from pathsampler.storage.in_memory import InMemory
+from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.store import Store
 
@@ -201,6 +203,7 @@ class Simulation:
             local_workers = 0 if executor else workers or usable_cores()
             memory.check_fits(job, n_paths, local_workers, stored=store is not None)
             schema = Schema(job, setup.attributes(job))
+            rehearse(job, schema, stored=store is not None)
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
             try:
                 _fill(sink, job, n_paths, workers, executor, progress)
@@ -233,6 +236,7 @@ def _fill(
     with one_thread_per_library(), np.errstate(all="ignore"):
         job.sampler.prepare()
     with (
+        one_thread_per_library(),
         progress_bar(n_paths, n_paths - sum(map(len, blocks)), progress) as done,
         contextlib.closing(compute(job, blocks, workers, executor, done)) as ready,
     ):

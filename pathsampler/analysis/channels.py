@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pathsampler._validate import Array
-from pathsampler.analysis.weights import path_weights, per_path, statistics
+from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.results.frames import path_chunks
+from pathsampler.results.selection import per_path, usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +29,7 @@ def classify(paths: "xr.Dataset", rule: Callable[[Array], Any]) -> "xr.DataArray
     """
     import xarray as xr
 
+    paths = usable(paths)
     labels = np.array([rule(x) for _, chunk in path_chunks(paths["position"]) for x in chunk])
     if labels.ndim != 1 or labels.dtype.kind == "O":
         raise ValueError("rule must return one string or number for the frames of each path.")
@@ -53,10 +55,13 @@ def channel_fractions(paths: "xr.Dataset", channels: Any, *, weighted: bool = Tr
     """
     import xarray as xr
 
+    paths = usable(paths)
     labels = classify(paths, channels) if callable(channels) else channels
     labels = per_path(paths, labels, "channels").values
     if labels.ndim != 1:
         raise ValueError(f"channels must hold one label per path; got shape {labels.shape}.")
+    if labels.dtype.kind in "fO" and (labels != labels).any():
+        raise ValueError("Some labels in channels are NaN; select the labelled paths first.")
     names = np.unique(labels)
     member = xr.DataArray(labels[:, None] == names, {"channel": names}, ("path", "channel"))
     shares = statistics(member, path_weights(paths, weighted))

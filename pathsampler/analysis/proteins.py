@@ -6,6 +6,8 @@ import numpy as np
 
 from pathsampler._validate import Array
 from pathsampler.molecules.structure import rmsd, superpose
+from pathsampler.results.frames import pinned_ends
+from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,10 +38,11 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
     import xarray as xr
     from scipy.spatial import KDTree
 
+    paths = usable(paths)
     position = paths["position"]
     if position.dims[2:] != ("atom", "axis"):
         raise ValueError("These are not a protein's paths: position has no atom and axis.")
-    start, end = position[0, 0].values, position[0, -1].values
+    start, end = pinned_ends(paths)
     chain, bonded = paths["chain"].values, np.flatnonzero(paths["bonded"].values)
     bonds = np.column_stack([bonded, bonded + 1])
     shortest, longest = np.sort([_lengths(start, bonds), _lengths(end, bonds)], axis=0)

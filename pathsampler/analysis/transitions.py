@@ -10,6 +10,7 @@ from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.analysis.weights import path_weights
 from pathsampler.results.frames import labelled, path_chunks, variable_attributes
+from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +36,7 @@ def transition_path_times(
     """
     import xarray as xr
 
+    paths = usable(paths)
     time, durations = paths["time"].values, np.empty(paths.sizes["path"])
     frames = np.arange(len(time))
     for rows, x in path_chunks(paths["position"]):
@@ -87,8 +89,12 @@ def path_density(
     """
     import xarray as xr
 
-    position, weights = paths["position"], path_weights(paths, weighted)
-    bins, dof = _validate.count(bins, "bins"), int(np.prod(position.shape[2:]))
+    paths = usable(paths)
+    position, weights = paths["position"], path_weights(paths, weighted).values
+    bins, dof = (
+        _validate.count(bins, "bins"),
+        position.size // (len(position) * paths.sizes.get("time", 1)),
+    )
     chosen = list(range(min(dof, 2))) if dofs is None else np.atleast_1d(dofs).tolist()
     if not 1 <= len(set(chosen)) == len(chosen) <= 3 or not set(chosen) <= set(range(dof)):
         raise ValueError(f"dofs must be one to three different indices below {dof}; got {dofs}.")
@@ -98,8 +104,7 @@ def path_density(
 
     limits = np.concatenate([[x.min(axis=0), x.max(axis=0)] for _, x in chunks()])
     edges = [np.histogram_bin_edges(column, bins) for column in limits.T]
-    in_time = np.ones(position.shape[1])
-    in_time[[0, -1]] = 0.5
+    in_time = _time_shares(paths)
     counts = np.zeros((bins,) * len(chosen))
     for rows, x in chunks():
         counts += np.histogramdd(x, edges, weights=np.outer(weights[rows], in_time).ravel())[0]
@@ -111,3 +116,9 @@ def path_density(
     powers = Counter(label["units"] for *_, label in coords.values() if label["units"] != "1")
     attrs = labelled("path density", " ".join(f"{u}^-{n}" for u, n in powers.items()) or "1")
     return xr.DataArray(density, coords, list(coords), name="path_density", attrs=attrs)
+
+
+def _time_shares(paths: "xr.Dataset") -> Array:
+    """The time that each frame stands for, by the trapezoid rule."""
+    gaps = np.diff(np.atleast_1d(paths["time"].values))
+    return np.append(gaps, 0) + np.append(0, gaps) if gaps.size else np.ones(1)

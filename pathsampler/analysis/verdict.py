@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import attrs
 
 from pathsampler.checks.registry import findings
+from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,9 +51,9 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     -------
     Diagnosis
     """
-    if "step_stiffness" not in getattr(paths, "attrs", {}) or "position" not in paths:
+    if "setup" not in getattr(paths, "attrs", {}) or "position" not in paths:
         raise ValueError("paths must be a result of Simulation.run, with its attributes.")
-    found = findings(paths)
+    found = findings(usable(paths))
     urgent_first = sorted(found, key=lambda finding: not finding.warns)
     return Diagnosis(
         str(max(finding.verdict for finding in found)),

@@ -1,6 +1,6 @@
 """Estimates over the true ensemble, from weighted paths."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -8,20 +8,37 @@ from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.errors import warn
 from pathsampler.results.frames import path_chunks
-from pathsampler.results.weights import effective_size, normalised_weights, worth
+from pathsampler.results.selection import per_path, usable
+from pathsampler.results.weights import effective_size, families, normalised_weights, worth
 
 if TYPE_CHECKING:
     import xarray as xr
 
 #: Below this effective sample size, an estimate and its standard error are both unreliable.
 FEWEST_EFFECTIVE = 30
+# Variables of a whole ensemble, which masking and joining spread along its paths.
+_SUMMARIES = (
+    "quality_factor",
+    "mean_path",
+    "path_variance",
+    "log_transition_density",
+    "log_transition_density_error",
+    "effective_sample_size",
+)
 
 
-def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Array:
-    """Weights that sum to 1, shape (path,). Warns if few paths carry them."""
+class Weights(NamedTuple):
+    #: They sum to 1. Shape (path,).
+    values: Array
+    #: A number for each path, shared by those that are not independent; None if all are.
+    families: np.ndarray | None
+
+
+def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Weights:
+    """The weights of usable paths. Warns if few paths carry them."""
     n = paths.sizes["path"]
     if not weighted:
-        return np.full(n, 1 / n)
+        return Weights(np.full(n, 1 / n), families(paths))
     weights = normalised_weights(paths)
     if weights is None:
         raise ValueError(
@@ -34,23 +51,7 @@ def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Array:
             f"The effective sample size is {size:.1f} of {n} paths, so a weighted estimate and its "
             "standard error cannot be trusted. Use ExactGrid() or refiner=PathHMC()."
         )
-    return weights
-
-
-def per_path(paths: "xr.Dataset", values: Any, name: str) -> "xr.DataArray":
-    """A variable's name, a DataArray or an array, as a DataArray with path first."""
-    import xarray as xr
-
-    if isinstance(values, str):
-        if values not in paths:
-            raise ValueError(f"{name} is {values!r}, but the paths have {list(paths.data_vars)}.")
-        values = paths[values]
-    if not isinstance(values, xr.DataArray):
-        values = np.atleast_1d(values)
-        values = xr.DataArray(values, dims=["path", *(f"axis{i}" for i in range(1, values.ndim))])
-    if values.sizes.get("path") != paths.sizes["path"]:
-        raise ValueError(f"{name} must have one entry for each of the {paths.sizes['path']} paths.")
-    return values.transpose("path", ...)
+    return Weights(weights, families(paths))
 
 
 def weighted_statistics(
@@ -59,13 +60,14 @@ def weighted_statistics(
     r"""The mean and variance of a quantity over the true ensemble, with standard errors.
 
     With weights that sum to 1, an average :math:`\bar f = \sum w f` has the squared standard
-    error :math:`\sum w^2 (f - \bar f)^2 / (1 - \sum w^2)`.
+    error :math:`\sum w^2 (f - \bar f)^2 / (1 - \sum w^2)`. Copies of a path count as one.
 
     Parameters
     ----------
     paths : xarray.Dataset
     values : str, xarray.DataArray or array_like, shape (path, ...)
-        A variable of `paths`, or a quantity computed from them.
+        A variable of `paths`, or a quantity computed from them. A DataArray is aligned on
+        ``path``.
     weighted : bool
         False describes the drift's own ensemble.
 
@@ -80,22 +82,33 @@ def weighted_statistics(
     SamplingWarning
         If the effective sample size is tiny.
     """
+    paths = usable(paths)
     return statistics(per_path(paths, values, "values"), path_weights(paths, weighted))
 
 
-def statistics(values: "xr.DataArray", weights: Array) -> "xr.Dataset":
+def statistics(values: "xr.DataArray", weighting: Weights) -> "xr.Dataset":
     import xarray as xr
+
+    weights, family = weighting
 
     def total(w: Array, function: Any) -> Any:
         return sum(np.tensordot(w[rows], function(x), 1) for rows, x in path_chunks(values))
 
-    freedom = 1 - np.square(weights).sum() or np.nan
+    def error(deviation: Any) -> Any:
+        if family is None:
+            return np.sqrt(total(weights**2, lambda x: deviation(x) ** 2) / freedom)
+        sums = np.zeros((len(shares), *values.shape[1:]))
+        for rows, x in path_chunks(values):
+            np.add.at(sums, family[rows], (deviation(x).T * weights[rows]).T)
+        return np.sqrt(np.square(sums).sum(axis=0) / freedom)
+
+    shares = weights if family is None else np.bincount(family, weights)
+    freedom = 1 - np.square(shares).sum() or np.nan
     mean = total(weights, lambda x: x.astype(float))
     spread = total(weights, lambda x: (x - mean) ** 2)
     units = values.attrs.get("units", "1")
     squared = units if units == "1" else f"({units})^2"
-    mean_error = np.sqrt(total(weights**2, lambda x: (x - mean) ** 2) / freedom)
-    spread_error = np.sqrt(total(weights**2, lambda x: ((x - mean) ** 2 - spread) ** 2) / freedom)
+    mean_error, spread_error = error(lambda x: x - mean), error(lambda x: (x - mean) ** 2 - spread)
     columns = {
         "mean": (mean, "mean", units),
         "mean_error": (mean_error, "standard error of the mean", units),
@@ -105,7 +118,7 @@ def statistics(values: "xr.DataArray", weights: Array) -> "xr.Dataset":
     return xr.Dataset(
         {k: (values.dims[1:], v, {"long_name": n, "units": u}) for k, (v, n, u) in columns.items()},
         coords={name: c for name, c in values.coords.items() if "path" not in c.dims},
-        attrs={"effective_sample_size": effective_size(weights)},
+        attrs={"effective_sample_size": effective_size(shares)},
     )
 
 
@@ -115,7 +128,7 @@ def resample(
     """Draw paths in proportion to their weights, by systematic resampling.
 
     The result has equal weights, for plots and for tools that take none. It holds repeats, so it
-    is worth no more than the original: take standard errors from `weighted_statistics` on that.
+    is worth less than the original, and its standard errors allow for that.
 
     Parameters
     ----------
@@ -130,15 +143,19 @@ def resample(
         The variables that have a path axis, and ``source_path``, each path's original index.
         ``effective_sample_size`` is that of the repeats.
     """
-    weights = path_weights(paths)
+    paths = usable(paths)
+    weights = path_weights(paths).values
     n = len(weights) if n_paths is None else _validate.count(n_paths, "n_paths")
     rng = np.random.default_rng(seed)
     marks = (rng.random() + np.arange(n)) / n
     chosen = rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks, side="right"))
-    ensemble = [name for name, v in paths.data_vars.items() if "path" not in v.dims]
+    ensemble = [
+        name for name, v in paths.data_vars.items() if "path" not in v.dims or name in _SUMMARIES
+    ]
     drawn = paths.drop_vars(ensemble).isel(path=chosen)
-    source = drawn.get("source_path", drawn["path"]).values
-    size = min(effective_size(np.unique(source, return_counts=True)[1]), worth(paths, weights))
+    source, family = drawn.get("source_path", drawn["path"]).values, families(paths)
+    copies = np.bincount(chosen if family is None else family[chosen])
+    size = min(effective_size(copies), worth(paths, weights))
 
     def labelled(dims: Any, data: Any, long_name: str) -> tuple[Any, ...]:
         return dims, data, {"long_name": long_name, "units": "1"}

@@ -31,6 +31,8 @@ def measure(run: Run) -> dict[str, float]:
 
 def waiting_fraction(paths: "xr.Dataset") -> float:
     """The median share of the duration that lies outside the crossing of the middle 80 %."""
+    if paths.sizes.get("time", 1) < 2:
+        return 0.0
     x = paths["position"].variable[:256].values
     x = x.reshape(*x.shape[:2], -1)
     shift = x[0, -1] - x[0, 0]
@@ -51,7 +53,7 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     if drive > DRIVEN:
         state = "so short that the ends drive the path"
         advice = "For natural transitions, lengthen the duration; see scan_duration."
-    elif paths.sizes["time"] < FEWEST_FRAMES:
+    elif paths.sizes.get("time", 1) < FEWEST_FRAMES:
         state = "not driven, but too few frames to judge the waiting"
     elif waiting > WAITING:
         state = "so long that the path mostly waits"

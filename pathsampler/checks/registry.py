@@ -4,14 +4,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pathsampler.checks import convergence, derivatives, duration, roughness, step, support, weights
+from pathsampler.checks import (
+    convergence,
+    derivatives,
+    duration,
+    noise,
+    roughness,
+    step,
+    support,
+    weights,
+)
 from pathsampler.checks.base import Finding, Run
 from pathsampler.samplers.base import Sampler
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_CHECKS: tuple[Any, ...] = (weights, convergence, step, derivatives, roughness, support, duration)
+_CHECKS: tuple[Any, ...] = (
+    weights,
+    convergence,
+    step,
+    derivatives,
+    roughness,
+    noise,
+    support,
+    duration,
+)
 
 
 @np.errstate(all="ignore")

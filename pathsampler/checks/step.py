@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler.checks import noise
 from pathsampler.checks.base import Finding, Run, fault
 
 if TYPE_CHECKING:
@@ -36,10 +37,11 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
         advice = "Halve dt, and check that your result does not change."
         yield Finding("time step", f"coarse {figure}", advice=advice)
     else:
+        smooth = noise.remedy(paths)
         yield fault(
             "time step",
             f"The time step is too long: dt = {dt:.3g} is {stiffness:.2g} times the fastest "
             f"relaxation time, so the paths are wrong although finite. Use dt = "
-            f"{0.3 * dt / stiffness:.1g} or less.",
+            f"{0.3 * dt / stiffness:.1g} or less." + (f" {smooth}." if smooth else ""),
             f"too long {figure}",
         )

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pathsampler.checks.base import Finding, Verdict
-from pathsampler.results.weights import is_refined, normalised_weights, worth
+from pathsampler.checks import noise
+from pathsampler.checks.base import Finding, Run, Verdict
+from pathsampler.observers.action import quality_factor
+from pathsampler.results.weights import effective_size, is_refined, normalised_weights, worth
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,14 +19,22 @@ _FEWEST_TO_JUDGE = 10
 _TOPIC = "effective sample size"
 
 
+def measure(run: Run) -> dict[str, float]:
+    """Recorded, so that a selection from a bad run cannot pass for a good one."""
+    weights = normalised_weights(run.paths)
+    return {} if weights is None else {"effective_share": effective_size(weights) / len(weights)}
+
+
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if "quality_factor" in paths:
-        yield Finding("R", f"{float(paths['quality_factor']):.3g} (a small R proves nothing)")
+    if "quality_factor" in paths and "action" in paths:
+        yield Finding(
+            "R", f"{quality_factor(paths['action'].values):.3g} (a small R proves nothing)"
+        )
     n, weights = paths.sizes["path"], normalised_weights(paths)
     if weights is None:
         advice = "Add PathWeight() to the observers; without weights nothing can be judged."
         yield Finding(_TOPIC, None, Verdict.UNCHECKED, advice)
-    elif is_refined(paths):
+    elif is_refined(paths) and worth(paths, weights) > 0.99 * n:
         yield Finding(_TOPIC, f"{n}, if converged (equal weights)")
     else:
         size = worth(paths, weights)
@@ -45,6 +55,10 @@ def _grade(size: float, n: int, remedy: str) -> tuple[Verdict, str | None]:
 
 
 def _remedy(paths: "xr.Dataset") -> str:
+    if smooth := noise.remedy(paths):
+        if "ExactGrid" in paths.attrs["drift"]:
+            return f"{smooth[0].lower()}{smooth[1:]}."
+        return f"use ExactGrid(). {smooth}."
     if "ExactGrid" in paths.attrs["drift"]:
         return "use a finer ExactGrid, a smaller dt or refiner=PathHMC()."
     few = np.prod(paths["position"].shape[2:]) <= 3

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -34,8 +35,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("default", SamplingWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             options.run(options)
+            sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has had enough, as head does. Python would flush again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except (OSError, ValueError, MemoryError, ImportError, NonFinitePathError) as error:
-        _say("error", error)
+        _say("error", str(error) or "out of memory; raise the limit, or ask for less.")
         return 1
     except KeyboardInterrupt as interrupt:
         _say("interrupted", str(interrupt) or "nothing more was written.")

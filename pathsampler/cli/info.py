@@ -7,10 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from pathsampler.analysis.verdict import diagnose
+from pathsampler.storage.blocks import read_unfinished
 from pathsampler.storage.netcdf import open_result
-from pathsampler.storage.store import read_unfinished
 
-_IN_THE_VERDICT = ("step_stiffness", "drive_ratio", "roughness", "derivative_error")
+_IN_THE_VERDICT = (
+    "step_stiffness",
+    "drive_ratio",
+    "roughness",
+    "derivative_error",
+    "effective_share",
+    "energy_checksum",
+    "suggested_smoothing",
+    "table_noise",
+    "unsupported_weight",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,6 +1,6 @@
 """What a worker does: have the sampler make a block, and the observers measure it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import record
 from pathsampler.potentials.space import frame_shape, space_of
-from pathsampler.samplers.base import Block, Sampler, Tick, no_tick
+from pathsampler.samplers.base import Block, Group, Sampler, Tick, no_tick
 
 
 @attrs.frozen(eq=False)
@@ -25,14 +25,17 @@ class Job:
 
     @np.errstate(all="ignore")  # an overflow that matters raises NonFinitePathError
     def run(self, paths: Sequence[int], tick: Tick = no_tick) -> Block:
+        return self.observe(self.sampler.sample(paths, tick))
+
+    def observe(self, groups: Iterable[Group]) -> Block:
         made: list[int] = []
         parts = []
-        for group in self.sampler.sample(paths, tick):
+        for group in groups:
             parts.append(record(self.observers, *group))
             made.extend(group.paths)
         block = parts[0] if len(parts) == 1 else _in_order(parts, made)
         shape = frame_shape(space_of(self.sampler.problem.potential))
-        block["position"] = block["position"].reshape(len(paths), self.sampler.n_frames, *shape)
+        block["position"] = block["position"].reshape(len(made), self.sampler.n_frames, *shape)
         return block
 
 

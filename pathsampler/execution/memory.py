@@ -1,32 +1,7 @@
 """Refusing, at once, a run that cannot fit."""
 
-import contextlib
-from pathlib import Path
-
+from pathsampler._machine import TooLargeError, available_bytes, readable
 from pathsampler.execution.job import Job
-
-
-class TooLargeError(MemoryError, ValueError):
-    """A request that cannot fit in memory."""
-
-
-def readable(n_bytes: float) -> str:
-    for unit in ("MB", "GB"):
-        n_bytes /= 1e6 if unit == "MB" else 1e3
-        if n_bytes < 1000:
-            return f"{n_bytes:.3g} {unit}"
-    return f"{n_bytes / 1000:,.1f} TB"
-
-
-def available_bytes() -> int:
-    import psutil
-
-    available = psutil.virtual_memory().available
-    # A container's limit is invisible to psutil.
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            available = min(available, int(Path("/sys/fs/cgroup", name).read_text()))
-    return available
 
 
 def frame_bytes(job: Job, n_paths: int) -> int:

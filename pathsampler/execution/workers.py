@@ -1,8 +1,8 @@
 """Handing blocks to threads or to an executor, and streaming them back as they finish."""
 
 import concurrent.futures as cf
+import contextlib
 import itertools
-import os
 import queue
 import sys
 import threading
@@ -11,16 +11,13 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
+from pathsampler._machine import usable_cores
 from pathsampler.execution.job import Job
 from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.execution.pace import Pace
 from pathsampler.samplers.base import Block
 
 _POLL = 0.2  # seconds between updates of the progress bar
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def is_dask(executor: Any) -> bool:
@@ -73,6 +70,9 @@ def compute(
             progress = runner.poll()
             done(progress - reported)
             reported = progress
+    except Exception as error:
+        runner.explain(error)
+        raise
     finally:
         runner.stop(running)
 
@@ -92,9 +92,13 @@ class _Runner:
         """The work done so far, in paths."""
         return self.finished
 
+    def explain(self, error: BaseException) -> None:
+        """Raise a clearer error, if the executor itself is what failed."""
+
     def stop(self, futures: Iterable[Any]) -> None:
         for future in futures:
-            future.cancel()
+            with contextlib.suppress(Exception):  # a dead executor must not hide why it died
+                future.cancel()
 
 
 class _Threads(_Runner):
@@ -138,6 +142,13 @@ class _Processes(_Runner):
     def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
         super().__init__(job, executor, workers)
         self._token, self._payload, self._sent = uuid.uuid4().hex, _pack(job), 0
+        method = getattr(getattr(executor, "_mp_context", None), "get_start_method", str)()
+        if method == "fork" and _uses_jax(job, self._payload):
+            raise ValueError(
+                "JAX hangs in a forked process. Start the pool's workers afresh, with "
+                'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")), or use '
+                "workers= for threads."
+            )
 
     def submit(self, paths: range, again: bool) -> Any:
         self._sent += 1
@@ -149,6 +160,7 @@ class _Dask(_Runner):
     def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
         super().__init__(job, executor, workers)
         self._token = uuid.uuid4().hex
+        self.poll()
         # A task, where scattered data would be lost with the workers that held it.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -160,6 +172,31 @@ class _Dask(_Runner):
     def submit(self, paths: range, again: bool) -> Any:
         key = f"paths-{self._token}-{paths.start}"
         return self._executor.submit(_run_remotely, self._token, self._payload, paths, key=key)
+
+    def poll(self) -> float:
+        self.explain(None)
+        return self.finished
+
+    def explain(self, error: BaseException | None) -> None:
+        cut_off = "scheduler-connection-lost" in str(getattr(error, "reason", ""))
+        if cut_off or self._executor.status != "running":
+            raise ConnectionError(
+                "The connection to the Dask scheduler is lost or closed. Connect a new Client and "
+                "run again; with output= and resume=True, the finished paths are kept."
+            ) from error
+
+
+def _uses_jax(job: Job, payload: bytes) -> bool:
+    """Whether the set-up carries JAX code, or its energy calls some."""
+    if "jax" not in sys.modules:
+        return False
+    modules, profiler = set(), sys.getprofile()
+    sys.setprofile(lambda frame, *_: modules.add(frame.f_globals.get("__name__", "")))
+    try:
+        job.sampler.problem.potential.energy(job.sampler.probes())
+    finally:
+        sys.setprofile(profiler if callable(profiler) else None)
+    return b"jax.numpy" in payload or any(name.startswith("jax.") for name in modules)
 
 
 def _pack(job: Job) -> bytes:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pathsampler import _validate
+from pathsampler._text import fitting_in_memory
 from pathsampler.molecules import text
 from pathsampler.molecules.residues import one_letter
 from pathsampler.molecules.structure import LONGEST_BOND, Structure
@@ -52,7 +53,8 @@ def read_structure(
         With one line that names the file and the cause.
     """
     path, model = Path(path), _validate.count(model, "model")
-    models = _parse(path)
+    with fitting_in_memory(path, text.TOO_LARGE):
+        models = _parse(path)
     if model > max(len(models), 1):
         raise ValueError(f"{path} has {len(models)} model(s), so there is no model {model}.")
     beads = _amino_acids(models[model - 1]) if len(models) else []
@@ -79,9 +81,9 @@ def read_structure(
 def _parse(path: Path) -> Any:
     import gemmi
 
-    lines = text.read_lines(path)
+    lines, numbers = text.read_lines(path)
     mmcif = text.is_mmcif(lines)
-    content = (text.clean_mmcif if mmcif else text.clean_pdb)(lines, path)
+    content = text.clean_mmcif(lines, path) if mmcif else text.clean_pdb(lines, numbers, path)
     try:
         if mmcif:
             return gemmi.make_structure_from_block(gemmi.cif.read_string(content)[0])

@@ -1,39 +1,33 @@
 """Turning a structure file's bytes into clean text, and noticing when it is cut short."""
 
-import codecs
-import gzip
+import array
 import itertools
 import re
 import string
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from pathsampler._text import numbered_lines
 from pathsampler.molecules.residues import one_letter, three_letter
 
-_MOST_BYTES = 500_000_000
+TOO_LARGE = "extract the model that you need"
 _ATOMS = ("ATOM ", "HETATM")
 _COORDINATE = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+) *")
 
 
-def read_lines(path: Path) -> list[str]:
-    """ASCII lines. Other characters occur only in remarks, so no code page need be guessed."""
-    try:
-        with open(path, "rb") as file:
-            zipped = file.peek(2)[:2] == b"\x1f\x8b"
-            data = (gzip.open(file) if zipped else file).read(_MOST_BYTES + 1)  # noqa: SIM115
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise ValueError(f"{path} is a truncated or damaged gzip file; fetch it again.") from None
-    except OSError as error:
-        raise type(error)(f"Cannot read {path}: {error.strerror}.") from None
-    if len(data) > _MOST_BYTES:
-        raise ValueError(f"{path} is over the limit of 500 MB; extract the model that you need.")
-    wide = data[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    text = text.replace("\xa0", " ").encode("ascii", errors="replace").decode()
-    if not text.strip():
-        raise ValueError(f"{path} is empty.")
-    return re.split(r"\r\n|\r|\n", text.rstrip("\x1a"))
+def read_lines(path: Path) -> tuple[list[str], Sequence[int]]:
+    """ASCII lines and their numbers. Other characters occur only in remarks.
+
+    Blank lines are left out, but for one that closes a file whose last line is whole.
+    """
+    lines, numbers, line = [], array.array("q"), ""
+    for number, line in numbered_lines(path, TOO_LARGE):
+        lines.append(line.rstrip("\n").encode("ascii", errors="replace").decode())
+        numbers.append(number)
+    if line.endswith("\n"):
+        lines.append("")
+        numbers.append(numbers[-1] + 1)
+    return lines, numbers
 
 
 def is_mmcif(lines: list[str]) -> bool:
@@ -51,7 +45,7 @@ def clean_mmcif(lines: list[str], path: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def clean_pdb(lines: list[str], path: Path) -> str:
+def clean_pdb(lines: list[str], numbers: Sequence[int], path: Path) -> str:
     """Keep the records that hold coordinates, in the standard columns."""
     atoms = [i for i, line in enumerate(lines) if line.startswith(_ATOMS)]
     if not atoms:
@@ -66,7 +60,7 @@ def clean_pdb(lines: list[str], path: Path) -> str:
     taken = {lines[i][21:22] for i in atoms}
     unnamed = _chain_letters(taken)
     letter, previous = next(unnamed), ""
-    for number, line in enumerate(lines, start=1):
+    for number, line in zip(numbers, lines, strict=True):
         if line.startswith(("MODEL", "END")) and models[-1]:  # some programs write END alone
             models.append([])
             unnamed = _chain_letters(taken)

@@ -32,10 +32,7 @@ class Action(Observer):
         return {"action": so_far.get("action", 0.0) + stretch.action}
 
     def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
-        action = paths["action"].values
-        # A constant V leaves only rounding in the variance, and may have a zero mean.
-        constant = np.ptp(action) <= 1e-14 * np.abs(action).max()
-        return {"quality_factor": 0.0 if constant else action.var() / (2 * abs(action.mean()))}
+        return {"quality_factor": quality_factor(paths["action"].values)}
 
     def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
         return {"action": ("action A", "1"), "quality_factor": ("quality factor R", "1")}
@@ -87,6 +84,12 @@ class PathWeight(Observer):
             "log_transition_density": ("log transition density", "1"),
             "log_transition_density_error": ("standard error of the log transition density", "1"),
         }
+
+
+def quality_factor(action: Array) -> float:
+    # A constant V leaves only rounding in the variance, and may have a zero mean.
+    constant = np.ptp(action) <= 1e-14 * np.abs(action).max()
+    return 0.0 if constant else action.var() / (2 * abs(action.mean()))
 
 
 @kernel("f3")

@@ -9,6 +9,10 @@ from pathsampler.errors import NonFinitePathError
 from pathsampler.observers.base import Observer, Stretch
 
 
+class VariableError(ValueError):
+    """A name or a value that a result cannot hold."""
+
+
 def record(
     observers: Sequence[Observer],
     paths: Sequence[int],
@@ -49,15 +53,19 @@ def check_name(name: Any, taken: Any, part: Any) -> None:
     if not (isinstance(name, str) and name[:1].isalpha() and name.isprintable()) or (
         "/" in name or name.endswith(" ")
     ):
-        raise ValueError(f"{owner} names a variable {name!r}; use letters, digits and underscores.")
+        raise VariableError(
+            f"{owner} names a variable {name!r}; use letters, digits and underscores."
+        )
     if name in taken or name in ("path", "time", "dof", "atom", "axis"):
-        raise ValueError(f"{owner} adds {name!r}, which the result already has; use another name.")
+        raise VariableError(
+            f"{owner} adds {name!r}, which the result already has; use another name."
+        )
 
 
 def _per_path(value: Any, name: str, n: int, observer: Observer) -> np.ndarray:
     array = np.array(value)
     if array.shape[:1] != (n,) or array.dtype.kind not in "biuf":
-        raise ValueError(
+        raise VariableError(
             f"{type(observer).__name__}.observe must give {name!r} one real number or array for "
             f"each of the block's {n} paths; got {array.dtype} of shape {array.shape}. Put values "
             "of the whole ensemble in summarize, and begin a scratch value's name with _."

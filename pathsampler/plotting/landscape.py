@@ -10,6 +10,7 @@ from pathsampler.plotting.axes import axes_for, label_of, variable_label, with_u
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import space_of
 from pathsampler.results.frames import recorded_space
+from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -90,6 +91,7 @@ def plot_paths(
     """
     from matplotlib.collections import LineCollection
 
+    paths = usable(paths)
     ax, position = axes_for(ax), paths["position"]
     average = statistics(position, path_weights(paths, False))["mean"].values
     x = np.concatenate([position[:max_paths].values, average[None]])

@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pathsampler.analysis.weights import path_weights, per_path, statistics
+from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.plotting.axes import axes_for, label_of
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import space_of
 from pathsampler.results.frames import variable_attributes
+from pathsampler.results.selection import per_path, usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +36,9 @@ def plot_profile(
     **style
         For the line, as ``label`` or ``color``.
     """
+    paths = usable(paths)
     series = per_path(paths, values, "values")
+    series = series.sortby("time") if "time" in series.indexes else series
     if series.shape[1:] != (paths.sizes["time"],):
         raise ValueError(f"values must have dimensions (path, time); got {dict(series.sizes)}.")
     ax, summary = axes_for(ax), statistics(series, path_weights(paths, weighted))
@@ -48,6 +51,7 @@ def plot_profile(
 
 def plot_coordinate(paths: "xr.Dataset", dof: int = 0, **options: Any) -> "Axes":
     """Draw coordinate number `dof` against time. `options` are those of `plot_profile`."""
+    paths = usable(paths)
     position = paths["position"]
     index = np.unravel_index(dof, position.shape[2:])
     series = position[(..., *index)].assign_attrs(variable_attributes(position, dof))
@@ -59,6 +63,7 @@ def plot_energy(paths: "xr.Dataset", potential: Potential | None = None, **optio
 
     The energy is that of `potential` if one is given, and otherwise the `Energy` observer's.
     """
+    paths = usable(paths)
     if potential is not None:
         x = paths["position"].values
         attrs = {"long_name": "potential energy", "units": space_of(potential).energy_unit}

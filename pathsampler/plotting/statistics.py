@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pathsampler.analysis.weights import path_weights, per_path
+from pathsampler.analysis.weights import path_weights
 from pathsampler.plotting.axes import as_text, axes_for, label_of
+from pathsampler.results.selection import per_path, usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,8 +40,9 @@ def plot_histogram(
     **style: Any,
 ) -> "Axes":
     """Draw the distribution of one number per path, such as `transition_path_times`."""
+    paths = usable(paths)
     ax, series = axes_for(ax), per_path(paths, values, "values")
     style = {"bins": 25, "histtype": "step", "density": True, **style}
-    ax.hist(series.values, weights=path_weights(paths, weighted), **style)
+    ax.hist(series.values, weights=path_weights(paths, weighted).values, **style)
     ax.set(xlabel=label_of(series), ylabel="probability density")
     return ax

@@ -26,12 +26,23 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
-_CONSTANTS = {"pi": math.pi, "E": math.e}
+_ALIASES = {
+    "ln": "log",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "arctan2": "atan2",
+    "arcsinh": "asinh",
+}
+_CONSTANTS = {"pi": math.pi, "π": math.pi, "E": math.e}
+_SIGNS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/"}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_POWER = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_MODULE = r"(?<![\w.])(?:np|numpy|jnp|math|sp|sympy)\."
 _KINKED = ("abs", "Abs", "min", "Min", "max", "Max", "sign", "Heaviside", "Piecewise")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
-    r"|(?P<operator>\*\*|[-+*/^(),−])|(?P<other>\S)"
+    r"|(?P<operator>\*\*|[-+*/^(),−–×·⋅÷])|(?P<other>\S)"
 )
 _MOST_TOKENS = 4000
 _MOST_DEPTH = 30
@@ -147,13 +158,13 @@ def _constant(operation: Any, values: Sequence[float]) -> float:
 
 def _tokens(text: str, names: dict[str, str]) -> list[str]:
     tokens: list[str] = []
-    depth = 0
+    depth, text = 0, _plain(text)
     for match in _TOKEN.finditer(text):
         word = match.group()
         if match.lastgroup == "number":
             tokens.append(repr(_constant(float, [float(word)])))
         elif match.lastgroup == "operator":
-            tokens.append({"^": "**", "−": "-"}.get(word, word))
+            tokens.append(_SIGNS.get(word, word))
             depth += (word == "(") - (word == ")")
         elif match.lastgroup == "other":
             raise ValueError(
@@ -164,6 +175,13 @@ def _tokens(text: str, names: dict[str, str]) -> list[str]:
             tokens.append(_function(word))
         elif word in names:
             tokens.append(names[word])
+        elif word == "e" and text[match.end() : match.end() + 80].lstrip().startswith(("^", "**")):
+            tokens.append(repr(math.e))  # anywhere else, e is more likely a forgotten parameter
+        elif _ALIASES.get(word, word) in FUNCTIONS:
+            raise ValueError(
+                f"In the formula, {word} needs brackets round its argument: write {word}(x), or "
+                f"{word}(x)^2 for its square."
+            )
         else:
             raise ValueError(
                 f"The formula uses the unknown name {word!r}; add it to variables or parameters. "
@@ -174,6 +192,15 @@ def _tokens(text: str, names: dict[str, str]) -> list[str]:
         if depth > _MOST_DEPTH:
             raise oversized(f"it nests brackets more than {_MOST_DEPTH} deep")
     return tokens
+
+
+def _plain(text: str) -> str:
+    """Rewrite x², √(x) and np.exp(x) as x^(2), sqrt(x) and exp(x)."""
+    text = _POWER.sub(lambda match: f"^({match[0].translate(_SUPERSCRIPTS)})", text)
+    text = re.sub(
+        _MODULE + r"(pi|e|E)\b", lambda m: f" {math.pi if m[1] == 'pi' else math.e!r} ", text
+    )
+    return re.sub(_MODULE, "", text).replace("√", " sqrt ")
 
 
 def _function(name: str) -> str:

@@ -1,5 +1,6 @@
 """A result's positions, and what its variables are called."""
 
+import json
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -54,3 +55,17 @@ def variable_attributes(position: "xr.DataArray", index: int) -> dict[str, str]:
     if space.variables:
         return labelled(space.variables[index], space.units[index])
     return labelled(f"coordinate {index}", position.attrs.get("units", "1"))
+
+
+def pinned_ends(paths: "xr.Dataset") -> tuple[np.ndarray, np.ndarray]:
+    """A bridge's start and end, shaped as a frame, even if its frames have been selected from."""
+    first, last = (paths["position"].variable[0, i].values for i in (0, -1))
+    time = paths["time"].values
+    if "start" not in paths.attrs or (time[0], time[-1]) == (0, paths.attrs["duration"]):
+        return first, last
+    start, end = (np.array(json.loads(paths.attrs[name])) for name in ("start", "end"))
+    return (
+        (start.reshape(first.shape), end.reshape(first.shape))
+        if start.size == first.size
+        else (first, last)
+    )

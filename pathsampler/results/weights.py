@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pathsampler._validate import Array
+from pathsampler.results.selection import was_rearranged
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +30,27 @@ def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
+def families(paths: "xr.Dataset") -> np.ndarray | None:
+    """A number for each path, shared by paths that are not independent; None if all are.
+
+    Copies arise by resampling, by selecting a path twice, and by joining runs of one seed.
+    """
+    copied = "setup" in paths.attrs and ("source_path" in paths or was_rearranged(paths))
+    if copied and "position" in paths and paths.sizes.get("time", 0) > 2:
+        keys = paths["position"].variable[:, paths.sizes["time"] // 2].values
+    elif "source_path" in paths:
+        keys = paths["source_path"].values
+    else:
+        return None
+    labels = np.unique(keys.reshape(len(keys), -1), axis=0, return_inverse=True)[1].ravel()
+    return None if labels.max() + 1 == len(labels) else labels
+
+
 def worth(paths: "xr.Dataset", weights: Array) -> float:
-    """The effective sample size. Resampling evens the weights out, but adds no information."""
-    size = effective_size(weights)
-    return min(size, float(paths["effective_sample_size"])) if "source_path" in paths else size
+    """The effective sample size. Copying, resampling and selecting paths add no information."""
+    labels = families(paths)
+    size = effective_size(weights if labels is None else np.bincount(labels, weights))
+    if "source_path" in paths:
+        return min(size, float(np.unique(paths["effective_sample_size"]).sum()))
+    # A part of a run can be more even than the whole by chance, but hardly twice as even.
+    return min(size, max(2 * paths.attrs.get("effective_share", 1.0) * len(weights), 1.0))

@@ -40,6 +40,8 @@ class Sampler(ABC):
 
     #: The version of the stored form that this kind of result needs.
     format_version = 1
+    #: Whether a change in the last bit leads to other, equally valid paths.
+    magnifies_rounding = False
 
     @property
     @abstractmethod
@@ -69,6 +71,10 @@ class Sampler(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Check the parts and compute what every block needs, so that workers do not each do it."""
+
+    @abstractmethod
+    def mock_paths(self, n_paths: int) -> Group:
+        """Made-up paths that cost nothing, to find out early what the observers will return."""
 
     def describe(self) -> Mapping[str, tuple[str, str]]:
         """``(long_name, units)`` of the sampler's own variables."""

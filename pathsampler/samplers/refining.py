@@ -23,6 +23,8 @@ class Refining(Stepping):
 
     refiner: Refiner
 
+    magnifies_rounding = True
+
     def sample(self, paths: Sequence[int], tick: Tick) -> Iterator[Group]:
         # Refining the whole group keeps a path independent of how many are asked for.
         first = paths[0] - paths[0] % self.block_size

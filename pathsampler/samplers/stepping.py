@@ -82,6 +82,14 @@ class Stepping(Sampler):
             example = "GaussianStep(mean, context.free_variance)"
             _validate.instance(step, GaussianStep, "The integrator's step", example)
 
+    def mock_paths(self, n_paths: int) -> Group:
+        x = np.repeat(straight_line(self.problem, self.n_frames)[:, None], n_paths, axis=1)
+        noise = np.random.default_rng(0).standard_normal(x[1:-1].shape)
+        x[1:-1] += np.sqrt(self.context.free_variance) * noise
+        time, log_density = self.frame_times()[0], np.zeros(n_paths)
+        stretch = Stretch(read_only(x), time, slice(None), log_density, self.context)
+        return Group(range(n_paths), iter([stretch]), {})
+
     def fastest_rates(self, x: Array, time_left: float) -> Array:
         """The fastest rate that the time step must resolve at each point, shape (n,)."""
         return fastest_drift_rate(self.drift, x, time_left, self.context)

@@ -1,5 +1,6 @@
 """Describing any object in strings, so that it can be compared with one in another process."""
 
+import dis
 import functools
 import hashlib
 import sys
@@ -33,6 +34,15 @@ def flatten(key: str, value: Any, parents: tuple[Any, ...] = ()) -> dict[str, st
 def alike(a: Any, b: Any) -> bool:
     """Whether two objects have the same class and settings."""
     return flatten("", a) == flatten("", b)
+
+
+def is_built_in(value: Any) -> bool:
+    """Whether `value` holds no code but this package's, so that its settings tell all of it."""
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(is_built_in, value.values() if isinstance(value, Mapping) else value))
+    if _is_ours(type(value)) and attrs.has(type(value)):
+        return is_built_in(_fields(value))
+    return _as_text(_simplified(value)) is not None
 
 
 def _simplified(value: Any) -> Any:
@@ -130,9 +140,8 @@ def _captured(function: types.FunctionType) -> dict[str, Any]:
             seen[name] = cell.cell_contents
         except ValueError:  # not yet assigned
             continue
-    seen |= {
-        name: function.__globals__[name] for name in code.co_names if name in function.__globals__
-    }
+    read = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
+    seen |= {name: function.__globals__[name] for name in read if name in function.__globals__}
     kinds = (int, float, np.number, np.ndarray, types.FunctionType)
     kept = {name: value for name, value in seen.items() if isinstance(value, kinds)}
     return kept | {"defaults": function.__defaults__ or (), **(function.__kwdefaults__ or {})}

@@ -6,7 +6,7 @@ import numpy as np
 
 from pathsampler.execution.job import check_alike
 from pathsampler.samplers.base import Block
-from pathsampler.storage.schema import Schema
+from pathsampler.storage.schema import Schema, labelled_paths
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,9 +31,6 @@ class InMemory:
             self._arrays[name][paths.start : paths.stop] = values
 
     def finish(self) -> "xr.Dataset":
-        schema = self._schema
-        paths = schema.empty(self._n_paths).assign(
-            {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in self._arrays.items()}
-        )
-        summary = schema.summary(paths)
+        paths = labelled_paths(self._schema, self._arrays)
+        summary = self._schema.summary(paths)
         return paths.assign(summary.data_vars).assign_attrs(summary.attrs)

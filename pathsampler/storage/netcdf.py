@@ -1,7 +1,7 @@
 """The result file: ordinary netCDF, written a block at a time."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +9,14 @@ import numpy as np
 
 from pathsampler.execution.job import check_alike
 from pathsampler.samplers.base import Block
+from pathsampler.storage.locks import LIBRARY, lock_problem
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_REQUIRED = ("setup", "seed", "dt", "kT", "duration", "step_stiffness", "drive_ratio")
+_REQUIRED = ("setup", "seed", "dt", "kT")
 
 
 def check_version(attributes: Mapping[str, Any], path: Path) -> None:
@@ -29,18 +30,35 @@ def check_version(attributes: Mapping[str, Any], path: Path) -> None:
         )
 
 
-def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
-    """Open a finished result lazily, with a clear error for anything else."""
+def _open(path: Path, **options: Any) -> "xr.Dataset":
     import xarray as xr
 
+    with LIBRARY:
+        return xr.open_dataset(
+            path, engine="netcdf4", cache=False, decode_timedelta=False, lock=LIBRARY, **options
+        )
+
+
+def _write(data: "xr.Dataset", path: Path, mode: str, group: str | None = None) -> None:
+    from xarray.backends import NetCDF4DataStore
+
+    data = data.compute()
+    with LIBRARY, NetCDF4DataStore.open(path, mode, group=group, lock=LIBRARY) as store:
+        data.dump_to_store(store)
+
+
+def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """Open a finished result lazily, with a clear error for anything else."""
     path = Path(path)
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
-        paths = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
-    except PermissionError:
-        raise
-    except (OSError, ValueError, RuntimeError):
+        paths = _open(path)
+    except (OSError, ValueError, RuntimeError) as error:
+        if problem := lock_problem(path):
+            raise BlockingIOError(f"Cannot open {path}: {problem}.") from None
+        if isinstance(error, PermissionError):
+            raise
         raise ValueError(
             f"{path} is truncated, damaged or not a netCDF file. Restore it, or choose another."
         ) from None
@@ -51,7 +69,35 @@ def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
     except ValueError:
         paths.close()
         raise
-    return paths
+    return _pinned(paths)
+
+
+def _pinned(paths: "xr.Dataset") -> "xr.Dataset":
+    """xarray reopens a closed file by name, and by then the run may have been extended."""
+    if "path" not in paths.dims:
+        return paths
+    pinned = paths.isel(path=slice(0, paths.sizes["path"]))
+    for variable in pinned.variables.values():
+        if "path" not in variable.dims:
+            variable.load()
+    pinned.set_close(paths.close)
+    return pinned
+
+
+def survives_storage(data: "xr.Dataset", path: Path) -> str | None:
+    """What goes wrong when `data` is written to `path` and read back; None if nothing does."""
+    if any(variable.dtype.kind == "c" for variable in data.variables.values()):
+        return "it is complex"
+    try:
+        _write(data, path, "w")
+        with _open(path) as stored:
+            dates = any(
+                stored[name].dtype.kind in "MO" and data[name].dtype.kind in "biuf"
+                for name in data.data_vars
+            )
+            return "its units would be read as a date" if dates else None
+    except (TypeError, ValueError, RuntimeError, AttributeError, OverflowError) as error:
+        return " ".join(str(error).split())[:100]
 
 
 def write_result(
@@ -59,21 +105,56 @@ def write_result(
 ) -> None:
     import netCDF4
 
-    schema.empty(n_paths).to_netcdf(path, engine="netcdf4")
-    with netCDF4.Dataset(path, "a") as file:
+    _write(schema.empty(n_paths), path, "w")
+    with LIBRARY:
+        file = netCDF4.Dataset(path, "a")
+    try:
         first: Block = {}
         for paths, block in blocks:
-            if not first:
-                first = block
-                _define(file, schema, block)
-            check_alike(block, first)
-            for name, values in block.items():
-                file[name][paths.start : paths.stop] = values
-    import xarray as xr
-
-    with xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False) as stored:
+            check_alike(block, first or block)
+            with LIBRARY:
+                if not first:
+                    first = block
+                    _define(file, schema, block)
+                for name, values in block.items():
+                    file[name][paths.start : paths.stop] = values
+    finally:
+        with LIBRARY:
+            file.close()
+    with _open(path) as stored:
         summary = schema.summary(stored)
-    summary.to_netcdf(path, mode="a", engine="netcdf4")
+    _write(summary, path, "a")
+
+
+def keep_additions(old: Path, new: Path) -> None:
+    """Copy what a user added to `old` into its extension. New paths have no value in it: NaN."""
+    import netCDF4
+
+    with _open(old) as before, _open(new) as after:
+        added = before.drop_vars(
+            [k for k in before.variables if k in after.variables and k != "path"]
+        )
+        added = added.compute().reindex(path=after["path"].values).drop_vars("path").drop_encoding()
+        added.attrs = {k: v for k, v in before.attrs.items() if k not in after.attrs}
+        notes = {
+            name: {k: v for k, v in before[name].attrs.items() if k not in after[name].attrs}
+            for name in before.variables.keys() & after.variables.keys()
+        }
+    _write(added, new, "a")
+    with LIBRARY, netCDF4.Dataset(new, "a") as file:
+        for name, attributes in notes.items():
+            file[name].setncatts(attributes)
+    with LIBRARY, netCDF4.Dataset(old) as file:
+        groups = list(_groups(file))
+    for group in groups:
+        with _open(old, group=group) as data:
+            _write(data, new, "a", group)
+
+
+def _groups(parent: Any) -> Iterator[str]:
+    for group in parent.groups.values():
+        yield group.path
+        yield from _groups(group)
 
 
 def _define(file: Any, schema: Schema, block: Block) -> None:

@@ -8,9 +8,11 @@ import numpy as np
 from pathsampler.checks.registry import measure
 from pathsampler.execution.job import Job
 from pathsampler.execution.libraries import one_thread_per_library
-from pathsampler.observers.recording import check_name
+from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.potentials.space import AtomSpace, length_unit, space_of
-from pathsampler.results.frames import labelled, space_coordinates
+from pathsampler.results.frames import labelled, path_chunks, space_coordinates
+from pathsampler.samplers.base import Block
+from pathsampler.storage.replay import checksum, runs_users_code
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,15 +57,18 @@ class Schema:
 
         with one_thread_per_library():
             summary = xr.Dataset(attrs=measure(self._job.sampler, paths))
+            if runs_users_code(self._job):
+                frames = (x for _, x in path_chunks(paths["position"]))
+                summary.attrs["energy_checksum"] = str(checksum(self._job, frames))
             parts: tuple[Any, ...] = self._job.sampler, *self._job.observers
             for part in parts:
                 for name, value in part.summarize(paths).items():
                     check_name(name, paths, part)
-                    summary[name] = self._variable(name, value)
+                    summary[name] = self.variable(name, value)
                     paths = paths.assign({name: summary[name].variable})
         return summary
 
-    def _variable(self, name: str, value: Any) -> "xr.Variable":
+    def variable(self, name: str, value: Any) -> "xr.Variable":
         import xarray as xr
 
         value = xr.Variable(*value) if isinstance(value, tuple) else value
@@ -74,3 +79,15 @@ class Schema:
 
 def _anonymous(name: str, ndim: int) -> tuple[str, ...]:
     return tuple(f"{name}_axis{i}" for i in range(ndim))
+
+
+def labelled_paths(schema: Schema, block: Block) -> "xr.Dataset":
+    """The variables of `block`, with their coordinates."""
+    empty = schema.empty(len(block["position"]))
+    if taken := sorted(block.keys() & empty.coords.keys()):
+        raise VariableError(
+            f"An observer adds {taken[0]!r}, which the result already has; use another name."
+        )
+    return empty.assign(
+        {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in block.items()}
+    )

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,16 +49,34 @@ def _attribute(part: Any) -> Any:
     return part if isinstance(part, int | float) else label(part)
 
 
-def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> list[str]:
-    """How two results' set-ups differ, in words."""
+class Differences(NamedTuple):
+    """How two set-ups differ, in words."""
+
+    #: Each of these makes it another set-up.
+    settings: list[str]
+    #: These may not: bytecode changes between Pythons, and between a notebook and a script.
+    code: list[str]
+
+
+def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> Differences:
     old, new = json.loads(stored["setup"]), json.loads(current["setup"])
     before, after = np.array(old.pop(_ENERGIES)), np.array(new.pop(_ENERGIES))
-    found = [
-        f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"
-        for name in old | new
-        if old.get(name) != new.get(name)
-    ]
+    functions = {name for one in (old, new) for name in one if one[name].startswith("function ")}
+    found = Differences([], [])
+    for name in old | new:
+        if old.get(name) == new.get(name):
+            continue
+        # Which names a function seems to read depends on its bytecode too.
+        glimpsed = name not in old.keys() & new.keys() and name.startswith(
+            tuple(f"{f}." for f in functions)
+        )
+        if name in functions:
+            found.code.append(f"the function {name} has other bytecode")
+        elif not glimpsed:
+            found.settings.append(
+                f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"
+            )
     # Another processor may round the energy differently.
-    if not found and not np.allclose(before, after, rtol=1e-9, atol=1e-9 * stored["kT"]):
-        found.append(f"the {_ENERGIES} has changed")
+    if not found.settings and not np.allclose(before, after, rtol=1e-9, atol=1e-9 * stored["kT"]):
+        found.settings.append(f"the {_ENERGIES} has changed")
     return found

@@ -6,11 +6,10 @@ place. Every file appears whole or not at all.
 """
 
 import contextlib
+import errno
 import json
 import os
-import re
 import shutil
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,40 +17,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pathsampler._files import atomic
-from pathsampler.errors import warn
+from pathsampler._machine import readable
 from pathsampler.execution.job import Job
-from pathsampler.execution.memory import frame_bytes, readable
+from pathsampler.execution.memory import frame_bytes
+from pathsampler.results.frames import path_chunks
 from pathsampler.samplers.base import Block
-from pathsampler.storage.netcdf import check_version, open_result, write_result
+from pathsampler.storage.blocks import (
+    is_intact,
+    partial_directory,
+    read_block,
+    read_comment,
+    read_unfinished,
+    write_block,
+)
+from pathsampler.storage.locks import NO_LOCKS, lock_problem, locks_are_off
+from pathsampler.storage.netcdf import keep_additions, open_result, write_result
+from pathsampler.storage.replay import Checksum, changed_behaviour, checksum, runs_users_code
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import differences
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_BLOCK_FILE = re.compile(r"(\d+)-(\d+)\.npz")
-
-
-def partial_directory(output: Path) -> Path:
-    return output.with_name(output.name + ".partial")
-
-
-def read_unfinished(output: Path) -> tuple[dict[str, Any] | None, set[range]]:
-    """The attributes and the stored blocks of an unfinished run, if there is one."""
-    directory = partial_directory(output)
-    record = directory / "setup.json"
-    matches = (_BLOCK_FILE.fullmatch(file.name) for file in directory.glob("*.npz"))
-    blocks = {range(int(match[1]), int(match[2])) for match in matches if match}
-    if not blocks:  # with no paths stored, there is nothing to be consistent with
-        return None, blocks
-    try:
-        attributes = dict(json.loads(record.read_bytes()))
-    except (FileNotFoundError, ValueError, TypeError):
-        raise ValueError(
-            f"{record} is missing or damaged. Restore it, or delete {directory} to start again."
-        ) from None
-    check_version(attributes, record)
-    return attributes, blocks
+_WITHOUT_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_SEARCHED_BLOCKS = 20  # for the one that is made again
 
 
 class Store:
@@ -113,11 +102,14 @@ class Store:
             raise BlockingIOError(
                 f"Another run is writing {self._path}. Wait for it, or choose another output."
             ) from None
-        except OSError as error:
-            raise type(error)(
-                f"Cannot write the output {self._path}: {error.strerror}. Choose a directory that "
-                "exists and is writable."
-            ) from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _WITHOUT_LOCKS:
+                raise type(error)(
+                    f"Cannot write the output {self._path}: {error.strerror}. Choose a directory "
+                    "that exists and is writable."
+                ) from None
+            if not locks_are_off():
+                raise BlockingIOError(f"Cannot lock {self._path}: {NO_LOCKS}.") from None
         try:
             yield
         finally:
@@ -138,12 +130,11 @@ class Store:
     def begin(self, job: Job, schema: Schema, n_paths: int) -> "Store":
         """Check that the stored paths belong to this run, and that the rest will fit."""
         self._job, self._schema, self._n_paths = job, schema, n_paths
+        edits = []
         for record in self._records:
-            if found := differences(record, schema.attributes):
-                raise ValueError(
-                    f"{self._path} holds another set-up: {'; '.join(found[:6])}. Restore the "
-                    "set-up, or choose another output."
-                )
+            found = differences(record, schema.attributes)
+            self._refuse(found.settings)
+            edits += found.code
         self._n_finished = 0 if self._finished is None else self._finished.sizes["path"]
         if self._finished is not None:
             whole = schema.empty(self._n_finished).coords
@@ -157,9 +148,12 @@ class Store:
             )
         for leftover in self._directory.glob("*.tmp"):
             leftover.unlink()
+        self._blocks = {paths for paths in self._blocks if is_intact(self._file(paths))}
+        self._checksummed = runs_users_code(job)
+        if self._checksummed and (change := self._changed_behaviour()):
+            self._refuse([change, *edits])
         if self._n_finished == n_paths:
             return self
-        self._blocks = {paths for paths in self._blocks if self._is_intact(paths)}
         needed, free = frame_bytes(job, n_paths), shutil.disk_usage(self._directory).free
         if needed > free + frame_bytes(job, sum(map(len, self._blocks))):
             raise OSError(
@@ -170,18 +164,29 @@ class Store:
             temporary.write_text(json.dumps(schema.attributes), encoding="ascii")
         return self
 
+    def _refuse(self, changes: list[str]) -> None:
+        if changes:
+            raise ValueError(
+                f"{self._path} holds another set-up: {'; '.join(changes[:6])}. Restore the "
+                "set-up, or choose another output."
+            )
+
+    def _changed_behaviour(self) -> str | None:
+        job, finished, checksums = self._job, self._finished, []
+        for paths in self._blocks:
+            if text := read_comment(self._file(paths)):
+                now = checksum(job, [self._read(paths)["position"]])
+                checksums.append((Checksum.parse(text), now))
+        if finished is not None and (text := finished.attrs.get("energy_checksum", "")):
+            now = checksum(job, (x for _, x in path_chunks(finished["position"])))
+            checksums.append((Checksum.parse(text), now))
+        stored = sorted(
+            {*self._blocks, *job.blocks(self._n_finished)}, key=lambda b: (b.start, b.stop)
+        )
+        return changed_behaviour(job, checksums, stored[:_SEARCHED_BLOCKS], self._read)
+
     def _file(self, paths: range) -> Path:
         return self._directory / f"{paths.start}-{paths.stop}.npz"
-
-    def _is_intact(self, paths: range) -> bool:
-        with (
-            contextlib.suppress(zipfile.BadZipFile, EOFError),
-            zipfile.ZipFile(self._file(paths)) as file,
-        ):
-            if file.testzip() is None:
-                return True
-        warn(f"{self._file(paths)} is damaged, so its paths are computed again.")
-        return False
 
     @contextlib.contextmanager
     def _writing(self, target: Path) -> Iterator[Path]:
@@ -189,42 +194,45 @@ class Store:
             with atomic(target, self._directory) as temporary:
                 yield temporary
         except (OSError, RuntimeError) as error:
-            if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+            if isinstance(error, RuntimeError) and "HDF error" not in str(error):
                 raise
+            remedy = lock_problem(self._directory / "setup.json") or "free some space"
             raise OSError(
                 getattr(error, "errno", None) or 5,
-                f"Could not write {target} ({error}). The finished paths are kept: free some "
-                "space, then run again with resume=True.",
+                f"Could not write {target} ({error}). The finished paths are kept: {remedy}, "
+                "then run again with resume=True.",
             ) from error
 
     def has(self, paths: range) -> bool:
         return paths in self._blocks or paths.stop <= self._n_finished
 
     def add(self, paths: range, block: Block) -> None:
-        with self._writing(self._file(paths)) as temporary, zipfile.ZipFile(temporary, "w") as file:
-            for name, values in block.items():
-                with file.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, values, allow_pickle=False)
+        comment = str(checksum(self._job, [block["position"]])) if self._checksummed else ""
+        with self._writing(self._file(paths)) as temporary:
+            write_block(temporary, block, comment)
         self._blocks.add(paths)
 
-    def _read(self, paths: range, names: list[str]) -> Block:
+    def _read(self, paths: range, names: list[str] | None = None) -> Block:
+        """A stored block. Of a finished file, these variables or all that have a path axis."""
         if paths in self._blocks:
-            with np.load(self._file(paths), allow_pickle=False) as file:
-                return dict(file)
-        assert self._finished is not None
-        if missing := [name for name in names if name not in self._finished]:
+            return read_block(self._file(paths))
+        finished = self._finished
+        assert finished is not None
+        names = names or [str(k) for k, v in finished.data_vars.items() if v.dims[:1] == ("path",)]
+        if missing := [name for name in names if name not in finished]:
             raise ValueError(f"{self._path} has lost {missing}, so it cannot be extended.")
-        return {k: self._finished.variables[k][paths.start : paths.stop].values for k in names}
+        return {k: finished.variables[k][paths.start : paths.stop].values for k in names}
 
     def finish(self) -> "xr.Dataset":
         if self._n_finished < self._n_paths:
             blocks = self._job.blocks(self._n_paths)
-            names = list(self._read(blocks[-1], []))  # the last block is always a new one
+            names = list(self._read(blocks[-1]))  # the last block is always a new one
             with self._writing(self._path) as temporary:
                 stored = ((paths, self._read(paths, names)) for paths in blocks)
                 write_result(temporary, self._schema, self._n_paths, stored)
                 if self._finished is not None:
                     self._finished.close()
+                    keep_additions(self._path, temporary)
             _sync(self._path.parent)
         for file in self._directory.glob("*.npz"):
             file.unlink()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import well_bridge
+from tests.cases import LIMIT, well_bridge
 
 
 def run(energy, dt=0.002, **derivatives):
@@ -36,3 +36,34 @@ def test_a_kink_is_noticed(energy):
 )
 def test_an_energy_with_a_continuous_force_is_not_rough(energy, dt):
     assert run(energy, dt).attrs["roughness"] < 0.05
+
+
+@pytest.mark.parametrize("dt", [0.01, 0.001, 1e-4])
+@pytest.mark.parametrize(
+    ("formula", "start", "end"),
+    [
+        ("2*(sqrt(x^2) - 1)^2", [-1], [1]),
+        ("2*(sqrt(x^2 + 1e-7) - 1)^2", [-1], [1]),
+        ("0.2*atan2(y, x) + (x + 1)^2", [-1, 0.5], [-1, -0.5]),
+        ("sqrt(x^2) + 10*y^2", [-1, 0], [1, 0]),
+    ],
+)
+def test_a_formula_with_a_kink_or_a_jump_is_not_reliable(formula, start, end, dt):
+    potential = ps.SymbolicPotential(formula, "xy"[: len(start)].replace("xy", "x y"))
+    bridge = ps.Bridge(potential, start, end, 2, 0.3, diffusion=0.3)
+    with pytest.warns(ps.SamplingWarning, match="kink"):
+        assert not ps.diagnose(ps.Simulation(bridge, ps.Guided(), dt=dt).run(32, seed=0)).reliable
+
+
+def test_the_roughness_is_the_action_that_is_missed():
+    """The slope jumps by 8, so that is Dβ/2 · 8 times the time spent per unit length at 0."""
+    bridge = ps.Bridge(ps.SymbolicPotential("2*(sqrt(x^2) - 1)^2", "x"), -1, 1, 2, 0.3, friction=1)
+    with pytest.warns(ps.SamplingWarning, match="kink"):
+        paths = ps.Simulation(bridge, ps.ExactGrid(), dt=0.002).run(500, seed=0)
+    local_time = 2 * float((abs(paths.position) < 0.05).mean()) / 0.1
+    # About 60 segments cross it, with weights that scatter as much as their mean.
+    assert paths.attrs["roughness"] == pytest.approx(4 * local_time, rel=LIMIT * (2 / 60) ** 0.5)
+
+
+def test_a_stiff_one_sided_wall_is_not_rough():
+    assert run(lambda x: 100 * np.maximum(abs(x) - 0.9, 0) ** 2, 0.001).attrs["roughness"] < 0.05

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import pytest
 import xarray as xr
 
@@ -97,3 +101,12 @@ def test_demo(tmp_path, capsys):
     assert len(list((tmp_path / "pathsampler-demo").glob("*.png"))) == 4
     assert xr.load_dataset("pathsampler-demo/hat_7_true.nc").effective_sample_size > 18
     assert main(["demo"]) == 1
+
+
+def test_a_reader_that_stops_early_is_no_error():
+    read, write = os.pipe()
+    os.close(read)
+    command = [sys.executable, "-m", "pathsampler", "info", DATA / "format_1.nc"]
+    done = subprocess.run(command, stdout=write, stderr=subprocess.PIPE)
+    os.close(write)
+    assert done.stderr == b""

@@ -1,8 +1,11 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,3 +120,48 @@ def test_killed_dask_workers_cost_only_time(client, expected, tmp_path):
     )
     assert (tmp_path / "b").exists()
     assert paths.equals(expected)
+
+
+def test_library_threads_are_limited_in_every_worker_and_restored(tmp_path):
+    code = """
+import ctypes, ctypes.util, numpy as np, scipy.linalg, pathsampler as ps
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import ThreadpoolController
+from tests.execution.scenario import simulation
+if name := ctypes.util.find_library("gomp"):
+    ctypes.CDLL(name)
+libraries = ThreadpoolController().lib_controllers
+def threads(*_):
+    return [library.num_threads for library in libraries]
+before, most = threads(), ps.Observable(lambda x: 0 * x[..., 0] + max(threads()), "most")
+def run(seed):
+    return simulation(refine=False, observers=[most]).run(500, seed=seed, workers=2).most.max()
+assert run(0) == 1 and threads() == before
+with ThreadPoolExecutor(3) as callers:
+    assert max(callers.map(run, range(6))) == 1
+assert threads() == before
+"""
+    env = os.environ | {"OMP_NUM_THREADS": "2", "OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], env=env, check=True)
+
+
+def test_jax_is_refused_on_a_forking_pool():
+    jax = pytest.importorskip("jax", reason="the jax extra is not installed")
+    potential = ps.JaxPotential(lambda x: jax.numpy.cos(x[0])) + ps.Harmonic()
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as forking,
+        pytest.raises(ValueError, match="spawn"),
+    ):
+        simulation(potential, refine=False).run(5, executor=forking)
+
+
+def test_a_lost_scheduler_is_named():
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    options = {"n_workers": 0, "processes": False, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**options, protocol="tcp://", host="127.0.0.1") as cluster,
+        distributed.Client(cluster.scheduler_address, set_as_default=False, timeout=2) as lost,
+    ):
+        threading.Timer(1, cluster.close).start()
+        with pytest.raises(ConnectionError, match="scheduler is lost"):
+            simulation(refine=False).run(100, executor=lost)

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial import KDTree
 
 import pathsampler as ps
 from tests.cases import EXACT, LIMIT, bridge_of, ensemble_z
@@ -121,3 +124,58 @@ def test_smoothing_is_a_gaussian_filter_in_the_axis_units():
 def test_bad_tables(arguments, message):
     with pytest.raises(ValueError, match=message):
         ps.TabulatedPotential(**{"values": np.zeros((41, 31)), "axes": (X, Y)} | arguments)
+
+
+def histogram(seed, smoothing, counts=100_000, bins=40):
+    x, y = (np.linspace(-a, a, 2 * bins + 1)[1::2] for a in (1.7, 1.3))
+    p = np.exp(-(8 * (x[:, None] ** 2 - 1) ** 2 + 12 * y**2) / 2.494).ravel()
+    seen = np.random.default_rng(seed).multinomial(counts, p / p.sum()).reshape(bins, bins)
+    energy = -2.494 * np.log(np.where(seen > 0, seen, np.nan))
+    return ps.TabulatedPotential(energy - np.nanmin(energy), (x, y), smoothing=smoothing)
+
+
+def across(table, n_paths=200, seed=0):
+    bridge = ps.Bridge(table, (-1, 0), (1, 0), 1, 2.494, diffusion=1)
+    return ps.Simulation(bridge, ps.ExactGrid(), dt=0.001).run(n_paths, seed=seed)
+
+
+@pytest.mark.filterwarnings("ignore:.*leave the table")
+@pytest.mark.parametrize("seed", range(3))
+def test_the_wall_round_a_histogram_is_no_pit(seed):
+    table, wide = histogram(seed, 0.1), np.linspace(-6, 6, 300)
+    assert on_grid(table, wide, wide).min() > np.nanmin(table.values) - 0.1
+    exact = across(ps.SymbolicPotential("8*(x^2 - 1)^2 + 12*y^2", "x y"))
+    assert abs(across(table).log_transition_density - exact.log_transition_density) < 0.4
+
+
+@given(st.integers(0, 10**6), st.integers(1, 3), st.floats(0, 0.4), st.sampled_from([0, 1.2]))
+def test_no_noisy_table_falls_below_its_nearby_data(seed, dof, holes, cells):
+    rng = np.random.default_rng(seed)
+    axes = [np.linspace(-1, 1, n) for n in rng.integers(8, 24, dof)]
+    nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    noisy = (nodes**2) @ rng.normal(0, 3, dof) + rng.normal(0, 0.3, nodes.shape[:-1])
+    noisy[rng.random(noisy.shape) < holes] = np.nan
+    table = ps.TabulatedPotential(noisy, axes, smoothing=[cells * (a[1] - a[0]) for a in axes])
+    x = rng.normal(size=(4000, dof)) * 10 ** rng.uniform(-0.2, 1, (4000, 1))
+    x = x[(np.abs(x) > 1).any(axis=1)]
+    known = ~np.isnan(table.values)
+    nearby = table.values[known][KDTree(nodes[known]).query(x, 2**dof)[1]].min(axis=1)
+    # Between its own nodes, a spline through raw noise overshoots by a few times that noise.
+    assert (table.energy(x) > nearby - (0.3 if cells else 3.0)).all()
+    edge = np.where(np.arange(dof) == 0, 1.0, rng.uniform(-2, 2, (50, dof)))
+    inside, outside = (table.gradient(edge + h * np.eye(dof)[0]) for h in (-1e-9, 1e-9))
+    np.testing.assert_allclose(inside, outside, atol=1e-4 * (1 + np.abs(inside).max()))
+
+
+def test_a_few_strays_do_not_spoil_the_verdict():
+    paths = across(histogram(0, 0.1, counts=10**7), 2000)
+    assert 0 < paths.attrs["unsupported_weight"] < 0.05
+    assert ps.diagnose(paths).reliable
+
+
+@pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+def test_the_advice_for_a_noisy_table_is_smoothing():
+    diagnosis = ps.diagnose(across(histogram(0, 0)))
+    assert not diagnosis.reliable
+    assert "smoothing=(0.1, 0.078)" in " ".join(diagnosis.advice)
+    assert "PathHMC" not in " ".join(diagnosis.advice)

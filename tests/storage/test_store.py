@@ -90,11 +90,15 @@ def test_any_pattern_of_interruption_and_extension(attempts, tmp_path_factory, e
 def test_finished_blocks_are_not_computed_again(output, monkeypatch):
     interrupted(output, 4)
     computed, original = [], Job.run
-    monkeypatch.setattr(Job, "run", lambda self, *args: computed.append(1) or original(self, *args))
+    monkeypatch.setattr(
+        Job, "run", lambda self, *args: computed.append(len(args[0])) or original(self, *args)
+    )
     run(output, seed=None)
-    assert len(computed) == 2
+    replayed, *rest = computed  # a few, to see that the user's code is unchanged
+    assert replayed <= 18
+    assert sorted(rest) == [15, 25]
     run(output)
-    assert len(computed) == 2
+    assert sum(computed[3:]) <= 18
 
 
 class Other(Well):

@@ -15,6 +15,7 @@ from pathsampler.drifts.grid.geometry import Grid, guess_box
 from pathsampler.drifts.grid.table import Table, choose_stops, tabulate
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.errors import warn
+from pathsampler.potentials.tabulated.potential import tables_in
 
 _SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
 _RATE_TIMES_STEP = {1: 0.03, 2: 0.1, 3: 0.12}  # by dimension; the error goes as its fourth power
@@ -91,6 +92,7 @@ class ExactGrid(DriftModel):
                     "ExactGrid cannot represent this bridge: its probabilities span more than the "
                     "floating-point range, or the grid does not resolve it. Use a longer duration, "
                     "a higher kT, a smaller dt or spacing, or Guided() with refiner=PathHMC()."
+                    + _if_noisy(context)
                 )
             if self.box is not None:
                 _refuse_cut(survey.edge_mass)
@@ -144,7 +146,7 @@ class ExactGrid(DriftModel):
             warn(
                 f"ExactGrid's spacing of {grid.spacing[0]:.3g} is too coarse for this bridge, so "
                 "its paths need their weights. Lower spacing, raise max_bytes, or give a "
-                "smaller box."
+                "smaller box." + _if_noisy(context)
             )
 
 
@@ -159,6 +161,11 @@ def _accurate_step(x: Array, context: Context) -> float:
         rate / _RATE_TIMES_STEP[bridge.dof],
         squared_speed / bridge.diffusion,  # stay well inside the Gaussian's radius
     )
+
+
+def _if_noisy(context: Context) -> str:
+    noisy = " If the table is noisy, give it some smoothing first."
+    return noisy if tables_in(context.bridge.potential) else ""
 
 
 def _refuse_cut(edge_mass: Array) -> None:

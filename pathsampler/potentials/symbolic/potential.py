@@ -58,6 +58,7 @@ class SymbolicPotential(BuiltIn):
     formula : str or sympy.Expr
         U, built from numbers, ``pi``, ``E``, ``+ - * /``, powers (``^`` or ``**``), and exp, log,
         sqrt, sin, cos, tan, sinh, cosh, tanh, asin, acos, atan, atan2, asinh, erf and erfc.
+        ``x²``, ``π``, ``e^x`` and ``np.exp(x)`` are read as meant.
         A string is parsed as mathematics and never run as Python.
     variables : sequence of str or sympy.Symbol
         The coordinates, in the order of the last axis of x.

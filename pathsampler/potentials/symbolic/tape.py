@@ -5,6 +5,7 @@ SymPy differentiates only single operations, and the chain rule joins them, so s
 shared.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -34,6 +35,8 @@ class Tape:
             return self.record(getattr(sympy, operation)(*map(self.record, values)))
         if operation is operator.pow:
             base, power = values
+            if isinstance(base, float) and base == math.e:
+                return self._apply("exp", power)
             if isinstance(power, float) and abs(power) <= 64 and (2 * power).is_integer():
                 power = sympy.Rational(int(2 * power), 2)
             # A name of its own stops (x²)^½ or (2x)^y from being rewritten.

@@ -1,5 +1,6 @@
 """Making a raw table fit for a spline: ascending, smoothed, and with no holes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -41,12 +42,16 @@ def _modes(periods: Sequence[float]) -> list[str]:
     return ["wrap" if period else "nearest" for period in periods]
 
 
+def _is_even(points: Array) -> bool:
+    return bool(np.ptp(np.diff(points)) <= 0.02 * np.diff(points).mean())
+
+
 def smooth(values: Array, axes: Sequence[Array], periods: Sequence[float], widths: Array) -> Array:
     """Gaussian smoothing over the sampled cells alone."""
     from scipy import ndimage
 
     steps = [np.diff(points) for points in axes]
-    if any(width and np.ptp(s) > 0.02 * s.mean() for width, s in zip(widths, steps, strict=True)):
+    if any(width and not _is_even(points) for width, points in zip(widths, axes, strict=True)):
         raise ValueError("smoothing needs evenly spaced axes; interpolate the table onto some.")
     sigma, known = widths / [s.mean() for s in steps], ~np.isnan(values)
     total, weight = (
@@ -59,6 +64,21 @@ def smooth(values: Array, axes: Sequence[Array], periods: Sequence[float], width
 def wall_height(values: Array) -> float:
     least = np.nanmin(values)
     return float(np.nanquantile(values, 0.75) - least or np.nanmax(values) - least or 1.0)
+
+
+def is_ragged(values: Array, axes: Sequence[Array]) -> bool:
+    """Whether the table has holes, or noise that rivals its curvature from cell to cell."""
+    if np.isnan(values).any():
+        return True
+    for axis in (i for i, points in enumerate(axes) if len(points) > 6 and _is_even(points)):
+        # Scaled so that both equal the scatter of pure noise.
+        second, sixth = (
+            np.median(np.abs(np.diff(values, k, axis))) / np.sqrt(math.comb(2 * k, k))
+            for k in (2, 6)
+        )
+        if sixth > 0.1 * second + 1e-9 * np.ptp(values):
+            return True
+    return False
 
 
 def fill(values: Array, periods: Sequence[float]) -> Array:
@@ -75,9 +95,9 @@ def fill(values: Array, periods: Sequence[float]) -> Array:
         np.isnan(padded), sampling=1 / np.array(values.shape), return_indices=True
     )
     filled = padded[tuple(nearest)][inner]
-    wall = wall_height(values) * (distance[inner] / WALL_WIDTH) ** 3
+    distance = distance[inner]
     # Both have creases, which the spline would turn into ripples in the sampled cells.
     for _ in range(20):
-        for field in (filled, wall):
+        for field in (filled, distance):
             field[holes] = ndimage.gaussian_filter(field, 0.7, mode=_modes(periods))[holes]
-    return filled + wall
+    return filled + wall_height(values) * (distance / WALL_WIDTH) ** 3

@@ -21,8 +21,8 @@ class TabulatedPotential(BuiltIn):
     """A free-energy surface in one to three dimensions, interpolated by a quintic spline.
 
     Cells that are NaN, infinite or masked count as unsampled. There, and past the edges of the
-    table, the energy continues from the nearest data and adds a wall that grows as the cube of
-    the distance. A bridge may not start or end there, and a run warns if any frame lies there.
+    table, the energy stays level with the nearest data, or rises, and adds a wall that grows as
+    the cube of the distance. A path may not start or end there, and a run warns if many go there.
 
     Paths are never wrapped along a periodic axis: a bridge goes to `end` exactly as given, so
     ``end + period`` is the other way round. See `nearest_image`.
@@ -113,20 +113,22 @@ class TabulatedPotential(BuiltIn):
     def _build(self) -> Spline:
         height = cleaning.wall_height(self.values)
         walls = [height / (cleaning.WALL_WIDTH * np.ptp(points)) ** 3 for points in self.axes]
-        return Spline(cleaning.fill(self.values, self.periods), self.axes, self.periods, walls)
+        ragged = cleaning.is_ragged(self.values, self.axes)
+        return Spline(
+            cleaning.fill(self.values, self.periods), self.axes, self.periods, walls, ragged
+        )
 
-    def _unsupported(self, x: Array) -> np.ndarray:
+    def _locate(self, x: Array) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """The nearest cell to each point, and whether the point is past an edge."""
         outside, cell = np.zeros(len(x), dtype=bool), []
         for y, points, period in zip(x.T, self.axes, self.periods, strict=True):
             if period:
-                y, edges = (
-                    points[0] + (y - points[0]) % period,
-                    np.append(points, points[0] + period),
-                )
+                y = points[0] + (y - points[0]) % period
+                edges = np.append(points, points[0] + period)
             else:
                 outside, edges = outside | (y < points[0]) | (y > points[-1]), points
             cell.append(np.searchsorted((edges[1:] + edges[:-1]) / 2, y) % len(points))
-        return outside | np.isnan(self.values[tuple(cell)])
+        return tuple(cell), outside
 
 
 def tables_in(potential: Potential) -> list[TabulatedPotential]:
@@ -137,8 +139,27 @@ def unsupported(potential: Potential, x: Array) -> np.ndarray:
     """Which of the points `x`, shape (n, dof), lie where a wall stands in for missing data."""
     outside = np.zeros(len(x), dtype=bool)
     for table in tables_in(potential):
-        outside |= table._unsupported(x)
+        cell, past_an_edge = table._locate(x)
+        outside |= past_an_edge | np.isnan(table.values[cell])
     return outside
+
+
+def noise_near(table: TabulatedPotential, x: Array) -> float:
+    """The scatter of the cells that hold the points `x`, from their sixth differences."""
+    from scipy import ndimage
+
+    cell, stencil = table._locate(x)[0], np.diff(np.eye(7), 6)[:, 0]
+    squares = np.array(
+        [
+            ndimage.correlate1d(
+                table.values, stencil, axis, None, "wrap" if period else "constant", np.nan
+            )[cell]
+            ** 2
+            for axis, period in enumerate(table.periods)
+        ]
+    )
+    known = squares[np.isfinite(squares)]
+    return float(np.sqrt(known.mean() / (stencil @ stencil))) if known.size else 0.0
 
 
 def _from_xarray(table: Any, axes: Any, names: Any) -> tuple[Any, list[Any], Any]:
