@@ -19,6 +19,8 @@ from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import NonFinitePathError, SamplingWarning
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
+from pathsampler.landscape.minima import find_minima
+from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.molecules.defaults import protein_simulation
 from pathsampler.molecules.networks import ElasticNetwork, MixedElasticNetwork
 from pathsampler.molecules.pairing import StructurePair, pair_structures
@@ -40,6 +42,7 @@ from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.simulation import Simulation
+from pathsampler.surfaces.reading import read_surface
 
 __all__ = [
     "Action",
@@ -90,12 +93,15 @@ __all__ = [
     "check_derivatives",
     "classify",
     "diagnose",
+    "find_minima",
+    "minimum_energy_path",
     "pair_structures",
     "path_density",
     "plotting",
     "protein_profiles",
     "protein_simulation",
     "read_structure",
+    "read_surface",
     "resample",
     "rmsd",
     "scan_duration",

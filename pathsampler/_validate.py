@@ -61,6 +61,19 @@ def finite_array(value: Any, name: str) -> Array:
     return array
 
 
+def positive_per_axis(value: Any, name: str, dof: int) -> Any:
+    """A positive number, or an array of shape (dof,) if they differ between the axes."""
+    if isinstance(value, str) or not np.iterable(value):
+        return positive(value, name)
+    array = finite_array(value, name).reshape(-1)
+    if array.size != dof or (array <= 0).any():
+        raise ValueError(
+            f"{name} must be a positive number, or one for each of the {dof} coordinates; got "
+            f"{value!r}."
+        )
+    return array if np.ptp(array) else float(array[0])
+
+
 def points(x: Any, dof: int | None, name: str = "x") -> Array:
     """Return `x` with shape (..., dof). A bare number is a point in one dimension."""
     array = np.atleast_1d(np.asarray(x, dtype=float))

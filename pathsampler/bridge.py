@@ -1,5 +1,7 @@
 """The problem to be sampled."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,7 @@ from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.points import check_ends, configuration
+from pathsampler.potentials.space import space_of
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -24,8 +27,13 @@ class Bridge:
     duration : float
     kT : float
         Thermal energy, in the potential's units.
-    friction, diffusion : float
+    friction, diffusion : float or array_like, shape (dof,)
         γ or D: give exactly one. Both are then attributes.
+    images : {"all", "given"}, optional
+        On a periodic potential: paths to every periodic copy of `end`, in their true shares, or
+        to that copy alone. The default is the latter, with a warning if others hold over 5 %.
+        "all" adds ``winding`` (path, dof), the whole periods by which a path's end differs from
+        `end`, and makes the transition density the sum over the copies.
     """
 
     potential: Potential
@@ -33,8 +41,9 @@ class Bridge:
     end: Array
     duration: float
     kT: float
-    _friction: float | None
-    _diffusion: float | None
+    _friction: Any
+    _diffusion: Any
+    images: str | None
 
     def __init__(
         self,
@@ -44,8 +53,9 @@ class Bridge:
         duration: float,
         kT: float,
         *,
-        friction: float | None = None,
-        diffusion: float | None = None,
+        friction: ArrayLike | None = None,
+        diffusion: ArrayLike | None = None,
+        images: str | None = None,
     ) -> None:
         _validate.instance(potential, Potential, "potential", "MuellerBrown()")
         if (friction is None) == (diffusion is None):
@@ -53,14 +63,26 @@ class Bridge:
                 "Give exactly one of friction and diffusion; the other follows from "
                 "diffusion = kT / friction."
             )
+        if images not in (None, "all", "given"):
+            raise ValueError(f"images must be 'all' or 'given'; got {images!r}.")
+        if images == "all" and not any(space_of(potential).periods):
+            raise ValueError(
+                "images='all' needs a periodic potential. State its periods, with periodic= or a "
+                "Space; a sum keeps only those over which every term repeats."
+            )
+        first, per_axis = (
+            configuration(start, "start", potential),
+            _validate.optional(_validate.positive_per_axis),
+        )
         self.__attrs_init__(  # type: ignore[attr-defined]
             potential,
-            configuration(start, "start", potential),
+            first,
             configuration(end, "end", potential),
             _validate.positive(duration, "duration"),
             _validate.positive(kT, "kT"),
-            None if friction is None else _validate.positive(friction, "friction"),
-            None if diffusion is None else _validate.positive(diffusion, "diffusion"),
+            per_axis(friction, "friction", first.size),
+            per_axis(diffusion, "diffusion", first.size),
+            images,
         )
         if self.start.shape != self.end.shape:
             raise ValueError(
@@ -75,14 +97,14 @@ class Bridge:
         return self.start.size
 
     @property
-    def friction(self) -> float:
-        """γ."""
-        return self._friction or self.kT / self.diffusion
+    def friction(self) -> Any:
+        """γ: a number, or shape (dof,) if it differs between the coordinates."""
+        return self.kT / self._diffusion if self._friction is None else self._friction
 
     @property
-    def diffusion(self) -> float:
-        """D."""
-        return self._diffusion or self.kT / self.friction
+    def diffusion(self) -> Any:
+        """D, likewise."""
+        return self.kT / self._friction if self._diffusion is None else self._diffusion
 
     def with_duration(self, duration: float) -> "Bridge":
         """Return the same bridge over another duration."""
@@ -96,9 +118,13 @@ class Bridge:
         start, end = (
             np.array2string(x, threshold=6, separator=", ") for x in straight_line(self, 2)
         )
+        friction = np.array2string(
+            np.asarray(self.friction), formatter={"all": "{:g}".format}, threshold=6, separator=", "
+        )
+        images = f", images={self.images!r}" if self.images else ""
         return (
             f"Bridge({self.potential!r}, start={start}, end={end}, duration={self.duration:g}, "
-            f"kT={self.kT:g}, friction={self.friction:g})"
+            f"kT={self.kT:g}, friction={friction}{images})"
         )
 
 

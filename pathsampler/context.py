@@ -3,12 +3,15 @@
 import threading
 from typing import Any
 
+import attrs
 import numpy as np
 
+from pathsampler._validate import Array
 from pathsampler.bridge import Bridge, straight_line
-from pathsampler.effective import EffectivePotential, fitted
+from pathsampler.effective import EffectivePotential, evaluator_near, using
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.prepare import prepared
+from pathsampler.potentials.scaled import Anisotropic, scaled
 
 _PREPARING = threading.RLock()
 
@@ -27,24 +30,51 @@ class Context:
     dt : float
         The time step in use.
     n_steps : int
-    free_variance : float
+    free_variance : float, or ndarray of shape (dof,)
         :math:`2D\,dt`, the variance of a free step along one axis.
     action_factor : float
         :math:`D\beta^2/4`, which turns :math:`\int V dt` into the action A.
+    scale : ndarray, shape (dof,)
+        :math:`\sqrt{D_i/D_0}`. Where D differs between the coordinates, `action_factor` holds
+        :math:`D_0`, and each axis's share of V is multiplied by its ``scale**2``.
+    isotropic : Context
+        The same problem in the coordinates ``x / scale``, where D is :math:`D_0` on every axis.
+        With a single D, it is this context itself.
     """
 
     def __init__(self, bridge: Bridge, effective: EffectivePotential, n_steps: int) -> None:
         self.bridge, self.n_steps = bridge, n_steps
         self.dt = bridge.duration / n_steps
         self.free_variance = 2 * bridge.diffusion * self.dt
-        self.action_factor = bridge.diffusion / (4 * bridge.kT**2)
+        diffusion = np.broadcast_to(bridge.diffusion, bridge.dof)
+        self.action_factor = float(diffusion[0]) / (4 * bridge.kT**2)
+        self.scale = np.sqrt(diffusion / diffusion[0])
         # A little jitter keeps the probes off symmetry lines, where derivatives vanish.
         probes = straight_line(bridge, 9)
         jitter = np.random.default_rng(0).standard_normal(probes[1:-1].shape)
         probes[1:-1] += np.sqrt(self.free_variance) * jitter
-        self.effective, self._evaluator = fitted(effective, probes)
+        self._evaluator = evaluator_near(effective, probes)
         self.potential = prepared(effective.potential, self._evaluator, bridge.dof)
+        self.isotropic, self._original = self, bridge
+        if np.ndim(bridge.diffusion):
+            self.isotropic = self._rescaled(effective)
+            self._evaluator = Anisotropic(self._evaluator, self.isotropic._evaluator, self.scale)
+        self.effective = using(effective, self._evaluator)
         self._prepared: list[tuple[Any, Any]] = []
+
+    def _rescaled(self, effective: EffectivePotential) -> "Context":
+        if type(effective) is not EffectivePotential:
+            raise ValueError(
+                f"{type(effective).__name__} computes V for a single friction. Rescale the "
+                "coordinates until the friction is the same on all, or leave it out."
+            )
+        bridge, scale = self.bridge, self.scale
+        ends = bridge.start / scale, bridge.end / scale
+        potential = scaled(bridge.potential, scale)
+        inner = Bridge(potential, *ends, bridge.duration, bridge.kT, diffusion=bridge.diffusion[0])
+        context = Context(inner, attrs.evolve(effective, potential=potential), self.n_steps)
+        context._original = bridge
+        return context
 
     def prepared(self, drift: Any) -> Any:
         """Return ``drift.prepare(self)``, which is computed once and then kept."""
@@ -65,6 +95,15 @@ class Context:
 def evaluator_of(context: Context) -> Evaluator:
     """The run-ready form behind ``context.potential``."""
     return context._evaluator
+
+
+def original_problem(context: Context) -> tuple[Bridge, Array]:
+    """The bridge as its user gave it, and what turns this context's coordinates into that one's."""
+    bridge = context._original
+    diffusion = np.broadcast_to(bridge.diffusion, bridge.dof)
+    return bridge, np.ones(bridge.dof) if bridge is context.bridge else np.sqrt(
+        diffusion / diffusion[0]
+    )
 
 
 def _equal(a: Any, b: Any) -> bool:

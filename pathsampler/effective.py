@@ -94,11 +94,16 @@ class EffectivePotential:
         return evaluator_for(self.potential, x, self.kT)
 
 
-def fitted(effective: EffectivePotential, x: Array) -> tuple[EffectivePotential, Evaluator]:
-    """A copy whose steps are fixed, once, for points like `x`; and the evaluator that it uses."""
-    ready, evaluator = copy.copy(effective), effective._at(x)
+def evaluator_near(effective: EffectivePotential, x: Array) -> Evaluator:
+    """An evaluator whose steps are fixed, once, for points like `x`."""
+    return effective._at(x)
+
+
+def using(effective: EffectivePotential, evaluator: Evaluator) -> EffectivePotential:
+    """A copy that always calls `evaluator`."""
+    ready = copy.copy(effective)
     object.__setattr__(ready, "_ready", evaluator)
-    return ready, evaluator
+    return ready
 
 
 def unchecked_gradient_sum(effective: EffectivePotential, x: Array, *nodes: Array) -> Array:

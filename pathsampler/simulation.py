@@ -233,8 +233,7 @@ def _fill(
     blocks = [paths for paths in job.blocks(n_paths) if not sink.has(paths)]
     if not blocks:
         return
-    with one_thread_per_library(), np.errstate(all="ignore"):
-        job.sampler.prepare()
+    job.prepare()
     with (
         one_thread_per_library(),
         progress_bar(n_paths, n_paths - sum(map(len, blocks)), progress) as done,

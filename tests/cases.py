@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import ortho_group
 
 import pathsampler as ps
 
@@ -28,6 +29,36 @@ def structure_file(name):
     if not path.exists():
         pytest.skip(f"the public structure {name} is not in ../shared/structures")
     return path
+
+
+def surface_file(name):
+    path = SHARED / "surfaces" / name
+    if not path.exists():
+        pytest.skip(f"the public surface {name} is not in ../shared/surfaces")
+    return path
+
+
+class Rotated(ps.Potential):
+    """A potential in the plane, with harmonic directions added, and all of them rotated."""
+
+    def __init__(self, plane, stiffness):
+        self.plane, self.stiffness = plane, np.asarray(stiffness)
+        self.axes = ortho_group.rvs(2 + len(stiffness), random_state=0)
+
+    def energy(self, x):
+        y = x @ self.axes
+        return self.plane.energy(y[..., :2]) + y[..., 2:] ** 2 @ self.stiffness / 2
+
+    def gradient(self, x):
+        y = x @ self.axes
+        parts = self.plane.gradient(y[..., :2]), self.stiffness * y[..., 2:]
+        return np.concatenate(parts, axis=-1) @ self.axes.T
+
+    def lift(self, point):
+        return self.axes[:, :2] @ point
+
+    def flat(self, x):
+        return x @ self.axes[:, :2]
 
 
 def potential_of(case):

@@ -39,7 +39,7 @@ def test_later_changes_to_an_argument_do_not_reach_the_bridge():
         ("kT", "5"),
         ("kT", True),
         ("friction", None),
-        ("friction", [1, 2]),
+        ("friction", [1, 2, 3]),
         ("diffusion", 1),
     ],
 )

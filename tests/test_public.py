@@ -27,6 +27,9 @@ PUBLIC = """
     Space
     Refiner
     Noise
+    read_surface
+    find_minima
+    minimum_energy_path
     SamplingWarning NonFinitePathError plotting __version__
 """
 PLOTS = "channels coordinate density energy histogram paths potential profile protein scan"

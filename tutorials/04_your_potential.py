@@ -71,7 +71,7 @@ phi = np.arange(-180, 180, 5)
 torsion = ps.TabulatedPotential(-np.cos(np.radians(3 * phi)), phi, periodic={"x": 360})
 ax = None
 for label, end in {"nearest image": torsion.nearest_image(-120, 120), "as given": -120}.items():
-    bridge = ps.Bridge(torsion, 120, end, duration=1, kT=0.4, diffusion=1500)
+    bridge = ps.Bridge(torsion, 120, end, duration=1, kT=0.4, diffusion=1500, images="given")
     paths = ps.Simulation(bridge, ps.ExactGrid(), dt=0.001).run(300, seed=0)
     ax = ps.plotting.plot_coordinate(paths, ax=ax, label=label)
 ax.set_ylabel("angle (degrees)")

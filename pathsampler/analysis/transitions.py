@@ -9,7 +9,8 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.analysis.weights import path_weights
-from pathsampler.results.frames import labelled, path_chunks, variable_attributes
+from pathsampler.potentials.space import lower_edges, wrapped
+from pathsampler.results.frames import labelled, path_chunks, recorded_space, variable_attributes
 from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
@@ -72,6 +73,8 @@ def path_density(
 ) -> "xr.DataArray":
     """The density of the paths in space, averaged over time. It integrates to 1.
 
+    Periodic coordinates are wrapped into one period.
+
     Parameters
     ----------
     paths : xarray.Dataset
@@ -99,10 +102,17 @@ def path_density(
     if not 1 <= len(set(chosen)) == len(chosen) <= 3 or not set(chosen) <= set(range(dof)):
         raise ValueError(f"dofs must be one to three different indices below {dof}; got {dofs}.")
 
+    periods = np.array(recorded_space(position).periods or np.zeros(dof))
+    low = lower_edges(periods, position.variable[0].values.ravel()[:dof])
+
     def chunks() -> Any:
-        return ((rows, x.reshape(-1, dof)[:, chosen]) for rows, x in path_chunks(position))
+        for rows, x in path_chunks(position):
+            yield rows, wrapped(x.reshape(-1, dof), periods, low)[:, chosen]
 
     limits = np.concatenate([[x.min(axis=0), x.max(axis=0)] for _, x in chunks()])
+    limits = np.where(
+        periods[chosen] > 0, np.resize([low, low + periods], (len(limits), dof))[:, chosen], limits
+    )
     edges = [np.histogram_bin_edges(column, bins) for column in limits.T]
     in_time = _time_shares(paths)
     counts = np.zeros((bins,) * len(chosen))

@@ -19,6 +19,7 @@ import numpy as np
 
 from pathsampler._validate import Array
 from pathsampler.samplers.base import Sampler
+from pathsampler.samplers.images import AllImages
 from pathsampler.samplers.stepping import Stepping
 
 if TYPE_CHECKING:
@@ -64,6 +65,8 @@ class Run:
         self.problem, self.context = sampler.problem, sampler.context
         #: The sampler, if it steps a bridge.
         self.stepping = sampler if isinstance(sampler, Stepping) else None
+        if isinstance(sampler, AllImages):
+            self.stepping = sampler.likeliest
 
     @cached_property
     def sample(self) -> tuple[Array, Array]:

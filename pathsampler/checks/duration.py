@@ -21,9 +21,10 @@ def measure(run: Run) -> dict[str, float]:
     """The speed that the ends impose, over the speed that the force gives along the same line."""
     if run.stepping is None:
         return {}
-    bridge, (x, times) = run.problem, run.sample
+    context, (x, times) = run.stepping.context.isotropic, run.sample
+    bridge, x = context.bridge, x / run.context.scale
     shift = bridge.end - bridge.start
-    gradient = run.context.potential.gradient(x[:, :: max(1, len(times) // 25)])
+    gradient = context.potential.gradient(x[:, :: max(1, len(times) // 25)])
     force = np.sqrt(np.nanmean((gradient * shift).sum(axis=-1) ** 2))
     drive = (shift @ shift) * bridge.friction / (bridge.duration * force) if shift.any() else 0.0
     return {"drive_ratio": float(drive)}
@@ -35,10 +36,13 @@ def waiting_fraction(paths: "xr.Dataset") -> float:
         return 0.0
     x = paths["position"].variable[:256].values
     x = x.reshape(*x.shape[:2], -1)
-    shift = x[0, -1] - x[0, 0]
-    if not shift.any():
+    if np.size(diffusion := paths.attrs.get("diffusion", 1.0)) == x.shape[-1]:
+        x = x / np.sqrt(diffusion)  # so that the axes can be compared
+    x = x[(x[:, -1] != x[:, 0]).any(axis=1)]
+    if not len(x):
         return 0.0  # there is no crossing to wait for
-    progress = (x - x[0, 0]) @ shift / (shift @ shift)
+    shift = x[:, -1:] - x[:, :1]
+    progress = ((x - x[:, :1]) * shift).sum(axis=-1) / (shift**2).sum(axis=-1)
     arrival = (progress > 1 - _NEAR).argmax(axis=1)
     frames = np.arange(x.shape[1])
     departure = np.where((progress < _NEAR) & (frames < arrival[:, None]), frames, 0).max(axis=1)

@@ -8,6 +8,7 @@ from pathsampler.checks import (
     convergence,
     derivatives,
     duration,
+    images,
     noise,
     roughness,
     step,
@@ -28,6 +29,7 @@ _CHECKS: tuple[Any, ...] = (
     roughness,
     noise,
     support,
+    images,
     duration,
 )
 

@@ -111,7 +111,9 @@ def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> li
     for row, method in zip(mueller.subplots(2, 3), _METHODS, strict=True):
         for ax, case in zip(row, list(bridges)[:3], strict=True):
             box, potential = [(-1.5, 1.1), (-0.4, 2.0)], bridges[case].potential
-            plotting.plot_paths(results[case, method], potential, box=box, max_paths=200, ax=ax)
+            plotting.plot_paths(
+                results[case, method], potential, box=box, max_paths=200, colorbar=False, ax=ax
+            )
             for name, point in MuellerBrown().minima.items():
                 disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0}
                 ax.annotate(name, tuple(point), (9, 9), textcoords="offset points", bbox=disc)
@@ -120,7 +122,7 @@ def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> li
         for ax, case in zip(row, _PAPER_DIRECT, strict=True):
             paths, bridge = results[case, method], bridges[case]
             colors, box = [_COLORS[name] for name in paths.channel.values], [(-1.8, 1.8)] * 2
-            plotting.plot_potential(bridge.potential, box, ceiling=0.6, ax=ax)
+            plotting.plot_potential(bridge.potential, box, ceiling=0.6, colorbar=False, ax=ax)
             plotting.plot_paths(paths, box=box, colors=colors, mean=False, ax=ax)
             ax.set(title=f"duration {bridge.duration:g}: {_METHODS[method]}", aspect="equal")
     handles = [Line2D([], [], color=color, label=name) for name, color in _COLORS.items()]

@@ -1,7 +1,9 @@
 """The base class of every drift model."""
 
+import functools
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -9,6 +11,9 @@ from pathsampler._compile import kernel
 from pathsampler._validate import Array
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import fastest_rate
+from pathsampler.potentials.scaled import times
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class GaussianStep(NamedTuple):
@@ -20,8 +25,8 @@ class GaussianStep(NamedTuple):
 
     #: Shape (n, dof).
     mean: Array
-    #: A variance, as a number or of shape (n, dof); or matrices, shape (n, dof, dof). The first
-    #: axis may have length 1. From a drift, None leaves the choice to the integrator.
+    #: A variance, as a number or of shape (dof,) or (n, dof); or matrices, shape (n, dof, dof). The
+    #: first axis may have length 1. From a drift, None leaves the choice to the integrator.
     covariance: float | Array | None = None
 
 
@@ -78,6 +83,38 @@ def fastest_drift_rate(drift: DriftModel, x: Array, time_left: float, context: C
     return drift._stiffness(x, time_left, context)
 
 
+def isotropically(method: _Method) -> _Method:
+    """Let a `drift` or `step` that is written for one D serve for one D per coordinate."""
+
+    @functools.wraps(method)
+    def wrapper(self: DriftModel, x: Array, time_left: float, context: Context) -> Any:
+        if context.isotropic is context:
+            return method(self, x, time_left, context)
+        scale = context.scale
+        result = method(self, times(x, 1 / scale), time_left, context.isotropic)
+        if not isinstance(result, GaussianStep):
+            return result * scale
+        matrices = (
+            None
+            if result.covariance is None
+            else times(np.asarray(result.covariance), scale * scale[:, None])
+        )
+        return GaussianStep(times(result.mean, scale), matrices)
+
+    return cast(_Method, wrapper)
+
+
+def prepared_isotropically(method: _Method) -> _Method:
+    """Likewise for `prepare`, whose result is kept in the context that will ask for it."""
+
+    @functools.wraps(method)
+    def wrapper(self: DriftModel, context: Context) -> Any:
+        inner = context.isotropic
+        return method(self, context) if inner is context else inner.prepared(self)
+
+    return cast(_Method, wrapper)
+
+
 class PulledDrift(DriftModel):
     """A drift that is the free bridge's pull plus a correction.
 
@@ -88,11 +125,13 @@ class PulledDrift(DriftModel):
     def _correction(self, x: Array, time_left: float, context: Context) -> tuple[float, Array]:
         """A factor, and a contiguous array of shape (n, dof) that it multiplies."""
 
+    @isotropically
     def drift(self, x: Array, time_left: float, context: Context) -> Array:
         x = np.ascontiguousarray(x, dtype=float)
         factor, term = self._correction(x, time_left, context)
         return (context.bridge.end - x) / time_left + factor * term
 
+    @isotropically
     def step(self, x: Array, time_left: float, context: Context) -> GaussianStep:
         x, dt = np.ascontiguousarray(x, dtype=float), context.dt
         factor, term = self._correction(x, time_left, context)

@@ -6,6 +6,7 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.context import Context
+from pathsampler.drifts.base import prepared_isotropically
 from pathsampler.drifts.line import LineDrift
 from pathsampler.drifts.quadrature import hermite_nodes, line_nodes
 from pathsampler.effective import unchecked_gradient_sum
@@ -32,6 +33,7 @@ class _Averaged(LineDrift):
         if self.order and self.pairs:
             raise ValueError("Give order (Gauss–Hermite) or pairs (sampling), not both.")
 
+    @prepared_isotropically
     def prepare(self, context: Context) -> tuple[Array, ...]:
         """u and its weights, then z and its weights unless z is sampled."""
         dof = context.bridge.dof

@@ -8,7 +8,7 @@ import numpy as np
 from pathsampler._validate import Array
 from pathsampler.bridge import straight_line
 from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel, GaussianStep
+from pathsampler.drifts.base import DriftModel, GaussianStep, isotropically, prepared_isotropically
 from pathsampler.errors import warn
 
 
@@ -31,6 +31,7 @@ class ExactHarmonic(DriftModel):
     then need their weights or `PathHMC`.
     """
 
+    @prepared_isotropically
     def prepare(self, context: Context) -> _Modes:
         bridge, potential = context.bridge, context.potential
         hessian, gradient = potential.hessian(bridge.end), potential.gradient(bridge.end)
@@ -50,12 +51,14 @@ class ExactHarmonic(DriftModel):
             )
         return modes
 
+    @isotropically
     def drift(self, x: Array, time_left: float, context: Context) -> Array:
         rates, axes, slope = context.prepared(self)
         y = (x - context.bridge.end) @ axes
         half = _tanh_over(rates, time_left / 2)
         return (-y / _tanh_over(rates, time_left) - slope * rates * half) @ axes.T
 
+    @isotropically
     def step(self, x: Array, time_left: float, context: Context) -> GaussianStep:
         rates, axes, slope = context.prepared(self)
         bridge, dt = context.bridge, context.dt

@@ -8,7 +8,7 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.context import Context, evaluator_of
-from pathsampler.drifts.base import PulledDrift
+from pathsampler.drifts.base import PulledDrift, prepared_isotropically
 from pathsampler.drifts.quadrature import Rule, as_rule, line_nodes
 from pathsampler.effective import unchecked_gradient_sum
 
@@ -19,6 +19,7 @@ class LineDrift(PulledDrift):
 
     nodes: int | Rule = attrs.field(default=50, converter=_validate.field(as_rule))
 
+    @prepared_isotropically
     def prepare(self, context: Context) -> tuple[Array, ...]:
         """Scales, shifts and weights of the nodes, as `gradient_sum` takes them."""
         u, weights = line_nodes(self.nodes)

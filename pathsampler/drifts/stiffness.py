@@ -10,6 +10,9 @@ from pathsampler.context import Context
 
 def fastest_rate(velocity: Callable[[Array], Array], x: Array, context: Context) -> Array:
     """The largest |eigenvalue| of the Jacobian of `velocity` at each point, by power iteration."""
+    if (inner := context.isotropic) is not context:
+        scale = context.scale
+        return fastest_rate(lambda y: velocity(y * scale) / scale, x / scale, inner)
     h = 0.05 * np.sqrt(context.free_variance)
     x = np.ascontiguousarray(x)
     direction = np.random.default_rng(0).standard_normal(x.shape)
@@ -24,4 +27,5 @@ def fastest_rate(velocity: Callable[[Array], Array], x: Array, context: Context)
 
 def relaxation_rate(x: Array, context: Context) -> Array:
     """The potential's own fastest rate, |curvature| / γ, at each point."""
-    return fastest_rate(context.potential.gradient, x, context) / context.bridge.friction
+    inner = context.isotropic
+    return fastest_rate(inner.potential.gradient, x / context.scale, inner) / inner.bridge.friction

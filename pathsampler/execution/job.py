@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 import numpy as np
 
+from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import record
 from pathsampler.potentials.space import frame_shape, space_of
@@ -25,7 +26,20 @@ class Job:
 
     @np.errstate(all="ignore")  # an overflow that matters raises NonFinitePathError
     def run(self, paths: Sequence[int], tick: Tick = no_tick) -> Block:
-        return self.observe(self.sampler.sample(paths, tick))
+        try:
+            return self.observe(self.sampler.sample(paths, tick))
+        except Exception as error:
+            self.sampler.explain(error)
+            raise
+
+    @np.errstate(all="ignore")
+    def prepare(self) -> None:
+        try:
+            with one_thread_per_library():
+                self.sampler.prepare()
+        except Exception as error:
+            self.sampler.explain(error)
+            raise
 
     def observe(self, groups: Iterable[Group]) -> Block:
         made: list[int] = []

@@ -11,6 +11,7 @@ from pathsampler._validate import Array
 from pathsampler.bridge import straight_line
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
+from pathsampler.potentials.scaled import times
 from pathsampler.results.weights import is_refined
 
 if TYPE_CHECKING:
@@ -60,8 +61,11 @@ class PathWeight(Observer):
         if not so_far:
             at_start, at_end = context.potential.energy(straight_line(bridge, 2))
             so_far = {"log_weight": (at_start - at_end) / (2 * bridge.kT)}
-        norm = (len(stretch.x) - 1) * bridge.dof * np.log(2 * np.pi * context.free_variance)
-        free = -(_squared_steps(stretch.x) / context.free_variance + norm) / 2
+        variance, n_steps = context.isotropic.free_variance, len(stretch.x) - 1
+        norm = n_steps * bridge.dof * np.log(2 * np.pi * variance)
+        norm += 2 * n_steps * np.log(context.scale).sum()
+        y = stretch.x if context.isotropic is context else times(stretch.x, 1 / context.scale)
+        free = -(_squared_steps(y) / variance + norm) / 2
         return {"log_weight": so_far["log_weight"] + (free - stretch.log_density - stretch.action)}
 
     def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:

@@ -1,14 +1,18 @@
 """Figures in the space of the variables."""
 
-from typing import TYPE_CHECKING, Any
+import itertools
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pathsampler._validate import Array
 from pathsampler.analysis.weights import path_weights, statistics
+from pathsampler.landscape.scan import own_box
 from pathsampler.plotting.axes import axes_for, label_of, variable_label, with_unit
 from pathsampler.potentials.base import Potential
-from pathsampler.potentials.space import space_of
+from pathsampler.potentials.space import XYZ, lower_edges, periods_of, space_of, wrapped
+from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 from pathsampler.results.frames import recorded_space
 from pathsampler.results.selection import usable
 
@@ -17,48 +21,131 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_NO_DATA = "0.88"
+
+
 def plot_potential(
     potential: Potential,
-    box: ArrayLike,
+    box: ArrayLike | None = None,
     *,
     ceiling: float | None = None,
+    minima: "xr.Dataset | None" = None,
+    route: "xr.Dataset | None" = None,
+    colorbar: bool = True,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the contours of a two-dimensional potential, or the curve of a one-dimensional one.
 
+    A table's unsampled cells are grey and hatched. A three-dimensional potential is drawn by its
+    lowest value along the last axis.
+
     Parameters
     ----------
     potential : Potential
-    box : array_like, shape (dof, 2)
-        (low, high) on each axis.
+    box : array_like, shape (dof, 2), optional
+        (low, high) on each axis. A table, or a potential periodic on every axis, needs none.
     ceiling : float, optional
-        The highest contour. By default, three quarters of the box lies below it.
+        The highest contour. By default, three quarters of the box lies below it, or nearly all of
+        a table's data.
+    minima : xarray.Dataset, optional
+        From `find_minima`, to be drawn with their numbers.
+    route : xarray.Dataset, optional
+        From `minimum_energy_path`, to be drawn with its saddles.
+    colorbar : bool
     ax : matplotlib.axes.Axes, optional
     """
-    from matplotlib.colors import LinearSegmentedColormap
-
-    limits = np.atleast_2d(np.asarray(box, dtype=float))
-    if limits.shape not in ((1, 2), (2, 2)) or potential.dof not in (None, len(limits)):
+    limits = own_box(potential) if box is None else np.atleast_2d(np.asarray(box, dtype=float))
+    if (
+        limits is None
+        or limits.shape not in ((1, 2), (2, 2), (3, 2))
+        or potential.dof not in (None, len(limits))
+    ):
         raise ValueError(
-            "box must be one (low, high) pair per axis of a potential in one or two dimensions. "
+            "box must be one (low, high) pair per axis of a potential in one to three dimensions. "
             "For more dimensions, use plot_coordinate or plot_density."
         )
-    ax, axes = axes_for(ax), [np.linspace(low, high, 200) for low, high in limits]
+    ax, space, dof = axes_for(ax), space_of(potential), len(limits)
+    axes = [np.linspace(low, high, 200 if dof < 3 else 80) for low, high in limits]
+    x = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    no_data = unsupported(potential, x.reshape(-1, dof)).reshape(x.shape[:-1])
     with np.errstate(all="ignore"):
-        energy = np.ma.masked_invalid(potential.energy(np.stack(np.meshgrid(*axes), axis=-1)))
-    space, default = space_of(potential), getattr(potential, "variables", ("x", "y"))
-    names = [variable_label(space, i, default[i]) for i in range(len(axes))]
-    if len(axes) == 1:
+        energy = np.ma.masked_where(no_data, np.ma.masked_invalid(potential.energy(x)))
+    if dof == 3:
+        energy, no_data = energy.min(axis=2), np.asarray(no_data.all(axis=2))
+    default = getattr(potential, "variables", XYZ)
+    names = [variable_label(space, i, default[i]) for i in range(dof)]
+    height = with_unit("potential energy", space.energy_unit)
+    if dof == 1:
         ax.plot(axes[0], energy)
-        ax.set(xlabel=names[0], ylabel=with_unit("potential energy", space.energy_unit))
-        return ax
-    top = np.quantile(energy.compressed(), 0.75) if ceiling is None else ceiling
+        ax.fill_between(
+            axes[0], 0, 1, no_data.tolist(), color=_NO_DATA, transform=ax.get_xaxis_transform()
+        )
+        ax.set(xlabel=names[0], ylabel=height)
+    else:
+        share = 0.98 if tables_in(potential) else 0.75
+        top = np.quantile(energy.compressed(), share) if ceiling is None else ceiling
+        shading = _contours(ax, axes[:2], energy.T, no_data.T, top)
+        if colorbar:
+            ax.figure.colorbar(shading, ax=ax, label=height, format="%.3g")
+        ax.set(xlabel=names[0], ylabel=names[1], xlim=limits[0], ylim=limits[1])
+    _landmarks(ax, _Window.of(periods_of(potential, dof), limits), minima, route)
+    return ax
+
+
+def _contours(ax: "Axes", axes: list[Array], energy: Any, no_data: np.ndarray, top: float) -> Any:
+    from matplotlib.colors import LinearSegmentedColormap
+
     levels = np.linspace(energy.min(), top if top > energy.min() else energy.min() + 1, 19)
     shades = LinearSegmentedColormap.from_list("energy", ["#7f9dbd", "white"])  # paths stand out
-    ax.contourf(*axes, energy, levels, cmap=shades, extend="max", zorder=0)
+    if no_data.any():
+        ax.contourf(*axes, no_data, [0.01, 2], colors=_NO_DATA, hatches=["//"], zorder=-1).set(
+            edgecolor="0.7", linewidth=0
+        )
     ax.contour(*axes, energy, levels, colors="0.35", linewidths=0.3, linestyles="solid", zorder=0.5)
-    ax.set(xlabel=names[0], ylabel=names[1])
-    return ax
+    return ax.contourf(*axes, energy, levels, cmap=shades, extend="max", zorder=0)
+
+
+class _Window(NamedTuple):
+    """The period of each axis that is wrapped, or 0, and where that period begins."""
+
+    periods: Array
+    low: Array
+
+    @classmethod
+    def of(cls, periods: Array, view: Array) -> "_Window":
+        """A view that is wider than a period shows the paths as they are."""
+        return cls(np.where(np.ptp(view, axis=1) <= 1.01 * periods, periods, 0.0), view[:, 0])
+
+    def pieces(self, line: Array) -> list[Array]:
+        """A line, cut where it wraps. Each piece runs on past the seam, so none stops short."""
+        shift = wrapped(line, *self) - line
+        cuts = (
+            np.flatnonzero(
+                (np.abs(np.diff(shift, axis=0)) > self.periods / 2).any(
+                    axis=1, where=self.periods > 0
+                )
+            )
+            + 1
+        )
+        spans = itertools.pairwise([0, *cuts, len(line)])
+        return [line[max(first - 1, 0) : last + 1] + shift[first] for first, last in spans]
+
+
+def _landmarks(ax: "Axes", window: _Window, minima: Any, route: Any) -> None:
+    def shown(x: Array, energy: Any) -> Array:
+        return x[:, :2] if x.shape[1] > 1 else np.column_stack([x, energy])
+
+    if route is not None:
+        if len(window.low) > 1:  # in one dimension, the route is the curve itself
+            for piece in window.pieces(route["position"].values):
+                ax.plot(*piece[:, :2].T, color="black", linewidth=1.3, linestyle="--", zorder=3)
+        saddles = shown(wrapped(route["saddle_position"].values, *window), route["saddle_energy"])
+        ax.plot(*saddles.T, "X", color="black", markeredgecolor="white", markersize=9, zorder=4)
+    if minima is not None:
+        points = shown(wrapped(minima["position"].values, *window), minima["energy"])
+        disc = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.8}
+        for number, (x, y) in zip(minima["minimum"].values, points, strict=True):
+            ax.text(x, y, str(number), ha="center", va="center", bbox=disc, fontsize=8, zorder=5)
 
 
 def plot_paths(
@@ -69,53 +156,81 @@ def plot_paths(
     max_paths: int = 100,
     colors: Any = "#d9480f",
     mean: bool = True,
+    colorbar: bool = True,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw paths and their unweighted mean over the contours of U.
 
     In one dimension they are drawn against time. In more than two, the first two coordinates are
-    drawn. Contours need exactly two.
+    drawn. Contours need exactly two. Periodic coordinates are wrapped into the view.
 
     Parameters
     ----------
     paths : xarray.Dataset
     potential : Potential, optional
     box : array_like, shape (2, 2), optional
-        The view; by default it fits the paths.
+        The view; by default it fits the paths, or one period.
     max_paths : int
         How many to draw. The mean is over all of them.
     colors : color or sequence of colors
         One for all paths, or one each.
     mean : bool
+        Paths that end at different periodic copies have no mean to draw.
+    colorbar : bool
     ax : matplotlib.axes.Axes, optional
     """
     from matplotlib.collections import LineCollection
+    from matplotlib.colors import to_rgba_array
 
     paths = usable(paths)
-    ax, position = axes_for(ax), paths["position"]
+    ax, position, space = axes_for(ax), paths["position"], recorded_space(paths)
     average = statistics(position, path_weights(paths, False))["mean"].values
     x = np.concatenate([position[:max_paths].values, average[None]])
     x = x.reshape(*x.shape[:2], -1)
     dof = x.shape[-1]
+    periods = (
+        np.array(space.periods or np.zeros(dof))
+        if potential is None
+        else periods_of(potential, dof)
+    )
+    seams = own_box(potential) if potential is not None else None
+    low = lower_edges(periods, x[0, 0]) if seams is None else seams[:, 0]
+    names = [variable_label(space, i, name) for i, name in enumerate("xy"[:dof])]
     if dof == 1:
         x = np.stack(np.broadcast_arrays(paths["time"].values, x[..., 0]), axis=-1)
-    x = x[..., :2]
-    low, high = x.min(axis=(0, 1)), x.max(axis=(0, 1))
-    margin = 0.12 * (high - low) + 1e-12
-    view = np.column_stack([low - margin, high + margin]) if box is None else np.asarray(box)
-    names = [variable_label(recorded_space(paths), i, name) for i, name in enumerate("xy"[:dof])]
-    across, up = names if dof > 1 else (label_of(paths["time"]), *names)
-    ax.set(xlabel=across, ylabel=up)
+        periods, low, names = (
+            np.append(0, periods),
+            np.append(0, low),
+            [label_of(paths["time"]), *names],
+        )
+    x, periods = x[..., :2], periods[:2]
+    view = _view(x, periods, low[:2]) if box is None else np.asarray(box, dtype=float)
+    window = _Window.of(periods, view)
+
+    ax.set(xlabel=names[0], ylabel=names[1])
     if potential is not None and dof == 2:
-        plot_potential(potential, view, ax=ax)
+        plot_potential(potential, view, colorbar=colorbar, ax=ax)
+    lines = [window.pieces(line) for line in x[:-1]]
+    shades = np.resize(to_rgba_array(colors), (len(lines), 4)).repeat(list(map(len, lines)), axis=0)
     alpha = float(np.clip(4 / np.sqrt(len(x)), 0.15, 1))
-    ax.add_collection(LineCollection(list(x[:-1]), colors=colors, linewidths=0.5, alpha=alpha))
-    if mean:
-        ax.plot(*x[-1].T, color="black", linewidth=3.2)
-        ax.plot(*x[-1].T, color="white", linewidth=1.8)
-    ax.plot(*x[-1, [0, -1]].T, "o", color="white", markeredgecolor="black")
+    ax.add_collection(
+        LineCollection(list(itertools.chain(*lines)), colors=shades, linewidths=0.5, alpha=alpha)
+    )
+    one_way = not (np.ptp(x[:, [0, -1]], axis=0) > periods / 2).any(where=periods > 0)
+    for piece in window.pieces(x[-1]) if mean and one_way else ():
+        ax.plot(*piece.T, color="black", linewidth=3.2)
+        ax.plot(*piece.T, color="white", linewidth=1.8)
+    if "start" in paths.attrs or "setup" not in paths.attrs:
+        ax.plot(*wrapped(x[0, [0, -1]], *window).T, "o", color="white", markeredgecolor="black")
     ax.set(xlim=view[0], ylim=view[1])
     return ax
+
+
+def _view(x: Array, periods: Array, seam: Array) -> Array:
+    low, high = x.min(axis=(0, 1)), x.max(axis=(0, 1))
+    margin = 0.12 * (high - low) + 1e-12
+    fitted = np.column_stack([low - margin, high + margin])
+    return np.where(periods[:, None] > 0, np.column_stack([seam, seam + periods]), fitted)
 
 
 def plot_density(density: "xr.DataArray", *, ax: "Axes | None" = None) -> "Axes":

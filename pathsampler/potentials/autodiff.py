@@ -89,6 +89,10 @@ class JaxEvaluator(KernelEvaluator):
     def __reduce__(self) -> tuple[Any, ...]:
         return _evaluator_of, (JaxPotential(self.function),)  # which pickles any function
 
+    def scaled(self, scale: Array) -> "JaxEvaluator":
+        function = self.function
+        return JaxEvaluator(lambda y: function(y * scale))
+
     @functools.cached_property
     def _compiled(self) -> dict[str, Any]:
         jax = _jax()

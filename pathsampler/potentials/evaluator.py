@@ -48,6 +48,10 @@ class Evaluator(ABC):
         """The energy as a formula and its parameters, so that a sum can be compiled whole."""
         return None
 
+    def scaled(self, scale: Array) -> "Evaluator | None":
+        """The evaluator of y = x / scale, if there is one as fast as this."""
+        return None
+
 
 class KernelEvaluator(Evaluator):
     """An evaluator that has a compiled kernel for each quantity, V and ∇V included."""

@@ -88,6 +88,12 @@ class Formula:
         text = " + ".join(f"( {one} )" for one in texts)
         return Formula(text, terms[0].dof, offset) if len(text.split()) <= _MOST_TOKENS else None
 
+    def scaled(self) -> "Formula":
+        """The formula with each variable multiplied by a new parameter, after the others."""
+        n = self.n_parameters
+        words = (f"( p{n + int(w[1:])} * {w} )" if w[0] == "x" else w for w in self.text.split())
+        return Formula(" ".join(words), self.dof, n + self.dof)
+
     def evaluate(self, symbol: Callable[[str], Any], apply: Callable[..., Any]) -> Any:
         """Fold the formula: `symbol(name)` at names, `apply(operator or name, *arguments)` above.
 

@@ -78,6 +78,10 @@ class _Quadratic(Evaluator):
         shift = (weights @ scales) * x + weights @ (shifts - self.center)
         return 2 * self._times(self._times(shift))
 
+    def scaled(self, scale: Array) -> "_Quadratic":
+        factor = np.outer(scale, scale) if self.stiffness.ndim == 2 else scale**2
+        return _Quadratic(self.stiffness * factor, self.center / scale)
+
     def as_formula(self, dof: int) -> tuple[Formula, Array] | None:
         if dof > _LARGEST_FORMULA:
             return None

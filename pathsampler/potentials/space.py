@@ -197,3 +197,13 @@ def repeats(energy: Any, x: Array, axis: int, period: float) -> bool:
     # Loose enough for a period typed as 6.2832.
     allowed = 1e-3 * (np.abs(here - np.median(here)) + np.subtract(*np.quantile(here, [0.6, 0.1])))
     return bool((np.abs(there - here) <= allowed + 1e-12 * np.abs(here)).all())
+
+
+def wrapped(x: Array, periods: Array, low: Array) -> Array:
+    """`x`, shape (..., dof), with each periodic coordinate brought into [low, low + period)."""
+    return x - periods * np.floor((x - low) / np.where(periods > 0, periods, np.inf))
+
+
+def lower_edges(periods: Array, start: Array) -> Array:
+    """Where a period is best begun: at minus half of it, unless `start` suggests at 0."""
+    return np.where(start > periods / 2, 0.0, -periods / 2)

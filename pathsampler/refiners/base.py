@@ -22,6 +22,9 @@ class Refiner(ABC):
     keeps no state and takes its random numbers from `noise`, so it gives the same bits on threads,
     clusters and resumed runs.
 
+    Where D differs between the coordinates, it is given the paths and the context in rescaled ones
+    (`Context.isotropic`), so it need only know of a single D.
+
     `diagnose` reads a report named ``converged``. Without one, the verdict is "unchecked".
     """
 

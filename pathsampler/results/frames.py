@@ -30,7 +30,12 @@ def space_coordinates(space: Space, dof: int) -> dict[str, Any]:
     if isinstance(space, AtomSpace):
         coords = {k: ("atom", values, labelled(name)) for k, (name, values) in space.labels.items()}
         return coords | {"axis": ("axis", list(XYZ), labelled("Cartesian axis"))}
-    coords = {"dof": ("dof", np.arange(dof), labelled("degree of freedom"))}
+    return point_coordinates(space, dof)
+
+
+def point_coordinates(space: Space, dof: int) -> dict[str, Any]:
+    """Those coordinates for flat points, even of a molecule."""
+    coords: dict[str, Any] = {"dof": ("dof", np.arange(dof), labelled("degree of freedom"))}
     if not is_plain(space):
         coords["dof_name"] = "dof", list(space.variables), labelled("name of the variable")
         coords["dof_unit"] = "dof", list(space.units), labelled("unit of the variable")

@@ -14,6 +14,7 @@ _FRAME_DIMS = ("time", "dof", "atom", "axis")
 _MARKS = {
     "log_weight": "with and without weights",
     "converged": "with and without a refiner",
+    "winding": "to one and to every periodic copy",
     "source_path": "that were and were not resampled",
 }
 _DISAGREE = 6.0  # standard errors
@@ -83,7 +84,7 @@ def _check_frames(paths: "xr.Dataset") -> None:
         )
     if "start" in paths.attrs and "time" in position.dims:
         pinned = [i for i in (0, -1) if paths["time"].values[i] in (0, paths.attrs.get("duration"))]
-        for frame in pinned:
+        for frame in (i for i in pinned if i == 0 or "winding" not in paths):
             if np.ptp(position[:, frame].values, axis=0).any():
                 raise ValueError(f"These paths have different ends. {_SEPARATELY}")
 

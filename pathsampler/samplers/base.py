@@ -76,6 +76,13 @@ class Sampler(ABC):
     def mock_paths(self, n_paths: int) -> Group:
         """Made-up paths that cost nothing, to find out early what the observers will return."""
 
+    def explain(self, error: Exception) -> None:  # noqa: B027
+        """Raise a clearer error, if a user's part failed because it does not suit this sampler."""
+
+    def dimensions(self) -> Mapping[str, tuple[str, ...]]:
+        """The dimensions of those of the sampler's own variables that have more than ``path``."""
+        return {}
+
     def describe(self) -> Mapping[str, tuple[str, str]]:
         """``(long_name, units)`` of the sampler's own variables."""
         return {}

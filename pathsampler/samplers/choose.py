@@ -10,6 +10,7 @@ from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
 from pathsampler.effective import EffectivePotential
 from pathsampler.samplers.base import Sampler
+from pathsampler.samplers.images import AllImages
 from pathsampler.samplers.refining import Refining
 from pathsampler.samplers.stepping import Stepping
 
@@ -36,9 +37,19 @@ def _bridge_sampler(choices: Choices) -> Sampler:
     }
     if refiner is None:
         size = choices.block_size or min(max(2600 // bridge.dof, 4), 256)
-        return Stepping(**fields, block_size=size)
-    size = choices.block_size or _validate.count(refiner.group_size(context), "group_size")
-    return Refining(**fields, block_size=size, refiner=refiner)
+        sampler = Stepping(**fields, block_size=size)
+    else:
+        size = choices.block_size or _validate.count(refiner.group_size(context), "group_size")
+        sampler = Refining(**fields, block_size=size, refiner=refiner)
+    if bridge.images != "all":
+        return sampler
+    shared: dict[str, Any] = {
+        "context": context,
+        "n_frames": sampler.n_frames,
+        "block_size": size,
+        "seed": 0,
+    }
+    return AllImages(**shared, given=sampler, effective=effective)
 
 
 _BUILDERS: dict[tuple[type, type], Callable[[Choices], Sampler]] = {

@@ -20,11 +20,11 @@ def draw(step: GaussianStep, noise: Array, row: int, x: Array, log_density: Arra
         return _draw_isotropic(mean, float(given), noise, row, x, log_density)
     if given.shape in ((n, dof, dof), (1, dof, dof)):
         return _draw_correlated(mean, np.ascontiguousarray(given), noise, row, x, log_density)
-    if given.shape in (shape, (1, dof), (n, 1)):
-        variance = np.broadcast_to(given, shape)
-        x[row + 1] = mean + np.sqrt(variance) * noise[row]
-        log_density -= (noise[row] ** 2 + np.log(2 * np.pi * variance)).sum(axis=1) / 2
-        return bool(np.isfinite(x[row + 1]).all())
+    if given.shape in (shape, (1, dof), (n, 1), (dof,)):
+        variance = np.ascontiguousarray(
+            np.broadcast_to(given, (len(given) if given.ndim > 1 else 1, dof))
+        )
+        return _draw_diagonal(mean, variance, noise, row, x, log_density)
     raise ValueError(
         f"The covariance of a step must be a number, or have shape {shape} or {(n, dof, dof)}; got "
         f"{None if covariance is None else given.shape}. The usual one is context.free_variance."
@@ -43,6 +43,26 @@ def _draw_isotropic(
             z = noise[row, p, j]
             x[row + 1, p, j] = value = mean[p, j] + scale * z
             squares += z * z
+            finite &= np.isfinite(value)
+        log_density[p] -= (squares + norm) / 2
+    return finite
+
+
+@kernel("f2 f2 f3 i f3! f1!", nogil=False)
+def _draw_diagonal(
+    mean: Array, variance: Array, noise: Array, row: int, x: Array, log_density: Array
+) -> bool:
+    n, dof = mean.shape
+    scale, norm, finite = np.empty(dof), 0.0, True
+    for p in range(n):
+        if p < len(variance):
+            norm = 0.0
+            for j in range(dof):
+                scale[j], norm = np.sqrt(variance[p, j]), norm + np.log(2 * np.pi * variance[p, j])
+        squares = 0.0
+        for j in range(dof):
+            x[row + 1, p, j] = value = mean[p, j] + scale[j] * noise[row, p, j]
+            squares += noise[row, p, j] ** 2
             finite &= np.isfinite(value)
         log_density[p] -= (squares + norm) / 2
     return finite

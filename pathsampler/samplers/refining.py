@@ -53,8 +53,9 @@ class Refining(Stepping):
         noise = Noise(self.seed, group, self.problem)
         stretches = self._steps(group, noise, lambda work: tick(0.0))
         x = np.concatenate([s.x[min(i, 1) :] for i, s in enumerate(stretches)])
+        x /= self.context.scale
         shape, ends = x.shape, x[[0, -1]]
-        result = self.refiner.refine(x, noise, self.context, lambda: tick(0.0))
+        result = self.refiner.refine(x, noise, self.context.isotropic, lambda: tick(0.0))
         owner = f"{type(self.refiner).__name__}.refine"
         if not (isinstance(result, tuple) and len(result) == 2 and isinstance(result[1], Mapping)):
             raise TypeError(f"{owner} must return the paths and a dict of reports, as (x, {{}}).")
@@ -63,6 +64,8 @@ class Refining(Stepping):
             raise ValueError(
                 f"{owner} must return finite paths of shape {shape}, with their ends unmoved."
             )
+        x = x * self.context.scale
+        x[[0, -1]] = self.probes()[[0, -1], None]
         return x, {name: self._per_path(name, value) for name, value in result[1].items()}
 
     def _per_path(self, name: str, value: Any) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Stepping a drift from the start of a bridge to its end."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -53,8 +54,8 @@ class Stepping(Sampler):
             "end": bridge.end,
             "duration": bridge.duration,
             "kT": bridge.kT,
-            "friction": bridge.friction,
-            "diffusion": bridge.diffusion,
+            "friction": np.asarray(bridge.friction).tolist(),
+            "diffusion": np.asarray(bridge.diffusion).tolist(),
             "dt": context.dt,
             "n_steps": context.n_steps,
         }
@@ -81,6 +82,15 @@ class Stepping(Sampler):
             step = self.integrator.step(x, bridge.duration, self.drift, context)
             example = "GaussianStep(mean, context.free_variance)"
             _validate.instance(step, GaussianStep, "The integrator's step", example)
+
+    def explain(self, error: Exception) -> None:
+        arrays = re.search("broadcast|scalar|ambiguous|with a sequence", str(error))
+        if arrays and self.context.isotropic is not self.context:
+            raise ValueError(
+                f"A part of the set-up seems to assume a single friction ({error}). Here friction, "
+                "diffusion and context.free_variance have shape (dof,): let them broadcast, or "
+                "work in the coordinates x / context.scale with context.isotropic."
+            ) from error
 
     def mock_paths(self, n_paths: int) -> Group:
         x = np.repeat(straight_line(self.problem, self.n_frames)[:, None], n_paths, axis=1)

@@ -72,8 +72,8 @@ def changed_behaviour(
     tolerance = _SAME if checksums and same_rounding else _ROUGHLY_THE_SAME
     paths = max(blocks, key=lambda paths: np.ptp(read(paths)["position"], axis=(0, 1)).sum())
     stored = read(paths)
-    with one_thread_per_library(), np.errstate(all="ignore"):
-        job.sampler.prepare()
+    job.prepare()
+    with one_thread_per_library():
         # Rounding can depend on the size of a batch, so only the whole block can convict.
         for rows in (_telling_rows(stored["position"]), np.arange(len(paths))):
             again = job.run((paths.start + rows).tolist())

@@ -45,6 +45,8 @@ class Schema:
         if name == "position":
             frame = ("atom", "axis") if isinstance(self._space, AtomSpace) else ("dof",)
             return ("path", "time", *frame)
+        if name in (own := self._job.sampler.dimensions()):
+            return own[name]
         known = ("path", "time") if shape[1:2] == (self._job.sampler.n_frames,) else ("path",)
         return known + _anonymous(name, len(shape) - len(known))
 

@@ -46,7 +46,8 @@ def _attribute(part: Any) -> Any:
         return json.dumps(part.tolist())
     if isinstance(part, EffectivePotential):
         return part.method
-    return part if isinstance(part, int | float) else label(part)
+    numbers = isinstance(part, list) and all(isinstance(item, float) for item in part)
+    return part if numbers or isinstance(part, int | float) else label(part)
 
 
 class Differences(NamedTuple):

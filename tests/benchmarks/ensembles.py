@@ -5,8 +5,9 @@ import time
 import numpy as np
 
 import pathsampler as ps
+from tests import test_anisotropy as anisotropy
 from tests.benchmarks.rivals.by_hand import TERMS
-from tests.benchmarks.timing import rival
+from tests.benchmarks.timing import race, rival, timed
 from tests.cases import EXACT, bridge_of, ensemble_z
 
 RADIUS = 0.15  # of the states that shooting connects
@@ -84,4 +85,24 @@ def shooting():
         print(f"  {name:<44}{rate:9.2f} per s  x {rate / slowest:.0f}")
 
 
-BENCHMARKS = (grid, hmc, shooting)
+def units():
+    """A bridge in nm against degrees, beside the same one rescaled by hand."""
+    for drift, options in (
+        (ps.ExactGrid(), {"n": 5000}),
+        (ps.Guided(), {"n": 200, "refiner": ps.PathHMC()}),
+    ):
+        name = type(options.get("refiner", drift)).__name__
+        race(
+            {
+                f"{name}, by hand": timed(
+                    anisotropy.run, anisotropy.BY_HAND, drift, by_hand=True, **options
+                ),
+                f"{name}, D = (1e-3, 300)": timed(
+                    anisotropy.run, anisotropy.FORMULA, drift, **options
+                ),
+            },
+            rounds=5,
+        )
+
+
+BENCHMARKS = (grid, hmc, units, shooting)

@@ -64,9 +64,9 @@ def test_a_bridge_crosses_the_seam_of_a_periodic_surface(repeat):
     end = table.nearest_image([-2, 0], start)
     assert end == pytest.approx([2 * np.pi - 2, 0])
     ours, truth = (
-        ps.Simulation(ps.Bridge(u, start, end, 2, 0.3, friction=1), ps.ExactGrid(), dt=0.01).run(
-            300, seed=0
-        )
+        ps.Simulation(
+            ps.Bridge(u, start, end, 2, 0.3, friction=1, images="given"), ps.ExactGrid(), dt=0.01
+        ).run(300, seed=0)
         for u in (table, exact)
     )
     np.testing.assert_allclose(ours.position, truth.position, atol=0.05)

@@ -9,17 +9,14 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.bridge import straight_line
-from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel, GaussianStep
-from pathsampler.drifts.grid.geometry import Grid, guess_box
+from pathsampler.context import Context, original_problem
+from pathsampler.drifts.base import DriftModel, GaussianStep, isotropically, prepared_isotropically
+from pathsampler.drifts.grid.geometry import SPACING, Grid, accurate_step, guess_box
 from pathsampler.drifts.grid.table import Table, choose_stops, tabulate
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.errors import warn
 from pathsampler.potentials.tabulated.potential import tables_in
 
-_SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
-_RATE_TIMES_STEP = {1: 0.03, 2: 0.1, 3: 0.12}  # by dimension; the error goes as its fourth power
-_FEWEST_SWEEPS = 400
 # A sweep of more point-steps than this, a few seconds' worth, may take steps this much longer.
 _EASY_WORK, _SLACK = 1e8, 3
 _FEWEST_SLICES = 60
@@ -52,7 +49,8 @@ class ExactGrid(DriftModel):
         (low, high) on each axis. By default it is grown until it holds all of the probability.
         A given box that cuts some off is an error.
     spacing : float, optional
-        Distance between grid points. By default it resolves the stiffest place that paths visit.
+        Distance between grid points on the first axis; on the others it goes as √D. By default it
+        resolves the stiffest place that paths visit.
     max_bytes : int
         Bound on the memory of the table and its construction.
     """
@@ -65,9 +63,11 @@ class ExactGrid(DriftModel):
     )
     max_bytes: int = attrs.field(default=2**29, converter=_validate.field(_validate.count, 2**20))
 
+    @isotropically
     def drift(self, x: Array, time_left: float, context: Context) -> Array:
         return (context.prepared(self).moments(x, time_left, context)[0] - x) / context.dt
 
+    @isotropically
     def step(self, x: Array, time_left: float, context: Context) -> GaussianStep:
         return GaussianStep(*context.prepared(self).moments(x, time_left, context))
 
@@ -75,6 +75,7 @@ class ExactGrid(DriftModel):
         return relaxation_rate(x, context)
 
     @np.errstate(all="ignore")  # the box reaches places where the potential overflows
+    @prepared_isotropically
     def prepare(self, context: Context) -> Table:
         bridge = context.bridge
         if bridge.dof > 3:
@@ -83,7 +84,7 @@ class ExactGrid(DriftModel):
                 "Guided() with refiner=PathHMC()."
             )
         box = guess_box(context) if self.box is None else self._given_box(context)
-        wanted = _accurate_step(straight_line(bridge, 2), context)
+        wanted = accurate_step(straight_line(bridge, 2), context)
         for _ in range(_ATTEMPTS):
             grid, stops = self._resolve(box, wanted, context)
             table, survey = tabulate(context, grid, stops)
@@ -98,7 +99,7 @@ class ExactGrid(DriftModel):
                 _refuse_cut(survey.edge_mass)
             cut = (survey.edge_mass > _EDGE_MASS) & (self.box is None)
             box = box + cut * np.array([-0.4, 0.4]) * np.ptp(box, axis=1, keepdims=True)
-            wanted = min(wanted, _accurate_step(survey.visited, context))
+            wanted = min(wanted, accurate_step(survey.visited, context))
             finer = self._resolve(box, wanted, context)[0].spacing[0] < 0.8 * grid.spacing[0]
             if not cut.any() and not finer:
                 self._check_resolution(grid, survey.visited, context)
@@ -110,20 +111,21 @@ class ExactGrid(DriftModel):
         )
 
     def _given_box(self, context: Context) -> Array:
-        box, ends = np.array(self.box), straight_line(context.bridge, 2)
+        bridge, scale = original_problem(context)
+        box, ends = np.array(self.box), straight_line(bridge, 2)
         if len(box) != ends.shape[1] or (ends <= box[:, 0]).any() or (ends >= box[:, 1]).any():
             raise ValueError(
                 f"box must hold start and end, with one (low, high) pair for each of the "
                 f"{ends.shape[1]} axes; got {self.box}. Widen it, or leave it out."
             )
-        return box
+        return box / scale[:, None]
 
     def _resolve(self, box: Array, step: float, context: Context) -> tuple[Grid, np.ndarray]:
         """The grid and the sweep steps to keep, for sweep steps about as long as `step`."""
         bridge = context.bridge
-        spacing = self.spacing or _SPACING * math.sqrt(2 * bridge.diffusion * step)
+        spacing = self.spacing or SPACING * math.sqrt(2 * bridge.diffusion * step)
         while True:
-            shortest = (spacing / _SPACING) ** 2 / (2 * bridge.diffusion)
+            shortest = (spacing / SPACING) ** 2 / (2 * bridge.diffusion)
             # Sweeping with the paths' own step makes the table exact for them.
             n_sweeps = min(int(bridge.duration / shortest + 1e-6), context.n_steps)
             n_sweeps = max(n_sweeps, 2)
@@ -141,8 +143,8 @@ class ExactGrid(DriftModel):
             spacing *= 1.05
 
     def _check_resolution(self, grid: Grid, visited: Array, context: Context) -> None:
-        step = (grid.spacing[0] / _SPACING) ** 2 / (2 * context.bridge.diffusion)
-        if step > max(3 * _SLACK * _accurate_step(visited, context), context.dt):
+        step = (grid.spacing[0] / SPACING) ** 2 / (2 * context.bridge.diffusion)
+        if step > max(3 * _SLACK * accurate_step(visited, context), context.dt):
             warn(
                 f"ExactGrid's spacing of {grid.spacing[0]:.3g} is too coarse for this bridge, so "
                 "its paths need their weights. Lower spacing, raise max_bytes, or give a "
@@ -150,22 +152,9 @@ class ExactGrid(DriftModel):
             )
 
 
-def _accurate_step(x: Array, context: Context) -> float:
-    """The longest sweep step that resolves the curvature and the speed at the points `x`."""
-    bridge = context.bridge
-    rate = np.sqrt(np.mean(relaxation_rate(x, context) ** 2))
-    force = np.nanmean((context.potential.gradient(x) ** 2).sum(axis=1)) / bridge.friction**2
-    squared_speed = max(force, ((bridge.end - bridge.start) ** 2).sum() / bridge.duration**2)
-    return 1 / max(
-        _FEWEST_SWEEPS / bridge.duration,
-        rate / _RATE_TIMES_STEP[bridge.dof],
-        squared_speed / bridge.diffusion,  # stay well inside the Gaussian's radius
-    )
-
-
 def _if_noisy(context: Context) -> str:
     noisy = " If the table is noisy, give it some smoothing first."
-    return noisy if tables_in(context.bridge.potential) else ""
+    return noisy if tables_in(original_problem(context)[0].potential) else ""
 
 
 def _refuse_cut(edge_mass: Array) -> None:

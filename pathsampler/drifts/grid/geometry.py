@@ -1,4 +1,4 @@
-"""A regular grid, and a first guess at the box that holds a bridge."""
+"""A regular grid, and first guesses at the box and the step that a bridge needs."""
 
 import attrs
 import numpy as np
@@ -6,7 +6,11 @@ import numpy as np
 from pathsampler._validate import Array
 from pathsampler.bridge import straight_line
 from pathsampler.context import Context
+from pathsampler.drifts.stiffness import relaxation_rate
 
+SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
+_RATE_TIMES_STEP = {1: 0.03, 2: 0.1, 3: 0.12}  # by dimension; the error goes as its fourth power
+_FEWEST_SWEEPS = 400
 _PROBES_PER_AXIS = {1: 2048, 2: 160, 3: 40}
 _HEADROOM = 20.0  # in kT and in action: what lies beyond has a weight below exp(−20)
 
@@ -54,3 +58,16 @@ def guess_box(context: Context) -> Array:
         lower = np.maximum(x.min(axis=0) - grid.spacing, box[:, 0])
         box = np.stack([lower, np.minimum(x.max(axis=0) + grid.spacing, box[:, 1])], axis=1)
     return box
+
+
+def accurate_step(x: Array, context: Context) -> float:
+    """The longest sweep step that resolves the curvature and the speed at the points `x`."""
+    bridge = context.bridge
+    rate = np.sqrt(np.mean(relaxation_rate(x, context) ** 2))
+    force = np.nanmean((context.potential.gradient(x) ** 2).sum(axis=1)) / bridge.friction**2
+    squared_speed = max(force, ((bridge.end - bridge.start) ** 2).sum() / bridge.duration**2)
+    return 1 / max(
+        _FEWEST_SWEEPS / bridge.duration,
+        rate / _RATE_TIMES_STEP[bridge.dof],
+        squared_speed / bridge.diffusion,  # stay well inside the Gaussian's radius
+    )

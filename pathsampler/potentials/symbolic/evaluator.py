@@ -33,3 +33,6 @@ class FormulaEvaluator(KernelEvaluator):
 
     def as_formula(self, dof: int) -> tuple[Formula, Array]:
         return self.formula, self.values
+
+    def scaled(self, scale: Array) -> "FormulaEvaluator":
+        return FormulaEvaluator(self.formula.scaled(), np.concatenate([self.values, scale]))

@@ -15,7 +15,7 @@ _FEWEST_POINTS = 6
 def ascending(
     values: Array, axis: int, points: Array, name: str, period: float
 ) -> tuple[Array, Array]:
-    """Sort along one axis, and drop a last point that repeats the first a period later."""
+    """Sort along one axis, and fold back any points that repeat others a period later."""
     order = np.argsort(points)
     points, values = points[order], values.take(order, axis)
     if len(points) < _FEWEST_POINTS + bool(period) or (np.diff(points) <= 0).any():
@@ -24,18 +24,37 @@ def ascending(
         )
     if not period:
         return values, points
-    gap, steps = period - np.ptp(points), np.diff(points)
-    if gap < -0.01 * steps.min() or gap > 2.5 * steps.max():
-        raise ValueError(
-            f"Axis {name} spans {np.ptp(points):g}, which is not one period of {period:g}. Give "
-            "the period in the axis's units, and mark unsampled cells with NaN."
+    steps = np.diff(points)
+    if period - np.ptp(points) > 2.5 * steps.max():
+        raise _not_one_period(name, points, period)
+    # Enough for ends printed as ±3.142, and never so much that two cells merge.
+    rounding = min(max(0.01 * steps.min(), 3e-4 * period), 0.3 * steps.min())
+    n = int(np.searchsorted(points, points[0] + period - rounding))
+    again = np.arange(n, len(points)) % n  # the point that each of the rest repeats
+    if (
+        np.abs(points[n:] - period * (np.arange(n, len(points)) // n) - points[again]).max(
+            initial=0
         )
-    if gap > 0.01 * steps.min():
-        return values, points
+        > 2 * rounding
+    ):
+        raise _not_one_period(name, points, period)
     rows = np.moveaxis(values, axis, 0)
-    first, last = rows[:1], rows[-1:]
-    seam = np.where(np.isnan(first), last, np.where(np.isnan(last), first, (first + last) / 2))
-    return np.moveaxis(np.concatenate([seam, rows[1:-1]]), 0, axis), points[:-1]
+    kept, padding = rows[:n].copy(), rows[n:]
+    mismatch = np.abs(kept[again] - padding)
+    if len(again) > 1 and np.mean(mismatch > 0.1 * wall_height(values)) > 0.25:
+        raise _not_one_period(name, points, period)
+    for i, row in zip(again, padding, strict=True):
+        kept[i] = np.where(
+            np.isnan(row), kept[i], np.where(np.isnan(kept[i]), row, (kept[i] + row) / 2)
+        )
+    return np.moveaxis(kept, 0, axis), points[:n]
+
+
+def _not_one_period(name: str, points: Array, period: float) -> ValueError:
+    return ValueError(
+        f"Axis {name} spans {np.ptp(points):g}, which is not one period of {period:g}, and does "
+        "not repeat one. Give the period in the axis's units, and mark unsampled cells with NaN."
+    )
 
 
 def _modes(periods: Sequence[float]) -> list[str]:

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from pathsampler import _validate
 from pathsampler._validate import Array
+from pathsampler.errors import warn
 from pathsampler.potentials.base import Potential, terms_of
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.space import XYZ, Space
-from pathsampler.potentials.tabulated import cleaning
+from pathsampler.potentials.tabulated import cleaning, inspection
 from pathsampler.potentials.tabulated.spline import Spline
 
 
@@ -25,7 +26,7 @@ class TabulatedPotential(BuiltIn):
     the cube of the distance. A path may not start or end there, and a run warns if many go there.
 
     Paths are never wrapped along a periodic axis: a bridge goes to `end` exactly as given, so
-    ``end + period`` is the other way round. See `nearest_image`.
+    ``end + period`` is the other way round. See `nearest_image`, and ``images`` of `Bridge`.
 
     Parameters
     ----------
@@ -41,12 +42,28 @@ class TabulatedPotential(BuiltIn):
         For a plain array, as in `numpy.meshgrid`: "xy" if it is indexed ``values[y, x]``.
     periodic : mapping of str to float, optional
         The period of each periodic variable, as ``{"phi": 360}``. The table covers one period,
-        with or without a repeat of its first point.
+        with or without repeats past its end.
     smoothing : float or sequence of float
         Width of a Gaussian filter, in each axis's units. V holds second derivatives, which
         amplify noise, so smooth a surface that comes from a histogram.
+    unsampled : float, optional
+        A value that stands for no data. Higher values count too, unless it is 0 or the lowest.
     units, energy_unit : optional
         As for `Space`.
+
+    Attributes
+    ----------
+    values : ndarray
+        After smoothing, with NaN in unsampled cells.
+    axes : tuple of ndarray
+    space : Space
+    smoothed_barrier : (float, float) or None
+        The climb from the lowest well to the deepest other one, before and after smoothing.
+
+    Warns
+    -----
+    SamplingWarning
+        If a plateau or an outlier looks like a placeholder.
 
     Examples
     --------
@@ -61,6 +78,7 @@ class TabulatedPotential(BuiltIn):
     variables: tuple[str, ...]
     periods: tuple[float, ...]
     space: Space = attrs.field(metadata={"setting": False})
+    smoothed_barrier: tuple[float, float] | None = attrs.field(metadata={"setting": False})
 
     def __init__(
         self,
@@ -71,6 +89,7 @@ class TabulatedPotential(BuiltIn):
         indexing: str = "ij",
         periodic: Mapping[str, float] | None = None,
         smoothing: ArrayLike = 0.0,
+        unsampled: float | None = None,
         units: str | Mapping[str, str] | None = None,
         energy_unit: str = "1",
     ) -> None:
@@ -79,6 +98,8 @@ class TabulatedPotential(BuiltIn):
             values, axes, names = _from_xarray(values, axes, names)
             indexing = "ij"
         table, points = _from_arrays(values, axes, indexing)
+        if unsampled is not None:
+            table = _masked(table, _validate.finite(unsampled, "unsampled"))
         names = tuple(XYZ[: table.ndim] if names is None else names)
         if len(set(names)) != table.ndim:
             raise ValueError(f"variables must be {table.ndim} different names; got {names}.")
@@ -89,10 +110,17 @@ class TabulatedPotential(BuiltIn):
         widths = _validate.finite_array(smoothing, "smoothing")
         if widths.shape not in ((), (table.ndim,)) or (widths < 0).any():
             raise ValueError("smoothing must be a width of 0 or more, or one for each axis.")
+        if suspicion := inspection.suspicion(table):
+            warn(f"The table {suspicion}")
+        barrier = None
         if widths.any():
-            table = cleaning.smooth(table, points, periods, widths * np.ones(table.ndim))
+            raw, table = (
+                table,
+                cleaning.smooth(table, points, periods, widths * np.ones(table.ndim)),
+            )
+            barrier = inspection.main_barrier(raw, table, periods)
         table.flags.writeable = False
-        self.__attrs_init__(table, tuple(points), names, periods, space)  # type: ignore[attr-defined]
+        self.__attrs_init__(table, tuple(points), names, periods, space, barrier)  # type: ignore[attr-defined]
         _ = self._evaluator  # fit once, here, and not in each worker
 
     @property
@@ -108,7 +136,10 @@ class TabulatedPotential(BuiltIn):
             f"{name}: {len(points)} points{f', period {period:g}' if period else ''}"
             for name, points, period in zip(self.variables, self.axes, self.periods, strict=True)
         )
-        return f"TabulatedPotential({'; '.join(axes)})"
+        note = ""
+        if barrier := self.smoothed_barrier:
+            note = f"; smoothing took the main barrier from {barrier[0]:.3g} to {barrier[1]:.3g}"
+        return f"TabulatedPotential({'; '.join(axes)}{note})"
 
     def _build(self) -> Spline:
         height = cleaning.wall_height(self.values)
@@ -160,6 +191,15 @@ def noise_near(table: TabulatedPotential, x: Array) -> float:
     )
     known = squares[np.isfinite(squares)]
     return float(np.sqrt(known.mean() / (stencil @ stencil))) if known.size else 0.0
+
+
+def _masked(table: Array, placeholder: float) -> Array:
+    slack = 1e-9 * abs(placeholder)  # it may have been copied from a message
+    exactly = placeholder == 0 or placeholder - slack <= np.nanmin(table)
+    marked = np.abs(table - placeholder) <= slack if exactly else table >= placeholder - slack
+    if (marked | np.isnan(table)).all():
+        raise ValueError(f"unsampled={placeholder:g} leaves no cell of the table.")
+    return np.where(marked, np.nan, table)
 
 
 def _from_xarray(table: Any, axes: Any, names: Any) -> tuple[Any, list[Any], Any]:

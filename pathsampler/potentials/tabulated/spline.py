@@ -22,7 +22,7 @@ class Spline(Evaluator):
         walls: Sequence[float],
         ragged: bool,
     ) -> None:
-        splines = []
+        self._arguments, splines = (values, axes, periods, walls, ragged), []
         for axis, (points, period) in enumerate(zip(axes, periods, strict=True)):
             knots, rows = fit_axis(np.moveaxis(values, axis, 0), points, period, ragged)
             values = np.moveaxis(rows, 0, axis)
@@ -49,6 +49,11 @@ class Spline(Evaluator):
         out = np.empty((len(x), 16))
         kernels.expand(np.ascontiguousarray(x), out, *self._tables)
         return SplineExpansion(out, x.shape[1])
+
+    def scaled(self, scale: Array) -> "Spline":
+        values, axes, periods, walls, ragged = self._arguments
+        axes = [points / factor for points, factor in zip(axes, scale, strict=True)]
+        return Spline(values, axes, list(periods / scale), list(walls * scale**3), ragged)
 
     def effective_gradient(self, x: Array, kT: float) -> Array:
         return self.effective_gradient_sum(x, kT, np.ones(1), np.zeros((1, x.shape[1])), np.ones(1))

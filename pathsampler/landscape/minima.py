@@ -1,0 +1,180 @@
+"""find_minima."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _flood, _validate
+from pathsampler._validate import Array
+from pathsampler.landscape.scan import Scan, as_box, axis_scales, own_box
+from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.space import length_unit, periods_of, space_of
+from pathsampler.potentials.tabulated.potential import tables_in, unsupported
+from pathsampler.results.frames import labelled, point_coordinates
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SAME = 1e-4  # of the box
+
+
+def find_minima(
+    potential: Potential,
+    box: ArrayLike | None = None,
+    *,
+    min_depth: float = 0.0,
+    n_starts: int = 256,
+) -> "xr.Dataset":
+    """Find a potential's local minima, lowest first.
+
+    In up to three dimensions, the box is scanned. In more, descents begin at random points in it,
+    so a small basin can be missed. A table's lowest cell beside its edge or a hole counts too.
+
+    Parameters
+    ----------
+    potential : Potential
+    box : array_like, shape (dof, 2), optional
+        (low, high) on each axis. A table, or a potential that is periodic on every axis, needs
+        none.
+    min_depth : float
+        Leave out minima that a smaller climb than this joins to a lower one, as noise makes.
+    n_starts : int
+        How many descents, in more than three dimensions.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``position`` (minimum, dof), ``energy`` and ``depth`` (minimum). The depth is that climb, on
+        the scan: infinite for the lowest, and NaN in more than three dimensions.
+
+    Examples
+    --------
+    >>> ps.find_minima(ps.DoubleWell(tilt=0.2), box=(-2, 2)).position.values.round(3)
+    array([[-1.024],
+           [ 0.974]])
+    """
+    import xarray as xr
+
+    _validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    limits = own_box(potential) if box is None else as_box(box, potential.dof)
+    if limits is None:
+        raise ValueError("This potential has no extent of its own; give box=[(low, high), ...].")
+    min_depth = _validate.finite(min_depth, "min_depth")
+    if len(limits) > 3 and min_depth:
+        raise ValueError("Depths are known only in up to three dimensions; leave min_depth out.")
+    starts, depths = (
+        _scanned(potential, limits, min_depth) if len(limits) <= 3 else _random(limits, n_starts)
+    )
+    rigid = rigid_dimensions(potential, starts[:2]) if len(limits) > 3 else 0
+    land = Landscape.near(
+        potential,
+        starts,
+        np.full(len(limits), np.ptp(limits)) if rigid else axis_scales(limits),
+        rigid,
+    )
+    found = [
+        (x, depth)
+        for start, depth in zip(starts, depths, strict=True)
+        if (x := _descend(potential, land, start, limits)) is not None
+    ]
+    position, depth = _distinct(land, found, len(limits))
+    energy, space = potential.energy(position), space_of(potential)
+    order = np.argsort(energy, kind="stable")
+    return xr.Dataset(
+        {
+            "position": (
+                ("minimum", "dof"),
+                position[order],
+                labelled("position", length_unit(space)),
+            ),
+            "energy": ("minimum", energy[order], labelled("energy", space.energy_unit)),
+            "depth": (
+                "minimum",
+                depth[order],
+                labelled("climb to a lower minimum", space.energy_unit),
+            ),
+        },
+        {"minimum": np.arange(len(order)), **point_coordinates(space, len(limits))},
+    )
+
+
+def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array, Array]:
+    """The scan's minima, deepest first."""
+    scan = Scan.of(potential, box)
+    energy = np.where(scan.no_data, np.inf, scan.energy)
+    depth = _flood.depths(scan.energy, scan.beside)
+    if scan.no_data.any():
+        # Each island of data has a lowest point, however shallow the wall makes it.
+        within = _flood.depths(energy, scan.beside)
+        filled = (
+            _flood.levels(scan.energy, scan.beside, np.array([energy.argmin()]))[0] - scan.energy
+        )
+        depth = np.where(np.isinf(within), np.maximum(filled, 1e-300), within)
+        depth[energy.argmin()] = np.inf
+    rounding = 1e-12 * np.abs(energy[np.isfinite(energy)]).max(initial=0.0)
+    nodes = np.flatnonzero(depth > max(min_depth, rounding))
+    nodes = nodes[np.argsort(-depth[nodes], kind="stable")]
+    return scan.points[nodes], depth[nodes]
+
+
+def _random(box: Array, n: int) -> tuple[Array, Array]:
+    n = _validate.count(n, "n_starts", 2)
+    return np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (n, len(box))), np.full(n, np.nan)
+
+
+@np.errstate(all="ignore")
+def _descend(potential: Potential, land: Landscape, start: Array, box: Array) -> Array | None:
+    """The minimum below `start`, inside the box; None if there is none."""
+    from scipy.optimize import minimize
+
+    # A first step of unit length would leap over a basin, so measure in small parts of the box.
+    unit, origin = 0.01 if len(box) > 3 else 0.002, start / land.scale
+    height = np.linalg.norm(land.gradient(origin)) * unit or 1.0
+
+    def objective(z: Array) -> tuple[float, Array]:
+        y = origin + unit * z
+        return float(land.energy(y) - land.energy(origin)) / height, land.gradient(
+            y
+        ) * unit / height
+
+    options = {"ftol": 1e-15, "gtol": 1e-12, "maxiter": 5000}
+    rough = (
+        origin
+        + unit * minimize(objective, 0 * origin, jac=True, method="L-BFGS-B", options=options).x
+    )
+    y = newton(land, rough, unit) if np.isfinite(rough).all() else None
+    if y is None and np.linalg.norm(land.gradient(rough)) * unit < 1e-6 * height:
+        y = rough  # as flat as x⁴, where Newton's method crawls
+    periods = periods_of(land.potential, len(box))
+    x = None if y is None or count_unstable(land, y) else y * land.scale
+    if x is not None:
+        wrapped = box[:, 0] + (x - box[:, 0] + 1e-9 * periods) % np.where(periods > 0, periods, 1)
+        x = np.where(periods > 0, wrapped - 1e-9 * periods, x)
+    if tables_in(potential) and (x is None or unsupported(potential, x[None])[0]):
+        return start
+    inside = x is not None and (
+        land.rigid or ((box[:, 0] - 1e-6 * land.scale <= x) & (x <= box[:, 1])).all()
+    )
+    return x if inside else None
+
+
+def _distinct(land: Landscape, found: list[tuple[Array, float]], dof: int) -> tuple[Array, Array]:
+    """The first of each set of repeats."""
+    from scipy.spatial.distance import pdist
+
+    keys: list[Array] = []
+    space, kept = space_of(land.potential), []
+    for x, depth in found:
+        # Particles are told apart by their distances, which no rigid motion changes.
+        key = pdist(x.reshape(-1, land.rigid)) if land.rigid else x
+        others = np.reshape(keys, (-1, len(key)))
+        apart = (others if land.rigid else space.nearest_image(others, key)) - key
+        if not (
+            np.abs(apart / (land.scale[0] if land.rigid else land.scale)).max(axis=1) < _SAME
+        ).any():
+            keys.append(key)
+            kept.append(np.append(x, depth))
+    table = np.reshape(kept, (-1, dof + 1))
+    return table[:, :-1], table[:, -1]

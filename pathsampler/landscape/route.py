@@ -1,0 +1,197 @@
+"""minimum_energy_path."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _flood, _validate
+from pathsampler._validate import Array
+from pathsampler.errors import warn
+from pathsampler.landscape.scan import Scan, as_box, axis_scales, own_box
+from pathsampler.landscape.stationary import (
+    Landscape,
+    count_unstable,
+    newton,
+    rigid_dimensions,
+    superposed,
+)
+from pathsampler.landscape.string import relax, respaced
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.points import check_ends, configuration
+from pathsampler.potentials.space import length_unit, periods_of, space_of
+from pathsampler.potentials.tabulated.potential import unsupported
+from pathsampler.results.frames import labelled, point_coordinates
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_STEPS, _CLIMBING_STEPS = 1500, 600
+_ATTEMPTS = 4
+
+
+def minimum_energy_path(
+    potential: Potential,
+    start: ArrayLike,
+    end: ArrayLike,
+    *,
+    n_images: int = 65,
+    box: ArrayLike | None = None,
+) -> "xr.Dataset":
+    """Find the route of steepest descent between two points, and its saddles. Needs gradients only.
+
+    In up to three dimensions a scan finds the lowest route, to any periodic copy of `end`. In more,
+    it is the route that the straight line relaxes to. Rigid motions of a molecule are ignored: the
+    route ends at `end` superposed on `start`.
+
+    Parameters
+    ----------
+    potential : Potential
+    start, end : array_like, shape (dof,)
+        They stay where they are, so give minima for a barrier between minima.
+    n_images : int
+    box : array_like, shape (dof, 2), optional
+        Where to scan. The default is a table's extent, or 1.5 times the ends' distance round them.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``position`` (image, dof), which is not wrapped, ``energy`` (image), ``saddle_position``
+        (saddle, dof), ``saddle_energy`` (saddle), and ``barrier``, from `start` to the highest
+        point.
+
+    Warns
+    -----
+    SamplingWarning
+        If a saddle does not converge, or the route must cross cells that have no data.
+
+    Examples
+    --------
+    >>> float(ps.minimum_energy_path(ps.DoubleWell(barrier=3), -1, 1).barrier.round(6))
+    3.0
+    """
+    _validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    first, last = configuration(start, "start", potential), configuration(end, "end", potential)
+    if first.shape != last.shape:
+        raise ValueError("start and end must have the same number of coordinates.")
+    check_ends(potential, {"start": first, "end": last})
+    n_images = _validate.count(n_images, "n_images", 5)
+    with np.errstate(all="ignore"):
+        land, line = _first_guess(potential, first, last, box)
+        images, saddles = _converged(land, respaced(line / land.scale, n_images))
+    position = images * land.scale
+    position[[0, -1]] = line[[0, -1]]
+    if unsupported(potential, position).any():
+        warn(
+            "The route crosses cells that have no data, so its barrier is only a guess. Extend the "
+            "table to cover it."
+        )
+    return _labelled(potential, position, saddles)
+
+
+def _first_guess(
+    potential: Potential, start: Array, end: Array, box: ArrayLike | None
+) -> tuple[Landscape, Array]:
+    dof, end = len(start), space_of(potential).nearest_image(end, start)
+    rigid = rigid_dimensions(potential, np.stack([start, end]))
+    end = superposed(end, start, rigid) if rigid else end
+    distance = np.linalg.norm(end - start)
+    if not distance > 1e-12 * np.linalg.norm(start):
+        raise ValueError("start and end are the same point; give two different ones.")
+    if dof > 3:
+        # A slight bow lets the string slide off a line of symmetry.
+        bow = np.random.default_rng(0).standard_normal(dof) * 1e-2 * distance / np.sqrt(dof)
+        return Landscape.near(
+            potential, np.stack([start, end]), np.full(dof, distance), rigid
+        ), np.stack([start, (start + end) / 2 + bow, end])
+    limits = own_box(potential) if box is None else as_box(box, dof)
+    if limits is None:
+        periods, middle = periods_of(potential, dof), (start + end) / 2
+        reach = np.abs(end - start) / 2 + 1.5 * distance
+        limits = middle[:, None] + np.outer(np.where(periods > 0, periods / 2, reach), [-1, 1])
+    return Landscape.near(potential, np.stack([start, end]), axis_scales(limits)), _lowest_way(
+        Scan.of(potential, limits), start, end
+    )
+
+
+def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
+    """Nodes from `start` to a copy of `end` that climb no higher than they must, and keep low."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import dijkstra
+
+    source, target = scan.nearest_node(start), scan.nearest_node(end)
+    for energy in (np.where(scan.no_data, np.inf, scan.energy), scan.energy):
+        top = _flood.levels(energy, scan.beside, np.array([source]))[0][target]
+        if np.isfinite(top):
+            break
+    else:
+        raise ValueError("No route of finite energy joins start and end within the box.")
+    depth = top - min(energy[source], energy[target]) or 1.0
+    cost = np.exp(3 * np.maximum(energy - top, -depth) / depth)
+    node, side = np.nonzero((scan.beside >= 0) & (energy[scan.beside] <= top + 1e-9 * depth))
+    graph = sparse.csr_matrix(
+        (cost[node].clip(max=1), (node, scan.beside[node, side])), shape=(len(cost),) * 2
+    )
+    previous, nodes = dijkstra(graph, indices=source, return_predecessors=True)[1], [target]
+    while nodes[-1] != source:
+        nodes.append(previous[nodes[-1]])
+    points, space = np.vstack([start, scan.points[nodes[-2:0:-1]], end]), space_of(scan.potential)
+    steps = space.nearest_image(points[1:], points[:-1]) - points[:-1]
+    points[1:] = start + steps.cumsum(axis=0)
+    points[-1] = space.nearest_image(end, points[-1])
+    return points
+
+
+def _converged(land: Landscape, images: Array) -> tuple[Array, list[int]]:
+    """The relaxed images, and which of them are saddles."""
+    rng = np.random.default_rng(0)
+    for _ in range(_ATTEMPTS):
+        images = relax(land, images, _STEPS, 3e-3)
+        peaks = _peaks(land.energy(images))
+        images = relax(land, images, _CLIMBING_STEPS, 1e-3, peaks)
+        spacing = np.linalg.norm(np.diff(images, axis=0), axis=1).mean()
+        saddles: list[int] = []
+        missed = False
+        for peak in peaks:
+            point = newton(land, images[peak], spacing / 2)
+            near = point is not None and np.linalg.norm(point - images[peak]) < 2 * spacing
+            if point is None or not near or count_unstable(land, point) > 1:
+                missed = True
+            elif not saddles or np.linalg.norm(point - images[saddles[-1]]) > 1e-5:
+                images[peak] = point
+                saddles.append(peak)
+        if not missed:
+            return images, saddles
+        best = images.copy()
+        # The string may be balanced on a ridge.
+        images[1:-1] += (
+            0.3 * spacing * rng.standard_normal(images.shape[1]) / np.sqrt(images.shape[1])
+        )
+    warn(
+        "A peak of the route did not converge on a saddle, so the barrier is approximate. Raise "
+        "n_images, or smooth the potential."
+    )
+    return best, saddles
+
+
+def _peaks(energy: Array) -> list[int]:
+    from scipy.signal import find_peaks
+
+    return find_peaks(energy, prominence=1e-6 * np.ptp(energy))[0].tolist()
+
+
+def _labelled(potential: Potential, position: Array, saddles: list[int]) -> "xr.Dataset":
+    import xarray as xr
+
+    energy, space = potential.energy(position), space_of(potential)
+    length, height = length_unit(space), space.energy_unit
+    return xr.Dataset(
+        {
+            "position": (("image", "dof"), position, labelled("position", length)),
+            "energy": ("image", energy, labelled("energy", height)),
+            "saddle_position": (("saddle", "dof"), position[saddles], labelled("saddle", length)),
+            "saddle_energy": ("saddle", energy[saddles], labelled("energy of the saddle", height)),
+            "barrier": ((), energy.max() - energy[0], labelled("barrier", height)),
+        },
+        point_coordinates(space, position.shape[1]),
+    )

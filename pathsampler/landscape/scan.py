@@ -1,0 +1,90 @@
+"""A potential's energy on a grid, in up to three dimensions."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler import _flood, _validate
+from pathsampler._validate import Array
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.space import periods_of
+from pathsampler.potentials.tabulated.potential import tables_in, unsupported
+
+_POINTS = {1: 2000, 2: 200, 3: 50}  # on an axis
+
+
+def as_box(box: Any, dof: int | None) -> Array:
+    limits = np.atleast_2d(_validate.finite_array(box, "box"))
+    if limits.shape != (dof or len(limits), 2) or (limits[:, 0] >= limits[:, 1]).any():
+        raise ValueError("box must be one pair (low, high) per axis, with low < high.")
+    return limits
+
+
+def own_box(potential: Potential) -> Array | None:
+    """Where a potential lives, shape (dof, 2): a table's extent, or one period of every axis."""
+    if tables := tables_in(potential):
+        box = np.array([points[[0, -1]] for points in tables[0].axes])
+        periods = np.array(tables[0].periods)
+        return np.where(periods[:, None] > 0, box[:, :1] + np.outer(periods, [0, 1]), box)
+    periods = periods_of(potential, 0)
+    return np.outer(periods, [-0.5, 0.5]) if periods.size and periods.all() else None
+
+
+def axis_scales(box: Array) -> Array:
+    """Lengths that make the axes comparable. Axes of like size keep their ratio."""
+    extents = np.ptp(box, axis=1)
+    return extents if extents.max() > 10 * extents.min() else np.full(len(box), extents.max())
+
+
+@attrs.frozen(slots=False, eq=False)
+class Scan:
+    potential: Potential
+    axes: list[Array]
+    #: Whether each axis closes on itself.
+    wraps: list[bool]
+
+    @classmethod
+    def of(cls, potential: Potential, box: Array) -> "Scan":
+        periods, tables = periods_of(potential, len(box)), tables_in(potential)
+        wraps = [
+            bool(0 < p <= (1 + 1e-3) * np.ptp(side)) for p, side in zip(periods, box, strict=True)
+        ]
+        axes = []
+        for axis, (low, high) in enumerate(box):
+            n, high = _POINTS[len(box)], low + periods[axis] if wraps[axis] else high
+            if tables:  # a whole number of points per cell, so that every cell is seen
+                cells = len(tables[0].axes[axis]) - (not wraps[axis])
+                n = cells * max(n // cells, 1) + (not wraps[axis])
+            axes.append(np.linspace(low, high, n, endpoint=not wraps[axis]))
+        return cls(potential, axes, wraps)
+
+    @cached_property
+    def points(self) -> Array:
+        """Shape (node, dof)."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, len(self.axes))
+
+    @cached_property
+    def energy(self) -> Array:
+        """Shape (node,). Infinite where it is not a number."""
+        with np.errstate(all="ignore"):
+            energy = self.potential.energy(self.points)
+        return np.where(np.isfinite(energy), energy, np.inf)
+
+    @cached_property
+    def no_data(self) -> np.ndarray:
+        return unsupported(self.potential, self.points)
+
+    @cached_property
+    def beside(self) -> np.ndarray:
+        return _flood.neighbours([len(points) for points in self.axes], self.wraps)
+
+    @property
+    def spacing(self) -> Array:
+        return np.array([points[1] - points[0] for points in self.axes])
+
+    def nearest_node(self, x: Array) -> int:
+        index = np.round((x - self.points[0]) / self.spacing).astype(int)
+        modes: Any = ["wrap" if wraps else "clip" for wraps in self.wraps]
+        return int(np.ravel_multi_index(tuple(index), [len(a) for a in self.axes], modes))

@@ -1,0 +1,144 @@
+"""Converging on a stationary point with gradients alone, and leaving rigid motions out."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.prepare import evaluator_for, prepared
+
+_NEWTON_STEPS = 60
+_DENSE = 120  # degrees of freedom up to which the whole Hessian is formed
+
+
+@attrs.frozen(eq=False)
+class Landscape:
+    """A potential in units of `scale`, in which the features of interest are about 1 apart."""
+
+    potential: Potential
+    scale: Array
+    #: 2 or 3 if the energy is that of particles, and ignores their rigid motions; else 0.
+    rigid: int = 0
+
+    @classmethod
+    def near(cls, potential: Potential, x: Array, scale: Array, rigid: int = 0) -> "Landscape":
+        """With any finite-difference steps fixed for points like `x`."""
+        return cls(prepared(potential, evaluator_for(potential, x, 0.0), len(scale)), scale, rigid)
+
+    def energy(self, y: Array) -> Array:
+        return self.potential.energy(y * self.scale)
+
+    def gradient(self, y: Array) -> Array:
+        return self.potential.gradient(y * self.scale) * self.scale
+
+    def curvature(self, y: Array, v: Array) -> Array:
+        """H v at one point, for vectors of shape (n, dof)."""
+        size = np.maximum(np.linalg.norm(v, axis=-1, keepdims=True), 1e-300) / 1e-5
+        up, down = self.gradient(np.stack([y + v / size, y - v / size]))
+        return (up - down) * size / 2
+
+    def internal(self, y: Array) -> Callable[[Array], Array]:
+        """The projection that removes rigid motions at `y` from vectors of shape (..., dof)."""
+        if not self.rigid:
+            return lambda v: v
+        basis = rigid_motions(y, self.rigid)
+        return lambda v: v - (v @ basis) @ basis.T
+
+
+def rigid_motions(x: Array, dimensions: int) -> Array:
+    """An orthonormal basis of the translations and rotations of particles at `x`: (dof, k)."""
+    from scipy.linalg import orth
+
+    centred, units = (
+        x.reshape(-1, dimensions) - x.reshape(-1, dimensions).mean(axis=0),
+        np.eye(dimensions),
+    )
+    motions = [np.tile(unit, len(centred)) for unit in units]
+    for i, j in zip(*np.triu_indices(dimensions, 1), strict=True):
+        motions.append(
+            (np.outer(centred[:, i], units[j]) - np.outer(centred[:, j], units[i])).ravel()
+        )
+    return orth(np.transpose(motions), 1e-8)
+
+
+def rigid_dimensions(potential: Potential, points: Array) -> int:
+    """3 or 2 if moving `points`, as particles in that many dimensions, keeps their energy; or 0."""
+    from scipy.stats import special_ortho_group
+
+    rng = np.random.default_rng(0)
+    x = points + 0.02 * points.std() * rng.standard_normal(points.shape)
+    for dimensions in (3, 2):
+        if x.shape[1] % dimensions or x.shape[1] < 2 * dimensions:
+            continue
+        turn = special_ortho_group.rvs(dimensions, random_state=rng)
+        moved = x.reshape(len(x), -1, dimensions) @ turn + points.std() * rng.random(dimensions)
+        with np.errstate(all="ignore"):
+            at_rest, before, after = map(potential.energy, (points, x, moved.reshape(x.shape)))
+        if (np.abs(after - before) < 1e-4 * np.abs(before - at_rest)).all():
+            return dimensions
+    return 0
+
+
+def superposed(mobile: Array, target: Array, dimensions: int) -> Array:
+    """`mobile`, shape (..., dof), moved rigidly to fit `target`, shape (dof,) or the same."""
+    a, b = (x.reshape(*x.shape[:-1], -1, dimensions) for x in (mobile, target))
+    centre = b.mean(axis=-2, keepdims=True)
+    a = a - a.mean(axis=-2, keepdims=True)
+    left, _, right = np.linalg.svd(a.swapaxes(-1, -2) @ (b - centre))
+    left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
+    return (a @ left @ right + centre).reshape(mobile.shape)
+
+
+def newton(land: Landscape, y: Array, longest: float) -> Array | None:
+    """The stationary point near `y`, by steps of at most `longest`; None if it is not reached."""
+    from scipy.sparse.linalg import LinearOperator, minres
+
+    for _ in range(_NEWTON_STEPS):
+        internal = land.internal(y)
+        gradient = internal(land.gradient(y))
+        if len(y) <= _DENSE:
+            hessian = internal(land.curvature(y, internal(np.eye(len(y)))))
+            step = np.linalg.lstsq((hessian + hessian.T) / 2, -gradient, rcond=1e-7)[0]
+        else:
+            product = _product(land, y)
+            step = minres(
+                LinearOperator((len(y),) * 2, product, dtype=float),
+                -gradient,
+                rtol=1e-5,
+                maxiter=400,
+            )[0]
+        length = float(np.linalg.norm(step))
+        if not np.isfinite(length):
+            return None
+        y = y + step * min(1.0, longest / max(length, 1e-300))
+        if length < 1e-7:
+            return y
+    return None
+
+
+def _product(land: Landscape, y: Array) -> Callable[[Array], Array]:
+    internal = land.internal(y)
+    return lambda v: internal(land.curvature(y, internal(np.ravel(v))))
+
+
+def count_unstable(land: Landscape, y: Array) -> int:
+    """How many directions lead downhill from a stationary point; beyond two, at least two."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    if len(y) <= _DENSE:
+        internal = land.internal(y)
+        hessian = internal(land.curvature(y, internal(np.eye(len(y)))))
+        curvatures = np.linalg.eigvalsh((hessian + hessian.T) / 2)
+    else:
+        operator = LinearOperator((len(y),) * 2, _product(land, y), dtype=float)
+        guess = np.random.default_rng(0).standard_normal(len(y))
+        shift = abs(eigsh(operator, 1, v0=guess, tol=1e-2, return_eigenvectors=False)[0])
+        lifted = LinearOperator(operator.shape, lambda v: shift * v - operator @ v, dtype=float)
+        curvatures = np.append(
+            shift - eigsh(lifted, 2, v0=guess, tol=1e-5, return_eigenvectors=False), shift
+        )
+    return int(
+        (curvatures < -(1e-6 if len(y) <= _DENSE else 1e-4) * np.abs(curvatures).max()).sum()
+    )

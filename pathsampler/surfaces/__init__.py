@@ -1,0 +1,1 @@
+"""Free-energy files, as sampling programs and spreadsheets write them."""

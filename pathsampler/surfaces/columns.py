@@ -1,0 +1,147 @@
+"""Columns of numbers from text, whatever its separators, titles and decimal mark."""
+
+import collections
+import csv
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pathsampler._validate import Array
+
+Lines = list[tuple[int, str]]
+_COMMENTS = ("#", "@", "&", "%", "!", "//")
+_MISSING = ("", "na", "n/a", "#n/a", "none", "null", "-", "--", "#num!")
+
+
+class Columns(NamedTuple):
+    path: Path
+    #: Shape (row, column), and each row's line in the file.
+    values: Array
+    numbers: np.ndarray
+    #: The comments and titles above the first row.
+    preamble: list[str]
+    #: The last of those that can be the columns' headings, split; else empty.
+    headings: list[str]
+
+    def error(self, row: int | None, message: str) -> ValueError:
+        place = "" if row is None else f", line {self.numbers[row]}"
+        return ValueError(f"{self.path}{place}: {message}")
+
+
+def _separated(separator: str) -> Callable[[str], list[str]]:
+    def split(line: str) -> list[str]:
+        if '"' not in line:
+            return line.rstrip("\n").split(separator)
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+    return split
+
+
+_SPLITTERS = (*map(_separated, ";|,"), str.split, _separated("\t"))
+
+
+def _number(field: str) -> float:
+    try:
+        return float(field)
+    except ValueError:
+        text = field.strip().strip("\"'").lower()
+        if text in _MISSING:
+            return np.nan
+        text = text.replace(",", ".").replace("−", "-").replace("∞", "inf")
+        return float(re.sub(r"(?<=\d)d(?=[-+\d])", "e", text))  # Fortran's exponent
+
+
+def _numbers(fields: list[str]) -> list[float] | None:
+    try:
+        return [_number(field) for field in fields]
+    except ValueError:
+        return None
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(_COMMENTS) or not line.strip(' \t\n,;|"')
+
+
+def _without_text(
+    split: Callable[[str], list[str]], sample: list[str]
+) -> Callable[[str], list[str]]:
+    """`split`, less any column that holds remarks or labels."""
+    rows = [split(line) for line in sample]
+    words = collections.Counter(
+        i
+        for row in rows
+        for i, field in enumerate(row)
+        if re.search(r"[^\W\deE]", field) and not _numbers([field])
+    )
+    text = {i for i, count in words.items() if count > max(0.2 * len(rows), 3)}
+    return lambda line: [field for i, field in enumerate(split(line)) if i not in text]
+
+
+def _dialect(lines: Lines, path: Path) -> tuple[Callable[[str], list[str]], int]:
+    """The way of splitting that gives most lines the same two or more numbers, and how many."""
+    body = [line for _, line in lines if not _is_comment(line)]
+    sample, best = body[:: len(body) // 500 + 1], (0, _SPLITTERS[0], 0)
+    for split in (*_SPLITTERS, *(_without_text(split, sample) for split in _SPLITTERS)):
+        rows = (_numbers(split(line)) for line in sample)
+        widths = collections.Counter(len(row) for row in rows if row and len(row) > 1)
+        for width, votes in widths.most_common(1):
+            best = (votes, split, width) if votes > best[0] else best
+    if not best[0]:
+        raise ValueError(
+            f"{path} holds no table of numbers. Give a column for each coordinate, and one for the "
+            "energy."
+        )
+    return best[1:]
+
+
+def read_columns(lines: Lines, path: Path) -> Columns:
+    split, width = _dialect(lines, path)
+    rows: list[list[float]] = []
+    numbers, preamble, footer = [], [], None
+    for number, line in lines:
+        if _is_comment(line):
+            preamble += [] if rows else [line.strip()]
+            continue
+        row = _numbers(split(line))
+        if row is not None and not rows and np.isnan(row).all():
+            continue  # a row of units, all of them blank
+        if row is None and re.search(r"[^\W\deE]", "".join(split(line)[:1]) if rows else line):
+            # Text: a title, the headings again, or a footer if no more numbers follow.
+            if not rows:
+                preamble.append(line.strip("\n"))
+            elif line.strip("\n") not in preamble:
+                footer = footer or (number, line)
+            continue
+        if row is None or len(row) != width or footer:
+            number, line = footer or (number, line)
+            raise ValueError(
+                f"{path}, line {number}: expected {width} numbers, but found "
+                f"{line.strip()[:60]!r}. If the file was cut short, copy or write it again; "
+                "otherwise mend that line."
+            )
+        rows.append(row)
+        numbers.append(number)
+    values = np.array(rows)
+    headings = _headings(preamble, split, width)
+    # Spreadsheets leave empty columns, and pandas an index with no heading.
+    first = split(next(line for number, line in lines if number == numbers[0]))
+    used = ~np.isnan(values).all(axis=0) | [bool(field.strip(' \n"')) for field in first]
+    if headings and headings[0].lower() in ("", "index", "unnamed: 0", "id", "row"):
+        used[0] &= not np.array_equal(np.sort(values[:, 0]) - values[:, 0].min(), range(len(rows)))
+    headings = [text for text, keep in zip(headings, used, strict=False) if keep]
+    return Columns(path, values[:, used], np.array(numbers), preamble, headings)
+
+
+def _headings(preamble: list[str], split: Callable[[str], list[str]], width: int) -> list[str]:
+    for line in reversed([line for line in preamble if line.strip(" \t,;|")][-1:]):
+        line = line.lstrip("#%!/") if not line.startswith(("@", "#!")) else ""
+        # A unit in brackets, and a few phrases, belong to the word before.
+        words = re.findall(r"(?i)(?:free energy|[^\s(\[]+)(?:\s*[(\[][^)\]]*[)\]])*", line)
+        for fields in (split(line), re.split(r"\t+|\s{2,}", line.strip()), words):
+            names = [field.strip().strip("\"'").strip() for field in fields]
+            if len(names) == width and _numbers(names) is None:
+                return names
+    return []

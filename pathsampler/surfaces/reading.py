@@ -1,0 +1,175 @@
+"""read_surface: tell the format, read it, and settle its periods and placeholders."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler._text import fitting_in_memory, numbered_lines
+from pathsampler._validate import Array
+from pathsampler.errors import warn
+from pathsampler.potentials.tabulated.potential import TabulatedPotential
+from pathsampler.surfaces import colvars, plumed, xpm, xvg
+from pathsampler.surfaces.columns import read_columns
+from pathsampler.surfaces.grid import Surface, energy_column, gridded, split_unit
+
+MOST_ROWS = 4_000_000
+_TOO_LARGE = "write a coarser grid"
+_WHAM_PLACEHOLDER = 9999999
+_ANGLES = {2 * math.pi: "rad", 360.0: "degree"}
+_NOTABLE_LOWERING = 0.02
+
+
+def read_surface(
+    path: str | os.PathLike[str],
+    *,
+    smoothing: ArrayLike = 0.0,
+    periodic: Mapping[str, float] | Sequence[str] | bool | None = None,
+    unsampled: float | None = None,
+    column: int | str | None = None,
+) -> TabulatedPotential:
+    """Read a free-energy surface in one to three dimensions. The format is told by the content.
+
+    It may be a PLUMED grid or HILLS file, a Colvars .pmf, WHAM's output, a GROMACS .xvg or .xpm,
+    or any table of coordinates and an energy, with its rows in any order. Names, units and periods
+    are the file's, where it has them. Energies are neither shifted nor converted.
+
+    Parameters
+    ----------
+    path : path
+        Zipped or not, of up to 4,000,000 rows.
+    smoothing : float or sequence of float
+        As for `TabulatedPotential`.
+    periodic : mapping of str to float, or sequence of str, or bool, optional
+        Periods to add to the file's, as ``{"phi": 360}``; a period of 0 makes an axis open.
+        Names alone, or True for all axes, take the period from the axis. False makes all open.
+        Unnamed axes are x, y and z.
+    unsampled : float, optional
+        As for `TabulatedPotential`. The placeholders that a format defines need none.
+    column : int or str, optional
+        The energy's column, by its heading or counting from 0. The default is the one whose
+        heading says so, or the first after the coordinates.
+
+    Returns
+    -------
+    TabulatedPotential
+
+    Raises
+    ------
+    OSError, ValueError
+        With one line that names the file, the place and the remedy.
+
+    Warns
+    -----
+    SamplingWarning
+        If an axis looks periodic, a value looks like a placeholder, or smoothing lowers the main
+        barrier by over 2 %.
+    """
+    path = Path(path)
+    with fitting_in_memory(path, _TOO_LARGE):
+        surface = _parse(path, column)
+    names, periods = surface.names, _periods(surface, periodic, path)
+    units = [split_unit(heading)[1] for heading in surface.headings or [""] * len(names)]
+    for axis, period in enumerate(periods):
+        units[axis] = _ANGLES.get(period, "1") if units[axis] == "1" else units[axis]
+    try:
+        table = TabulatedPotential(
+            np.where(surface.values == _WHAM_PLACEHOLDER, np.nan, surface.values),
+            [
+                _fitted_to(points, period)
+                for points, period in zip(surface.axes, periods, strict=True)
+            ],
+            variables=names,
+            periodic={name: period for name, period in zip(names, periods, strict=True) if period},
+            smoothing=smoothing,
+            unsampled=unsampled,
+            units=dict(zip(names, units, strict=True)),
+            energy_unit=split_unit(surface.energy_heading)[1],
+        )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    before, after = table.smoothed_barrier or (0.0, 0.0)
+    if before - after > _NOTABLE_LOWERING * before:
+        warn(
+            f"Smoothing lowered the main barrier of {path} from {before:.3g} to {after:.3g}, which "
+            "raises rates. Use no more than the noise needs."
+        )
+    return table
+
+
+def _parse(path: Path, column: int | str | None) -> Surface:
+    lines = list(itertools.islice(numbered_lines(path, _TOO_LARGE), MOST_ROWS + 1))
+    if len(lines) > MOST_ROWS:
+        raise ValueError(f"{path} is over the limit of {MOST_ROWS:,} rows; {_TOO_LARGE}.")
+    if xpm.matches(lines):
+        return xpm.read(lines, path)
+    table = read_columns(lines, path)
+    formats: tuple[Any, ...] = plumed, colvars, xvg
+    for form in formats:
+        if form.matches(table):
+            return form.read(table, column)
+    return gridded(table, energy_column(table, column))[0]
+
+
+def _periods(surface: Surface, given: Any, path: Path) -> list[float]:
+    names, axes = surface.names, dict(zip(surface.names, surface.axes, strict=True))
+    if isinstance(given, bool):
+        given = names if given else dict.fromkeys(names, 0.0)
+    given = [given] if isinstance(given, str) else given or {}
+    if not (np.iterable(given) and set(given) <= set(names)):
+        raise ValueError(
+            f"periodic must name some of the variables of {path}, {names}, as "
+            f"{{{names[0]!r}: 360}}."
+        )
+    if not isinstance(given, Mapping):
+        given = {
+            k: _angular_period(axes[k]) or np.ptp(axes[k]) + np.diff(axes[k]).mean() for k in given
+        }
+    periods = []
+    for axis, (name, stated) in enumerate(zip(names, surface.periods, strict=True)):
+        period = float(given.get(name, stated) or 0)
+        # A period typed or printed as 6.2832 is meant to be 2π.
+        periods.append(next((turn for turn in _ANGLES if abs(period / turn - 1) < 6e-4), period))
+        if not period and name not in given and (turn := _apparent_period(surface, axis)):
+            warn(
+                f"In {path}, {name} looks periodic, but the file does not say so. Pass "
+                f"periodic={{{name!r}: {turn:.6g}}} if it is, or {{{name!r}: 0}} if it is not."
+            )
+    return periods
+
+
+def _angular_period(points: Array) -> float | None:
+    """A whole turn, if the axis covers one: its end left out, repeated or padded."""
+    if len(points) < 2:
+        return None
+    step = np.diff(points).mean()
+    for turn in _ANGLES:
+        whole_cells = abs(turn / step - round(turn / step)) < 0.05 + 3e-4 * turn / step
+        if whole_cells and turn - 1.2 * step < np.ptp(points) < 1.5 * turn:
+            return turn
+    return None
+
+
+def _apparent_period(surface: Surface, axis: int) -> float | None:
+    points = surface.axes[axis]
+    if not (turn := _angular_period(points)):
+        return None
+    rows, n = np.moveaxis(surface.values, axis, 0), round(turn / np.diff(points).mean())
+    if len(points) <= n + 1:
+        return turn
+    repeats = np.isclose(rows[n:], rows[: len(points) - n], rtol=1e-3, equal_nan=True)
+    return turn if repeats.mean() > 0.9 else None
+
+
+def _fitted_to(points: Array, period: float) -> Array:
+    """Points that divide the period exactly, if these do so but for their rounding."""
+    if not period or len(points) < 2:
+        return points
+    step, index = period / max(round(period / np.diff(points).mean()), 1), np.arange(len(points))
+    exact = np.mean(points - step * index) + step * index
+    return exact if 1e-9 * step < np.abs(exact - points).max() < 0.05 * step else points
