@@ -4,8 +4,10 @@ from pathsampler import plotting
 from pathsampler._version import __version__
 from pathsampler.analysis.channels import channel_fractions, classify
 from pathsampler.analysis.duration import scan_duration, suggest_duration
+from pathsampler.analysis.kinetics import solve_kinetics
+from pathsampler.analysis.mechanisms import committor_channels
 from pathsampler.analysis.proteins import protein_profiles
-from pathsampler.analysis.transitions import path_density, transition_path_times
+from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
 from pathsampler.analysis.verdict import Diagnosis, diagnose
 from pathsampler.analysis.weights import resample, weighted_statistics
 from pathsampler.bridge import Bridge
@@ -17,7 +19,7 @@ from pathsampler.drifts.harmonic import ExactHarmonic
 from pathsampler.drifts.line import BarrierCrossing, LowTemperature
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.effective import EffectivePotential
-from pathsampler.errors import NonFinitePathError, SamplingWarning
+from pathsampler.errors import NonFinitePathError, SamplingWarning, TrappedPathError
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
@@ -39,13 +41,16 @@ from pathsampler.potentials.models import DoubleWell, MexicanHat, MuellerBrown
 from pathsampler.potentials.space import Space
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
+from pathsampler.reaction import Reaction
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
+from pathsampler.regions import Ball, Region
 from pathsampler.simulation import Simulation
 from pathsampler.surfaces.reading import read_surface
 
 __all__ = [
     "Action",
+    "Ball",
     "BarrierCrossing",
     "Bridge",
     "Context",
@@ -79,7 +84,9 @@ __all__ = [
     "PathWeight",
     "PinnedEuler",
     "Potential",
+    "Reaction",
     "Refiner",
+    "Region",
     "SamplingWarning",
     "Simulation",
     "Space",
@@ -88,10 +95,12 @@ __all__ = [
     "StructurePair",
     "SymbolicPotential",
     "TabulatedPotential",
+    "TrappedPathError",
     "__version__",
     "channel_fractions",
     "check_derivatives",
     "classify",
+    "committor_channels",
     "diagnose",
     "find_minima",
     "minimum_energy_path",
@@ -105,7 +114,9 @@ __all__ = [
     "resample",
     "rmsd",
     "scan_duration",
+    "solve_kinetics",
     "suggest_duration",
+    "time_average",
     "transition_path_times",
     "weighted_statistics",
     "write_trajectory",

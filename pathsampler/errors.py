@@ -43,3 +43,26 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SamplingWarning, stacklevel=level)
+
+
+class TrappedPathError(ValueError, RuntimeError):
+    """A path did not reach either region within the limit. None is ever cut short.
+
+    Attributes
+    ----------
+    position : ndarray, shape (dof,)
+        Where it stayed.
+    """
+
+    def __init__(self, what: str, position: np.ndarray, remedy: str) -> None:
+        where = np.array2string(
+            position, precision=3, threshold=6, separator=", ", suppress_small=True
+        )
+        super().__init__(
+            f"{what}: it is trapped in the well near {where}. Make that well part of a region and "
+            f"study the two steps apart, or {remedy}."
+        )
+        self.position, self._words = position, (what, remedy)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._words[0], self.position, self._words[1])

@@ -13,17 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
+from pathsampler._libraries import one_thread_per_library
 from pathsampler._machine import usable_cores
 from pathsampler._validate import Array
 from pathsampler.bridge import Bridge
 from pathsampler.checks.registry import findings
 from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import warn
 from pathsampler.execution import memory
 from pathsampler.execution.job import Job
-from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.execution.progress import progress_bar
 from pathsampler.execution.workers import compute, is_dask
 from pathsampler.integrators import EulerMaruyama, Integrator
@@ -49,21 +48,28 @@ def _observers(value: Any) -> tuple[Observer, ...]:
     return tuple(_validate.instance(one, Observer, "observers", "[Energy()]") for one in given)
 
 
+def _default_observers(simulation: "Simulation") -> tuple[Observer, ...]:
+    is_bridge = isinstance(simulation.bridge, Bridge)
+    return (Action(), MeanPath(), PathWeight()) if is_bridge else (MeanPath(),)
+
+
 @attrs.frozen(slots=False, eq=False)
 class Simulation:
-    """A way to sample a bridge.
+    """A way to sample a bridge or a reaction.
 
     Parameters
     ----------
-    bridge : Bridge
+    bridge : Bridge or Reaction
     drift : DriftModel
-        It has no default, because it is a scientific choice.
+        The method. It has no default, because it is a scientific choice. A reaction takes
+        `ExactGrid`.
     dt : float
         The longest time step. It is shortened until a whole number of steps lies between frames;
         the one in use is ``context.dt``, and the result records it.
     integrator : Integrator
     observers : sequence of Observer
-        These replace the default three: `Action`, `MeanPath` and `PathWeight`.
+        These replace the default three: `Action`, `MeanPath` and `PathWeight`. A reaction's default
+        is `MeanPath` alone, and its paths always have weights.
     effective_potential : EffectivePotential, optional
         To choose how V is computed. It must have the bridge's potential and kT.
     refiner : Refiner, optional
@@ -82,12 +88,14 @@ class Simulation:
     (50, 101, 1)
     """
 
-    bridge: Bridge
-    drift: DriftModel
+    bridge: Any
+    drift: Any
     dt: float = attrs.field(kw_only=True, converter=_validate.field(_validate.positive))
     integrator: Integrator = attrs.field(kw_only=True, default=EulerMaruyama())
     observers: tuple[Observer, ...] = attrs.field(
-        kw_only=True, default=(Action(), MeanPath(), PathWeight()), converter=_observers
+        kw_only=True,
+        default=attrs.Factory(_default_observers, takes_self=True),
+        converter=_observers,
     )
     effective_potential: EffectivePotential | None = attrs.field(kw_only=True, default=None)
     refiner: Refiner | None = attrs.field(kw_only=True, default=None)
@@ -117,7 +125,7 @@ class Simulation:
                     "effective_potential has another potential or kT than the bridge; use "
                     "EffectivePotential(bridge.potential, bridge.kT, method)."
                 )
-        if not self.bridge.duration / self.dt < 1e12:
+        if isinstance(self.bridge, Bridge) and not self.bridge.duration / self.dt < 1e12:
             raise ValueError(f"dt={self.dt:g} makes more than 1e12 steps; use a longer one.")
 
     @cached_property
@@ -131,6 +139,7 @@ class Simulation:
 
     def drift_at(self, x: ArrayLike, time_left: float) -> Array:
         """Evaluate the drift b(x, τ): shape (..., dof) to (..., dof)."""
+        _validate.instance(self.bridge, Bridge, "For drift_at, the problem", "Bridge(...)")
         points = _validate.points(x, self.bridge.dof)
         flat = np.ascontiguousarray(points.reshape(-1, self.bridge.dof))
         time_left = _validate.positive(time_left, "time_left")
@@ -172,12 +181,16 @@ class Simulation:
         Returns
         -------
         xarray.Dataset
-            ``position`` (path, time, dof), and the observers' and the refiner's variables.
+            ``position`` (path, time, dof), and the observers' and the refiner's variables. A
+            reaction's frames are even in each path's own time, so ``time`` runs from 0 to 1; it
+            adds ``duration`` and ``log_weight`` (path), and the rates of `solve_kinetics`.
 
         Raises
         ------
         NonFinitePathError
             If a path becomes NaN or infinite. None is ever dropped or retried.
+        TrappedPathError
+            If a reactive path outlasts its method's limit.
 
         Warns
         -----
@@ -199,7 +212,7 @@ class Simulation:
             store = None if output is None else stack.enter_context(Store(output, resume))
             if seed is None and (store is None or (seed := store.seed) is None):
                 seed = secrets.randbits(63)
-            job = Job(attrs.evolve(self._sampler, seed=seed), self.observers)
+            job = Job(attrs.evolve(self._sampler, seed=seed), self._sampler.suited(self.observers))
             local_workers = 0 if executor else workers or usable_cores()
             memory.check_fits(job, n_paths, local_workers, stored=store is not None)
             schema = Schema(job, setup.attributes(job))

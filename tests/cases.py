@@ -2,7 +2,8 @@
 
 The numbers in data/reference.json were computed by code independent of this package: "drifts" by
 converged quadrature, "approximate" from 10,000 Euler paths of the paper's equations, and "exact"
-by a transfer operator. Profiles are at tenths of the duration.
+by a transfer operator. Profiles are at tenths of the duration. Those in data/reactions.json are
+likewise independent, by finite volumes on 500 × 500 points.
 """
 
 import json
@@ -18,6 +19,7 @@ DATA = Path(__file__).parent / "data"
 SHARED = Path(__file__).parents[2] / "shared"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 APPROXIMATE, EXACT = REFERENCE["approximate"], REFERENCE["exact"]
+REACTIONS = json.loads((DATA / "reactions.json").read_text())
 MUELLER = EXACT["mueller_AB"]["formula"]
 
 #: In standard errors. One comparison in 150,000 exceeds it by chance; the suite makes about 5,000.
@@ -63,6 +65,26 @@ class Rotated(ps.Potential):
 
 def potential_of(case):
     return ps.MuellerBrown() if case["formula"] == MUELLER else ps.MexicanHat()
+
+
+def reaction_of(name, potential=None):
+    case = REACTIONS[name]
+    periodic = dict.fromkeys("xy", 2 * np.pi) if case["periodic"] else None
+    potential = potential or ps.SymbolicPotential(case["formula"], "x y", periodic=periodic)
+    regions = (ps.Ball(*case[region]) for region in ("reactant", "product"))
+    diffusion = _sticky if name == "sticky_barrier" else case["diffusion"]
+    return ps.Reaction(potential, *regions, case["kT"], diffusion=diffusion)
+
+
+def _sticky(x):
+    return np.stack([1 - 0.9 * np.exp(-4 * (x[..., 0] - 0.2) ** 2), 0.3 + 0 * x[..., 0]], axis=-1)
+
+
+def net_crossings(x, cut, period=0):
+    """How often each path, shape (path, time, 2), crosses x = cut[0] above y = cut[1], net."""
+    side = np.floor((x[..., 0] - cut[0]) / period) if period else (x[..., 0] > cut[0]) * 1.0
+    height = (x[:, 1:, 1] + x[:, :-1, 1]) / 2
+    return (np.diff(side, axis=1) * (bool(period) | (height > cut[1]))).sum(axis=1)
 
 
 def bridge_of(case, potential=None):

@@ -30,9 +30,18 @@ PUBLIC = """
     read_surface
     find_minima
     minimum_energy_path
+    Reaction
+    Ball Region
+    solve_kinetics
+    committor_channels
+    time_average
+    TrappedPathError
     SamplingWarning NonFinitePathError plotting __version__
 """
-PLOTS = "channels coordinate density energy histogram paths potential profile protein scan"
+PLOTS = (
+    "channels committor coordinate current density energy histogram paths potential profile "
+    "protein scan"
+)
 
 
 def test_the_public_names():

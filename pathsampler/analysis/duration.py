@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
+from pathsampler.bridge import Bridge
 from pathsampler.checks.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.errors import warn
 from pathsampler.observers.action import Action, PathWeight
@@ -42,6 +43,7 @@ def scan_duration(
     """
     import xarray as xr
 
+    _validate.instance(simulation.bridge, Bridge, "The simulation's problem", "one with a duration")
     times = np.atleast_1d(_validate.finite_array(durations, "durations"))
     if times.ndim != 1 or not times.size or (times <= 0).any():
         raise ValueError("durations must be a list of positive numbers.")

@@ -8,10 +8,10 @@ import numpy as np
 
 from pathsampler import _validate
 from pathsampler._validate import Array
-from pathsampler.analysis.weights import path_weights
+from pathsampler.analysis.weights import Weights, path_weights, statistics
 from pathsampler.potentials.space import lower_edges, wrapped
 from pathsampler.results.frames import labelled, path_chunks, recorded_space, variable_attributes
-from pathsampler.results.selection import usable
+from pathsampler.results.selection import per_path, usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,10 @@ def transition_path_times(
             )
         arrival = arrived.argmax(axis=1)
         durations[rows] = time[arrival] - time[departure[np.arange(len(x)), arrival]]
-    attrs = labelled("transition-path time", paths["time"].attrs.get("units", "1"))
+    durations *= _time_scales(paths)
+    attrs = labelled(
+        "transition-path time", paths.get("duration", paths["time"]).attrs.get("units", "1")
+    )
     name = "transition_path_time"
     return xr.DataArray(durations, {"path": paths["path"]}, "path", name=name, attrs=attrs)
 
@@ -73,7 +76,7 @@ def path_density(
 ) -> "xr.DataArray":
     """The density of the paths in space, averaged over time. It integrates to 1.
 
-    Periodic coordinates are wrapped into one period.
+    Periodic coordinates are wrapped into one period. A long reactive path counts for more.
 
     Parameters
     ----------
@@ -114,7 +117,7 @@ def path_density(
         periods[chosen] > 0, np.resize([low, low + periods], (len(limits), dof))[:, chosen], limits
     )
     edges = [np.histogram_bin_edges(column, bins) for column in limits.T]
-    in_time = _time_shares(paths)
+    in_time, weights = _time_shares(paths), weights * _time_scales(paths)
     counts = np.zeros((bins,) * len(chosen))
     for rows, x in chunks():
         counts += np.histogramdd(x, edges, weights=np.outer(weights[rows], in_time).ravel())[0]
@@ -126,6 +129,49 @@ def path_density(
     powers = Counter(label["units"] for *_, label in coords.values() if label["units"] != "1")
     attrs = labelled("path density", " ".join(f"{u}^-{n}" for u, n in powers.items()) or "1")
     return xr.DataArray(density, coords, list(coords), name="path_density", attrs=attrs)
+
+
+def time_average(paths: "xr.Dataset", values: Any = "position") -> "xr.Dataset":
+    r"""The average of a quantity over all the time spent on the paths, with its standard error.
+
+    .. math:: \bar f = \sum_p w_p \int f\,dt \Big/ \sum_p w_p t_p
+
+    The frames of a long reactive path stand for more time than those of a short one, so this is
+    not the mean over ``time`` of `weighted_statistics`.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset
+    values : str, xarray.DataArray or array_like, shape (path, time, ...)
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mean`` and ``mean_error``, shape (...).
+    """
+    paths = usable(paths)
+    series, shares = per_path(paths, values, "values"), _time_shares(paths)
+    series = (
+        series.sortby("time").transpose("path", "time", ...) if "time" in series.indexes else series
+    )
+    if series.shape[1:2] != shares.shape:
+        raise ValueError(
+            f"values must have dimensions (path, time, ...); got {dict(series.sizes)}."
+        )
+    means = [np.tensordot(x, shares / shares.sum(), (1, 0)) for _, x in path_chunks(series)]
+    weights, families = path_weights(paths)
+    weights = weights * _time_scales(paths)
+    each = series.isel({series.dims[1]: 0}, drop=True).copy(data=np.concatenate(means))
+    return statistics(each, Weights(weights / weights.sum(), families))[["mean", "mean_error"]]
+
+
+def _time_scales(paths: "xr.Dataset") -> Any:
+    """What turns ``time`` into time: a reactive path's duration, or 1 for a bridge."""
+    if "reactant" not in paths.attrs and not ("duration" in paths and "start" not in paths.attrs):
+        return 1.0
+    if "duration" not in paths:
+        raise ValueError("These reactive paths have lost their duration; keep it when you select.")
+    return paths["duration"].values
 
 
 def _time_shares(paths: "xr.Dataset") -> Array:

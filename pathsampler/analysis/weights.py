@@ -10,6 +10,7 @@ from pathsampler.errors import warn
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import per_path, usable
 from pathsampler.results.weights import effective_size, families, normalised_weights, worth
+from pathsampler.samplers.reactive import rate_labels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -149,10 +150,11 @@ def resample(
     rng = np.random.default_rng(seed)
     marks = (rng.random() + np.arange(n)) / n
     chosen = rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks, side="right"))
+    kept = rate_labels("1")  # a reaction's rates are not the sample's own
     ensemble = [
         name for name, v in paths.data_vars.items() if "path" not in v.dims or name in _SUMMARIES
     ]
-    drawn = paths.drop_vars(ensemble).isel(path=chosen)
+    drawn = paths.drop_vars(set(ensemble) - kept.keys()).isel(path=chosen)
     source, family = drawn.get("source_path", drawn["path"]).values, families(paths)
     copies = np.bincount(chosen if family is None else family[chosen])
     size = min(effective_size(copies), worth(paths, weights))

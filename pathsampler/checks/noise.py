@@ -18,7 +18,7 @@ _CELLS = 1.2  # the width of smoothing that removes it
 
 def measure(run: Run) -> dict[str, Any]:
     noises = {noise_near(table, run.points): table for table in tables_in(run.problem.potential)}
-    if not noises:
+    if not noises or not run.stepping:  # only a bridge needs second derivatives
         return {}
     widths = [f"{_CELLS * np.diff(points).mean():.2g}" for points in noises[max(noises)].axes]
     smoothing = widths[0] if len(set(widths)) == 1 else f"({', '.join(widths)})"

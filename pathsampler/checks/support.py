@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pathsampler.checks.base import Finding, Run, fault
-from pathsampler.potentials.tabulated.potential import tables_in, unsupported
+from pathsampler.checks.base import Finding, Run, Verdict, fault
+from pathsampler.potentials.tabulated.potential import suspect, tables_in, unsupported
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.weights import normalised_weights
+from pathsampler.samplers.committed import Committed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,14 +23,29 @@ def measure(run: Run) -> dict[str, float]:
     potential, paths = run.problem.potential, run.paths
     if not tables_in(potential):
         return {}
-    strays = np.empty(paths.sizes["path"], dtype=bool)
+    touched = np.empty((2, paths.sizes["path"]), dtype=bool)
     for rows, x in path_chunks(paths["position"]):
-        strays[rows] = unsupported(potential, x.reshape(-1, x.shape[-1])).reshape(len(x), -1).any(1)
-    weight = np.average(strays, weights=normalised_weights(paths))
-    return {"unsupported_fraction": float(strays.mean()), "unsupported_weight": float(weight)}
+        for found, where in zip(touched, (unsupported, suspect), strict=True):
+            found[rows] = where(potential, x.reshape(-1, x.shape[-1])).reshape(len(x), -1).any(1)
+    strays, doubtful = np.average(touched, axis=1, weights=normalised_weights(paths)).tolist()
+    measures = {"placeholder_weight": doubtful} if doubtful else {}
+    if isinstance(run.sampler, Committed):  # its walls reflect
+        return measures
+    return measures | {
+        "unsupported_fraction": float(touched[0].mean()),
+        "unsupported_weight": strays,
+    }
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
+    if (doubtful := paths.attrs.get("placeholder_weight", 0)) > _MOST_STRAYING:
+        advice = (
+            f"Paths with {doubtful:.0%} of the weight cross the table's plateau or outlier, which "
+            "may not be energies. If it stands for no data, mark it as unsampled."
+        )
+        yield Finding(
+            "plateau", f"{doubtful:.0%} of the weight crosses it", Verdict.UNCHECKED, advice, True
+        )
     if not (fraction := paths.attrs.get("unsupported_fraction")):
         return
     weight = paths.attrs.get("unsupported_weight", fraction)

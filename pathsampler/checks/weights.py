@@ -55,6 +55,8 @@ def _grade(size: float, n: int, remedy: str) -> tuple[Verdict, str | None]:
 
 
 def _remedy(paths: "xr.Dataset") -> str:
+    if "drift" not in paths.attrs:
+        return "ask for more paths."
     if smooth := noise.remedy(paths):
         if "ExactGrid" in paths.attrs["drift"]:
             return f"{smooth[0].lower()}{smooth[1:]}."

@@ -2,13 +2,14 @@
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pathsampler._version import __version__
-from pathsampler.cli import demo, info, protein
+from pathsampler.cli import demo, info, protein, surface
 from pathsampler.errors import NonFinitePathError, SamplingWarning
 
 
@@ -22,7 +23,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pathsampler", description="Sample transition paths.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (("demo", demo), ("protein", protein), ("info", info)):
+    for name, module in (
+        ("demo", demo),
+        ("surface", surface),
+        ("protein", protein),
+        ("info", info),
+    ):
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
@@ -51,4 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _say(kind: str, message: Any) -> None:
     text = " ".join(str(message).split()).replace("resume=True", "--resume")
+    # Advice names Python's arguments; here they are flags.
+    text = re.sub(r"\b(unsampled|smoothing|column)=", r"--\1 ", text)
+    text = re.sub(r"(?:periodic=)?\{'([^']*)': ([^}]*)\}", r"--periodic \1=\2", text)
     print(f"pathsampler: {kind}: {text}", file=sys.stderr)

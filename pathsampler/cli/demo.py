@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pathsampler import _validate, plotting
-from pathsampler._files import atomic
 from pathsampler._validate import Array
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.bridge import Bridge
-from pathsampler.cli.outputs import existing_outputs
+from pathsampler.cli.outputs import existing_outputs, save
 from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.line import BarrierCrossing
 from pathsampler.potentials.models import MexicanHat, MuellerBrown
@@ -78,7 +77,7 @@ def run(options: argparse.Namespace) -> None:
             paths = Simulation(bridge, drift, dt=dt).run(n, seed=seed)
             if case in _PAPER_DIRECT:
                 paths["channel"] = classify(paths, _route)
-            results[case, method] = _save(paths, directory / f"{case}_{method}.nc")
+            results[case, method] = save(paths, directory / f"{case}_{method}.nc")
         paper, true = results[case, "paper"], results[case, "true"]
         row = f"{case:12}{_PAPER_R[case]:7.3f}{float(paper.quality_factor):7.3f}"
         row += f"{float(paper.effective_sample_size):14.1f}{float(true.effective_sample_size):7.0f}"
@@ -89,17 +88,11 @@ def run(options: argparse.Namespace) -> None:
 
     simulation = Simulation(bridges["mueller_AB"], BarrierCrossing(), dt=1e-4)
     durations = [0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.07, 0.08, 0.1, 0.125, 0.15]
-    scan = _save(scan_duration(simulation, durations, n, seed=seed), directory / "scan.nc")
+    scan = save(scan_duration(simulation, durations, n, seed=seed), directory / "scan.nc")
     for name, figure in zip(_FIGURES, _figures(bridges, results, scan), strict=True):
         figure.savefig(directory / name, dpi=110)
     print("\nA small R does not make the paths true: compare the effective numbers of paths.")
     print(f"Wrote the paths as netCDF files, and {', '.join(_FIGURES)}, in {directory}")
-
-
-def _save(data: "xr.Dataset", path: Path) -> "xr.Dataset":
-    with atomic(path) as temporary:
-        data.to_netcdf(temporary, engine="netcdf4")
-    return data
 
 
 def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> list[Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pathsampler.analysis.verdict import diagnose
+from pathsampler.samplers.reactive import rate_labels
 from pathsampler.storage.blocks import read_unfinished
 from pathsampler.storage.netcdf import open_result
 
@@ -20,6 +21,11 @@ _IN_THE_VERDICT = (
     "suggested_smoothing",
     "table_noise",
     "unsupported_weight",
+    "grid_error",
+    "region_sensitivity",
+    "beside_no_data",
+    "stranded_weight",
+    "duration_mismatch",
 )
 
 
@@ -33,6 +39,8 @@ def run(options: argparse.Namespace) -> None:
         with open_result(options.file) as paths:
             print(f"{options.file}: {paths.sizes['path']} paths of {paths.sizes['time']} frames")
             _print_setup(paths.attrs)
+            for name in (name for name in rate_labels("1") if f"{name}_error" in paths):
+                print(f"  {name:<23}{float(paths[name]):.4g} ± {float(paths[name + '_error']):.1g}")
             print(diagnose(paths))
     else:
         _print_setup(record)

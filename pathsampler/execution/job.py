@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 import numpy as np
 
-from pathsampler.execution.libraries import one_thread_per_library
+from pathsampler._libraries import one_thread_per_library
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import record
 from pathsampler.potentials.space import frame_shape, space_of
@@ -54,8 +54,9 @@ class Job:
 
 
 def _in_order(parts: list[Block], paths: list[int]) -> Block:
-    for part in parts:
-        check_alike(part, parts[0])
+    if len({tuple((k, a.dtype, a.shape[1:]) for k, a in part.items()) for part in parts}) > 1:
+        for part in parts:
+            check_alike(part, parts[0])
     order = np.argsort(paths)
     return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
@@ -69,5 +70,5 @@ def check_alike(block: Block, first: Mapping[str, np.ndarray]) -> None:
     if odd := forms(block) ^ forms(first):
         raise ValueError(
             "Observers must return the same names, types and shapes for every block of paths, "
-            f"but these come and go: {', '.join(sorted(odd))}."
+            f"however long, but these come and go: {', '.join(sorted(odd))}."
         )

@@ -11,9 +11,9 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
+from pathsampler._libraries import one_thread_per_library
 from pathsampler._machine import usable_cores
 from pathsampler.execution.job import Job
-from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.execution.pace import Pace
 from pathsampler.samplers.base import Block
 

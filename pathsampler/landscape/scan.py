@@ -78,7 +78,11 @@ class Scan:
 
     @cached_property
     def beside(self) -> np.ndarray:
-        return _flood.neighbours([len(points) for points in self.axes], self.wraps)
+        return _flood.neighbours(self.shape, self.wraps)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
 
     @property
     def spacing(self) -> Array:
@@ -87,4 +91,4 @@ class Scan:
     def nearest_node(self, x: Array) -> int:
         index = np.round((x - self.points[0]) / self.spacing).astype(int)
         modes: Any = ["wrap" if wraps else "clip" for wraps in self.wraps]
-        return int(np.ravel_multi_index(tuple(index), [len(a) for a in self.axes], modes))
+        return int(np.ravel_multi_index(tuple(index), self.shape, modes))

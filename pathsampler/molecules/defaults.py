@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler import _validate
+from pathsampler._constants import BOLTZMANN
 from pathsampler.bridge import Bridge, straight_line
 from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.line import LineDrift
@@ -17,7 +18,6 @@ from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.frames import Energy, MeanPath
 from pathsampler.simulation import Simulation
 
-BOLTZMANN = 0.0019872043  # kcal/mol/K
 _RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
 _STEPS_OF_A_LINE_DRIFT = 500
 _IDENTICAL = 0.01  # Å
@@ -57,7 +57,7 @@ def protein_simulation(
         For `Simulation`. The default observers are its three and `Energy`.
     """
     _validate.instance(pair, StructurePair, "pair", "pair_structures(start, end)")
-    kT = BOLTZMANN * _validate.positive(temperature, "temperature")
+    kT = BOLTZMANN["kcal/mol"] * _validate.positive(temperature, "temperature")
     drift = Guided() if drift is None else drift
     network = MixedElasticNetwork(pair.start, pair.end) if potential is None else potential
     _validate.instance(network, MixedElasticNetwork, "potential", "MixedElasticNetwork(start, end)")

@@ -21,18 +21,22 @@ class Stretch:
     """Consecutive steps of a block of paths.
 
     A stretch begins at the point where the previous one ended, so every step lies in exactly one.
+    A reaction's paths differ in length, so each comes alone and whole, with n = 1. Its `frames` are
+    then indices, and its context has ``reaction`` in place of ``bridge`` and ``n_steps``.
     """
 
     #: Positions, read-only, shape (steps + 1, n, dof).
     x: Array
     #: Their times, shape (steps + 1,).
     time: Array
-    #: Selects the rows of `x` that are kept frames, each in one stretch only.
-    frames: slice
+    #: A slice that selects the rows of `x` that are kept frames, each in one stretch only.
+    frames: Any
     #: Log density with which these steps were drawn, shape (n,). None for refined paths.
     log_density: Array | None
     #: The bridge, its potential and the time step.
-    context: Context
+    context: Any
+    #: The length of the last step, if it is not ``context.dt``.
+    last_step: float | None = None
 
     @cached_property
     def energy(self) -> Array:
@@ -48,7 +52,11 @@ class Stretch:
         """Integrate over time by the trapezoid rule: shape (steps + 1, n) to (n,)."""
         if np.shape(values) != self.x.shape[:2]:
             raise ValueError(f"values must have shape {self.x.shape[:2]}; got {np.shape(values)}.")
-        return self.context.dt * _trapezoid(np.ascontiguousarray(values, dtype=float))
+        values, dt = np.ascontiguousarray(values, dtype=float), self.context.dt
+        total = dt * _trapezoid(values)
+        return (
+            total if self.last_step is None else total + (self.last_step - dt) * values[-2:].mean(0)
+        )
 
     def __repr__(self) -> str:
         return f"Stretch({self.x.shape[1]} paths, time {self.time[0]:g} to {self.time[-1]:g})"

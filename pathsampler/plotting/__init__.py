@@ -3,6 +3,7 @@
 Plots show the paths as they were sampled, unless ``weighted=True`` is asked for.
 """
 
+from pathsampler.plotting.kinetics import plot_committor, plot_current
 from pathsampler.plotting.landscape import plot_density, plot_paths, plot_potential
 from pathsampler.plotting.profiles import plot_coordinate, plot_energy, plot_profile
 from pathsampler.plotting.proteins import plot_protein
@@ -10,7 +11,9 @@ from pathsampler.plotting.statistics import plot_channels, plot_histogram, plot_
 
 __all__ = [
     "plot_channels",
+    "plot_committor",
     "plot_coordinate",
+    "plot_current",
     "plot_density",
     "plot_energy",
     "plot_histogram",

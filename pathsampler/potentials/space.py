@@ -206,4 +206,4 @@ def wrapped(x: Array, periods: Array, low: Array) -> Array:
 
 def lower_edges(periods: Array, start: Array) -> Array:
     """Where a period is best begun: at minus half of it, unless `start` suggests at 0."""
-    return np.where(start > periods / 2, 0.0, -periods / 2)
+    return np.where(start > 0.501 * periods, 0.0, -periods / 2)

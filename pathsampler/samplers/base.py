@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from pathsampler._validate import Array
-from pathsampler.observers.base import Stretch
+from pathsampler.observers.base import Observer, Stretch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,8 +73,12 @@ class Sampler(ABC):
         """Check the parts and compute what every block needs, so that workers do not each do it."""
 
     @abstractmethod
-    def mock_paths(self, n_paths: int) -> Group:
+    def mock_paths(self, n_paths: int) -> list[Group]:
         """Made-up paths that cost nothing, to find out early what the observers will return."""
+
+    def suited(self, observers: Sequence[Observer]) -> tuple[Observer, ...]:
+        """The observers, less any whose variables the sampler gives itself."""
+        return tuple(observers)
 
     def explain(self, error: Exception) -> None:  # noqa: B027
         """Raise a clearer error, if a user's part failed because it does not suit this sampler."""

@@ -5,12 +5,21 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from pathsampler import _validate
+from pathsampler._libraries import one_thread_per_library
 from pathsampler.bridge import Bridge
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
+from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.effective import EffectivePotential
+from pathsampler.integrators import EulerMaruyama
+from pathsampler.kinetics.field import tabulate
+from pathsampler.kinetics.solution import solved
+from pathsampler.reaction import Reaction
+from pathsampler.reaction_context import ReactionContext
 from pathsampler.samplers.base import Sampler
+from pathsampler.samplers.committed import Committed
 from pathsampler.samplers.images import AllImages
+from pathsampler.samplers.reactive import with_errors
 from pathsampler.samplers.refining import Refining
 from pathsampler.samplers.stepping import Stepping
 
@@ -52,8 +61,45 @@ def _bridge_sampler(choices: Choices) -> Sampler:
     return AllImages(**shared, given=sampler, effective=effective)
 
 
+def _reaction_fields(choices: Choices, dt: float, block_size: int) -> dict[str, Any]:
+    given = {
+        "integrator": type(choices.integrator) is not EulerMaruyama,
+        "refiner": choices.refiner,
+        "effective_potential": choices.effective_potential,
+    }
+    for name in (name for name, value in given.items() if value):
+        raise ValueError(
+            f"{name} is for a Bridge. A Reaction's method has its own steps; leave it out."
+        )
+    return {
+        "context": ReactionContext(choices.bridge, dt),
+        "method": choices.drift,
+        "n_frames": choices.n_frames,
+        "block_size": choices.block_size or block_size,
+        "seed": 0,
+    }
+
+
+def _committed_sampler(choices: Choices) -> Sampler:
+    reaction, method = choices.bridge, choices.drift
+    _reaction_fields(choices, choices.dt, 1)  # refuse before the work
+    with one_thread_per_library():
+        solution = solved(reaction, method.box, method.spacing, method.max_bytes)
+    numbers = with_errors(solution.numbers, solution.errors)
+    # Halved until the frames of a typical path fall on different steps.
+    halvings = math.ceil(math.log2(choices.dt * 3 * choices.n_frames / numbers["mean_duration"]))
+    fields = _reaction_fields(choices, choices.dt / 2 ** max(halvings, 0), 128)
+    return Committed(
+        **fields,
+        field=tabulate(reaction, solution.committor),
+        numbers=numbers,
+        measures=solution.measures,
+    )
+
+
 _BUILDERS: dict[tuple[type, type], Callable[[Choices], Sampler]] = {
     (Bridge, DriftModel): _bridge_sampler,
+    (Reaction, ExactGrid): _committed_sampler,
 }
 
 
@@ -62,6 +108,11 @@ def builder_for(problem: Any, method: Any) -> Callable[[Choices], Sampler]:
     for (problem_type, method_type), build in _BUILDERS.items():
         if isinstance(problem, problem_type) and isinstance(method, method_type):
             return build
-    _validate.instance(problem, Bridge, "bridge", "Bridge(potential, start, end, ...)")
-    _validate.instance(method, DriftModel, "drift", "BarrierCrossing()")
-    raise AssertionError
+    if isinstance(problem, Reaction):
+        raise TypeError(
+            f"A Reaction needs ExactGrid() in up to 3 dimensions, or Shooting(); got {method!r}."
+        )
+    _validate.instance(
+        problem, Bridge, "bridge", "Bridge(potential, start, end, ...), or a Reaction"
+    )
+    return _validate.instance(method, DriftModel, "drift", "BarrierCrossing()")  # which raises

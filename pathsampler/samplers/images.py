@@ -81,9 +81,9 @@ class AllImages(Sampler):
     def working_bytes(self) -> int:
         return self.given.working_bytes
 
-    def mock_paths(self, n_paths: int) -> Group:
+    def mock_paths(self, n_paths: int) -> list[Group]:
         winding = np.zeros((n_paths, self.problem.dof), dtype=int)
-        return self.given.mock_paths(n_paths)._replace(variables={"winding": winding})
+        return [self.given.mock_paths(n_paths)[0]._replace(variables={"winding": winding})]
 
     def explain(self, error: Exception) -> None:
         self.given.explain(error)

@@ -92,13 +92,13 @@ class Stepping(Sampler):
                 "work in the coordinates x / context.scale with context.isotropic."
             ) from error
 
-    def mock_paths(self, n_paths: int) -> Group:
+    def mock_paths(self, n_paths: int) -> list[Group]:
         x = np.repeat(straight_line(self.problem, self.n_frames)[:, None], n_paths, axis=1)
         noise = np.random.default_rng(0).standard_normal(x[1:-1].shape)
         x[1:-1] += np.sqrt(self.context.free_variance) * noise
         time, log_density = self.frame_times()[0], np.zeros(n_paths)
         stretch = Stretch(read_only(x), time, slice(None), log_density, self.context)
-        return Group(range(n_paths), iter([stretch]), {})
+        return [Group(range(n_paths), iter([stretch]), {})]
 
     def fastest_rates(self, x: Array, time_left: float) -> Array:
         """The fastest rate that the time step must resolve at each point, shape (n,)."""

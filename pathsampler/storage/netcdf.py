@@ -64,6 +64,8 @@ def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
         ) from None
     try:
         check_version(paths.attrs, path)
+        if paths.attrs.get("content") == "kinetics":
+            raise ValueError(f"{path} holds kinetics, not paths; open it with xarray.open_dataset.")
         if "position" not in paths or any(name not in paths.attrs for name in _REQUIRED):
             raise ValueError(f"{path} is not a whole result: its paths or set-up are missing.")
     except ValueError:

@@ -58,8 +58,7 @@ def _mock_result(job: Job, schema: Schema) -> "xr.Dataset":
 
 
 def _observed(job: Job, observers: tuple[Any, ...]) -> dict[str, np.ndarray]:
-    group = job.sampler.mock_paths(_MOCK_PATHS)
-    return attrs.evolve(job, observers=observers).observe([group])
+    return attrs.evolve(job, observers=observers).observe(job.sampler.mock_paths(_MOCK_PATHS))
 
 
 @contextlib.contextmanager

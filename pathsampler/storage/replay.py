@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pathsampler._libraries import one_thread_per_library
 from pathsampler.execution.job import Job
-from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.samplers.base import Block
 from pathsampler.storage.describe import is_built_in
 

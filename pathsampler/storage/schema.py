@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pathsampler._libraries import one_thread_per_library
 from pathsampler.checks.registry import measure
 from pathsampler.execution.job import Job
-from pathsampler.execution.libraries import one_thread_per_library
 from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.potentials.space import AtomSpace, length_unit, space_of
 from pathsampler.results.frames import labelled, path_chunks, space_coordinates

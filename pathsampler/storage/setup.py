@@ -11,7 +11,8 @@ from pathsampler.effective import EffectivePotential
 from pathsampler.execution.job import Job
 from pathsampler.storage.describe import flatten, label
 
-FORMAT_VERSION = 1
+#: The newest stored form. Each sampler writes the oldest that can hold its result.
+FORMAT_VERSION = 2
 _ENERGIES = "potential energy along the straight line"
 
 

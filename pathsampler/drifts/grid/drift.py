@@ -43,6 +43,9 @@ class ExactGrid(DriftModel):
     M is swept backward from the end point once per `Simulation`. Each step takes its mean and its
     covariance from the table, so the paths' weights are nearly equal.
 
+    For a `Reaction`, the committor of `solve_kinetics` takes the place of M, and the faces of a
+    given box reflect. Each step of ``dt`` is divided as finely as the drift needs.
+
     Parameters
     ----------
     box : array_like, shape (dof, 2), optional
@@ -53,6 +56,8 @@ class ExactGrid(DriftModel):
         resolves the stiffest place that paths visit.
     max_bytes : int
         Bound on the memory of the table and its construction.
+    max_steps : int
+        For a reaction: a path that takes more steps than this raises `TrappedPathError`.
     """
 
     box: tuple[tuple[float, ...], ...] | None = attrs.field(
@@ -62,6 +67,9 @@ class ExactGrid(DriftModel):
         default=None, converter=_validate.field(_validate.optional(_validate.positive))
     )
     max_bytes: int = attrs.field(default=2**29, converter=_validate.field(_validate.count, 2**20))
+    max_steps: int = attrs.field(
+        default=10**7, converter=_validate.field(_validate.count), repr=False
+    )
 
     @isotropically
     def drift(self, x: Array, time_left: float, context: Context) -> Array:

@@ -12,8 +12,8 @@ _LEAST_FLAT_SHARE = 0.005
 _OUTLYING = 5  # times the spread of the other values
 
 
-def suspicion(values: Array) -> str | None:
-    """A description of any value that looks like a placeholder, with the remedy."""
+def suspicion(values: Array) -> tuple[float, str] | None:
+    """Any value that looks like a placeholder, and its description with the remedy."""
     values = _without_constant_axes(values)
     known = values[~np.isnan(values)]
     for value, which in ((known.max(), "highest"), (known.min(), "lowest")):
@@ -29,7 +29,7 @@ def suspicion(values: Array) -> str | None:
             and not (counted and which == "highest")
         ):
             share = 1 - rest.size / known.size
-            return (
+            return value, (
                 f"has a plateau at its {which} value, {value:.10g}, in {share:.0%} of its cells. "
                 f"{remedy}"
             )
@@ -39,7 +39,7 @@ def suspicion(values: Array) -> str | None:
             and np.abs(rest - value).min() > _OUTLYING * np.ptp(rest)
             and not _is_wall(rest)
         ):
-            return (
+            return value, (
                 f"has an outlier, {value:.10g}, where the rest lie from {rest.min():.3g} to "
                 f"{rest.max():.3g}. {remedy}"
             )

@@ -79,6 +79,7 @@ class TabulatedPotential(BuiltIn):
     periods: tuple[float, ...]
     space: Space = attrs.field(metadata={"setting": False})
     smoothed_barrier: tuple[float, float] | None = attrs.field(metadata={"setting": False})
+    _suspect: np.ndarray | None = attrs.field(metadata={"setting": False})
 
     def __init__(
         self,
@@ -110,8 +111,10 @@ class TabulatedPotential(BuiltIn):
         widths = _validate.finite_array(smoothing, "smoothing")
         if widths.shape not in ((), (table.ndim,)) or (widths < 0).any():
             raise ValueError("smoothing must be a width of 0 or more, or one for each axis.")
+        suspect = None
         if suspicion := inspection.suspicion(table):
-            warn(f"The table {suspicion}")
+            warn(f"The table {suspicion[1]}")
+            suspect = table == suspicion[0]
         barrier = None
         if widths.any():
             raw, table = (
@@ -120,7 +123,7 @@ class TabulatedPotential(BuiltIn):
             )
             barrier = inspection.main_barrier(raw, table, periods)
         table.flags.writeable = False
-        self.__attrs_init__(table, tuple(points), names, periods, space, barrier)  # type: ignore[attr-defined]
+        self.__attrs_init__(table, tuple(points), names, periods, space, barrier, suspect)  # type: ignore[attr-defined]
         _ = self._evaluator  # fit once, here, and not in each worker
 
     @property
@@ -173,6 +176,15 @@ def unsupported(potential: Potential, x: Array) -> np.ndarray:
         cell, past_an_edge = table._locate(x)
         outside |= past_an_edge | np.isnan(table.values[cell])
     return outside
+
+
+def suspect(potential: Potential, x: Array) -> np.ndarray:
+    """Which of the points `x`, shape (n, dof), lie in cells that look like placeholders."""
+    found = np.zeros(len(x), dtype=bool)
+    for table in tables_in(potential):
+        if table._suspect is not None:
+            found |= table._suspect[table._locate(x)[0]]
+    return found
 
 
 def noise_near(table: TabulatedPotential, x: Array) -> float:

@@ -1,0 +1,142 @@
+"""solve_kinetics."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler import _validate
+from pathsampler._libraries import one_thread_per_library
+from pathsampler._version import __version__
+from pathsampler.checks import grid
+from pathsampler.errors import warn
+from pathsampler.kinetics.solution import Solution, filled, solved
+from pathsampler.potentials.space import XYZ, space_of
+from pathsampler.reaction import Reaction
+from pathsampler.results.frames import labelled, point_coordinates
+from pathsampler.samplers.reactive import ReactiveSampler, rate_labels, with_errors
+from pathsampler.storage.describe import label
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def solve_kinetics(
+    reaction: Reaction,
+    *,
+    box: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
+    max_bytes: int = 2**30,
+) -> "xr.Dataset":
+    r"""The committor and the rates of a reaction in one to three dimensions, by finite volumes.
+
+    With :math:`\rho \propto e^{-\beta U}`, and q = 0 on the reactant and 1 on the product,
+
+    .. math:: \nabla \cdot (\rho D \nabla q) = 0, \qquad
+              \nu = \int \rho\, \nabla q \cdot D \nabla q, \qquad
+              k = \frac{\nu}{\int \rho (1 - q)}, \qquad
+              \langle t \rangle = \frac{\int \rho\, q (1 - q)}{\nu}
+
+    A table's edges and unsampled cells reflect.
+
+    Parameters
+    ----------
+    reaction : Reaction
+    box : array_like, shape (dof, 2), optional
+        (low, high) on each axis; its faces reflect. By default it reaches 15 kT above the highest
+        pass, and takes in any other deep well nearby.
+    spacing : float or array_like, shape (dof,), optional
+        By default the grid is refined until the errors are below 0.5 %, or it fills `max_bytes`.
+    max_bytes : int
+
+    Returns
+    -------
+    xarray.Dataset
+        ``frequency``, ``rate``, ``reverse_rate`` and ``mean_duration``, each with an ``_error``
+        from two coarser grids. On a grid whose dimensions are named after the variables:
+        ``committor``, with one ``committor_error``; ``reactive_density``, which integrates to 1;
+        and ``reactive_current`` (..., dof). Where the energy is too high to matter, the committor
+        is that of the nearest node below; in unsampled cells it is NaN.
+
+    Warns
+    -----
+    SamplingWarning
+        If the grid is too coarse, the rate depends much on the regions' size, or the current runs
+        along the edge of the data.
+    """
+    _validate.instance(
+        reaction, Reaction, "reaction", "Reaction(potential, reactant, product, ...)"
+    )
+    spacing = (
+        None if spacing is None else _validate.positive_per_axis(spacing, "spacing", reaction.dof)
+    )
+    with one_thread_per_library():
+        kinetics = as_dataset(
+            solved(reaction, box, spacing, _validate.count(max_bytes, "max_bytes", 2**20))
+        )
+    for finding in grid.judge(kinetics):
+        if finding.warns and finding.advice:
+            warn(finding.advice)
+    return kinetics
+
+
+def as_dataset(solution: Solution) -> "xr.Dataset":
+    import xarray as xr
+
+    reaction, committor = solution.reaction, solution.committor
+    scan, space = committor.network.scan, space_of(reaction.potential)
+    names = space.variables or XYZ[: reaction.dof]
+    units = space.units or ("1",) * reaction.dof
+    labels = rate_labels(space.time_unit)
+    variables: dict[str, Any] = {
+        name: ((), value, labelled(*labels[name]))
+        for name, value in with_errors(solution.numbers, solution.errors).items()
+    }
+    density = committor.reactive / committor.reactive.sum() / scan.spacing.prod()
+    variables |= {
+        "committor": (
+            names,
+            np.where(scan.no_data.reshape(scan.shape), np.nan, filled(committor)),
+            labelled("committor"),
+        ),
+        "committor_error": (
+            (),
+            solution.errors["committor"],
+            labelled("error of the committor where paths go"),
+        ),
+        "reactive_density": (
+            names,
+            density.reshape(scan.shape),
+            labelled("density of reactive paths"),
+        ),
+        "reactive_current": ((*names, "dof"), _current(solution), labelled("reactive current")),
+    }
+    coords = {
+        name: (name, points, labelled(name, unit) | {"period": len(points) * h * wraps})
+        for name, unit, points, h, wraps in zip(
+            names, units, scan.axes, scan.spacing, scan.wraps, strict=True
+        )
+    }
+    attributes = {
+        "source": "pathsampler",
+        "pathsampler_version": __version__,
+        "format_version": ReactiveSampler.format_version,
+        "content": "kinetics",
+        **{name: label(getattr(reaction, name)) for name in ("potential", "reactant", "product")},
+        "kT": reaction.kT,
+        "diffusion": "a function"
+        if callable(reaction.diffusion)
+        else np.asarray(reaction.diffusion).tolist(),
+        **solution.measures,
+    }
+    return xr.Dataset(variables, coords | point_coordinates(space, reaction.dof), attributes)
+
+
+def _current(solution: Solution) -> np.ndarray:
+    """The mean of the fluxes on each node's two edges, per unit area."""
+    committor = solution.committor
+    scan, edges = committor.network.scan, committor.network.edges
+    current = np.zeros(scan.points.shape)
+    for nodes in (edges.low, edges.high):
+        current[nodes, edges.axis] += committor.fluxes * edges.length / 2
+    return current.reshape(*scan.shape, -1) / scan.spacing.prod()

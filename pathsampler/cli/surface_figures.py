@@ -1,0 +1,97 @@
+"""The figures of ``pathsampler surface``."""
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler import plotting
+from pathsampler.landscape.scan import own_box
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.space import periods_of, wrapped
+from pathsampler.reaction import Reaction
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+_COLORS = ("#d9480f", "#2b8a3e", "#862e9c", "#e8a400", "#0b7285")
+_OTHERS = "0.3"
+
+
+def draw_minima(surface: Potential, minima: "xr.Dataset") -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure((7, 5.5), layout="constrained")
+    plotting.plot_potential(surface, minima=minima, ax=figure.subplots()).set_title("minima")
+    return figure
+
+
+def draw_summary(
+    reaction: Reaction,
+    kinetics: "xr.Dataset",
+    paths: "xr.Dataset",
+    route: "xr.Dataset",
+    shares: "xr.Dataset",
+) -> "Figure":
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    figure, surface = Figure((11.5, 9), layout="constrained"), reaction.potential
+    current, committor, lines, durations = figure.subplots(2, 2).ravel()
+    plotting.plot_potential(surface, route=route, ax=current)
+    if reaction.dof > 1:
+        plotting.plot_current(kinetics, ax=current)
+    current.set_title(
+        "reactive current and lowest route" if reaction.dof > 1 else "surface and saddles"
+    )
+    plotting.plot_committor(kinetics, ax=committor).set_title("committor")
+    if reaction.dof > 1:
+        current.set(xlim=np.asarray(own_box(surface))[0], ylim=np.asarray(own_box(surface))[1])
+    for ax in (current, committor):
+        _mark_regions(ax, reaction)
+
+    colors = dict(zip(shares["channel"].values, _COLORS, strict=False))
+    each = [colors.get(name, _OTHERS) for name in paths["channel"].values]
+    view = own_box(surface) if reaction.dof == 2 else None
+    plotting.plot_paths(
+        paths, surface, box=view, max_paths=30, colors=each, mean=False, colorbar=False, ax=lines
+    )
+    lines.set_title(f"{min(30, len(each))} of the paths, by channel")
+    named = zip(colors.items(), shares["fraction"].values, strict=False)
+    handles = [
+        Line2D([], [], color=color, label=f"{name}: {share:.0%}") for (name, color), share in named
+    ]
+    bins = np.geomspace(float(paths["duration"].min()), 1.001 * float(paths["duration"].max()), 30)
+    plotting.plot_histogram(
+        paths, "duration", ax=durations, color="black", bins=bins, density=False
+    )
+    durations.set(title="durations", xscale="log", ylabel="share of the paths")
+    durations.legend(handles=handles, title="channels")
+    return figure
+
+
+def _mark_regions(ax: Any, reaction: Reaction) -> None:
+    from matplotlib.patches import Ellipse
+
+    periods, view = (
+        periods_of(reaction.potential, reaction.dof),
+        {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()},
+    )
+    balls: dict[str, Any] = {"from": reaction.reactant, "to": reaction.product}
+    for name, ball in balls.items():
+        center = wrapped(ball.center, periods, np.asarray(own_box(reaction.potential))[:, 0])
+        radius = ball.radius * np.ones(reaction.dof)
+        for shift in itertools.product(*[(-p, 0, p) if p else (0,) for p in periods[:2]]):
+            at = center[:2] + shift
+            if reaction.dof == 1:
+                ax.axvspan(at[0] - radius[0], at[0] + radius[0], color="#7f9dbd", alpha=0.3, lw=0)
+            else:
+                ax.add_patch(
+                    Ellipse(
+                        tuple(at), *2 * radius[:2], facecolor="white", edgecolor="black", zorder=3
+                    )
+                )
+        place = (center[0], np.mean(view["ylim"])) if reaction.dof == 1 else center[:2]
+        ax.text(*place, name, ha="center", va="center", fontsize=8, zorder=6)
+    ax.set(**view)

@@ -1,0 +1,112 @@
+"""Solving ∇·(ρD∇q) = 0 on a network, and the numbers that follow from q."""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT, Network
+
+_TOLERANCE = 1e-5  # of the smaller of q and 1 − q, at every node
+_RESTARTS = 12
+
+
+@attrs.frozen(slots=False, eq=False)
+class Committor:
+    network: Network
+    #: q and 1 − q at each node. Each is accurate where it is tiny, and the other is then 1.
+    forward: Array
+    backward: Array
+
+    @cached_property
+    def rises(self) -> Array:
+        """The change in q along each edge."""
+        q, p, (low, high) = self.forward, self.backward, self.network.edges[:2]
+        return np.where(q[low] < 0.5, q[high] - q[low], p[low] - p[high])
+
+    @cached_property
+    def fluxes(self) -> Array:
+        return self.network.edges.conductance * self.rises
+
+    @cached_property
+    def reactive(self) -> Array:
+        """The probability of being at each node, on a reactive path."""
+        return self.network.probability * self.forward * self.backward
+
+    @cached_property
+    def numbers(self) -> dict[str, float]:
+        frequency, probability = self.fluxes @ self.rises, self.network.probability
+        return {
+            "frequency": float(frequency),
+            "rate": float(frequency / (probability @ self.backward)),
+            "reverse_rate": float(frequency / (probability @ self.forward)),
+            "mean_duration": float(self.reactive.sum() / frequency),
+        }
+
+    def imbalance(self) -> Array:
+        """The net flux out of each node."""
+        edges, n = self.network.edges, len(self.forward)
+        out, back = (np.bincount(nodes, self.fluxes, n) for nodes in (edges.low, edges.high))
+        return np.asarray(out - back, dtype=float)
+
+
+def solve(network: Network) -> Committor:
+    """Correct a first guess, which is 0 or 1 by basin, until every node balances.
+
+    Imbalances are summed from differences of q, or of 1 − q, so they keep their accuracy over any
+    range of ρ, and each round gains digits where the last lost them.
+    """
+    free, matrix = network.kind == FREE, _matrix(network)
+    correct = _multigrid(matrix) if len(network.scan.axes) == 3 else _factorised(matrix)
+    q, p = ((network.basin == label).astype(float) for label in (PRODUCT, REACTANT))
+    imbalance = Committor(network, q, p).imbalance()[free]
+    for _ in range(_RESTARTS):
+        change = correct(imbalance)
+        q[free], p[free] = q[free] + change, p[free] - change
+        q, p = np.where(q > 0.5, 1 - p, q), np.where(q > 0.5, p, 1 - q)
+        imbalance, smaller = Committor(network, q, p).imbalance()[free], np.minimum(q, p)[free]
+        # A pocket behind a region has q = 0 exactly, which an iteration only approaches.
+        if (np.abs(imbalance) / matrix.diagonal() <= _TOLERANCE * smaller + 1e-40).all():
+            break
+    solved = network.kind != OUTSIDE
+    committor = Committor(network, q.clip(0, 1) * solved, p.clip(0, 1) * solved)
+    leaving = committor.imbalance()[network.kind == REACTANT].sum()
+    if not abs(leaving / committor.numbers["frequency"] - 1) < 1e-3:
+        raise ValueError(
+            "The committor did not converge: the flux out of the reactant is not that over the "
+            "barrier. Check the units of kT, or give a smaller box."
+        )
+    return committor
+
+
+def _matrix(network: Network) -> Any:
+    from scipy import sparse
+
+    edges, n = network.edges, len(network.kind)
+    links = sparse.coo_matrix((edges.conductance, (edges.low, edges.high)), shape=(n, n)).tocsr()
+    links = links + links.T
+    free = np.flatnonzero(network.kind == FREE)
+    return (sparse.diags(np.ravel(links.sum(axis=1))) - links).tocsr()[free][:, free]
+
+
+def _factorised(matrix: Any) -> Any:
+    from scipy.sparse.linalg import splu
+
+    # With no pivoting, the scale of a row does not matter, and the matrix stays an M-matrix.
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+
+
+def _multigrid(matrix: Any) -> Any:
+    import pyamg
+
+    matrix = matrix / (scale := matrix.diagonal().max())
+    levels = pyamg.ruge_stuben_solver(matrix, max_coarse=500, coarse_solver="splu")
+
+    def correct(imbalance: Array) -> Array:
+        size = np.abs(imbalance).max() or 1.0
+        return levels.solve(imbalance / size, tol=1e-6, maxiter=60, accel="cg") * (size / scale)
+
+    return correct

@@ -1,0 +1,180 @@
+"""The part of space that a reaction needs, and a grid to cover it."""
+
+import attrs
+import numpy as np
+
+from pathsampler import _flood
+from pathsampler._validate import Array
+from pathsampler.landscape.scan import Scan, own_box
+from pathsampler.potentials.space import periods_of
+from pathsampler.potentials.tabulated.potential import tables_in
+from pathsampler.reaction import Reaction, anchors, diffusion_at, seams
+from pathsampler.regions import boundary
+
+# In kT. What lies this far above the highest pass carries no current worth counting, and what lies
+# this far above both wells holds no population worth counting.
+_HEADROOM, _POPULATED = 15.0, 8.0
+_HIGHEST = 250.0  # a wall above this is taken to be impassable
+_ROUNDS = 24
+_ACROSS_A_REGION = 7  # grid points, where the budget allows
+
+
+@attrs.frozen(eq=False)
+class Domain:
+    #: Shape (dof, 2).
+    box: Array
+    wraps: list[bool]
+    #: Nodes above this energy are left out.
+    ceiling: float
+    #: The share of the box that lies below it.
+    filled: float
+    #: The ratio of the numbers of points that the axes deserve.
+    detail: Array
+
+    def scan(self, reaction: Reaction, counts: Array) -> Scan:
+        """Nodes at the centres of cells, so that open faces reflect; or from the seam on."""
+        axes = [
+            low + (high - low) * (np.arange(n) + (0 if wraps else 0.5)) / n
+            for (low, high), n, wraps in zip(self.box, counts.astype(int), self.wraps, strict=True)
+        ]
+        return Scan(reaction.potential, axes, self.wraps)
+
+    def counts(self, reaction: Reaction, n_nodes: float, most_nodes: float) -> Array:
+        """Points per axis for about `n_nodes` below the ceiling, or more for a small region."""
+        counts = self.detail * (n_nodes / self.filled / self.detail.prod()) ** (1 / len(self.box))
+        needed = (
+            _ACROSS_A_REGION
+            * np.ptp(self.box, axis=1)
+            / region_widths(reaction, self.box).min(axis=0)
+        )
+        counts = np.maximum(counts, needed)
+        excess = counts.prod() * max(self.filled, 0.25) / most_nodes
+        return np.maximum(np.round(counts / max(excess, 1) ** (1 / len(counts))), 12)
+
+
+def region_widths(reaction: Reaction, box: Array) -> Array:
+    """Each region's width along each axis through its point, shape (2, dof)."""
+    periods, widths = periods_of(reaction.potential, reaction.dof), []
+    reach = np.diag(np.where(periods > 0, periods / 2, np.ptp(box, axis=1)))
+    for region, point in zip((reaction.reactant, reaction.product), anchors(reaction), strict=True):
+        up, down = (
+            boundary(region, point + sign * reach, np.tile(point, (len(box), 1)))
+            for sign in (1, -1)
+        )
+        widths.append(np.maximum(np.diag(up - down), 1e-300))
+    return np.array(widths)
+
+
+@np.errstate(all="ignore")
+def find_domain(reaction: Reaction, box: Array | None) -> Domain:
+    """Grow and trim a box until it holds every pass and every populated well, and no more."""
+    potential, ends = reaction.potential, anchors(reaction)
+    periods = periods_of(potential, reaction.dof)
+    fixed = box is not None or bool(tables_in(potential))
+    limit = box if box is not None else own_box(potential) if fixed else None
+    if limit is None:
+        scale = np.sqrt(diffusion_at(reaction, ends).mean(axis=0))
+        reach = 1.5 * scale * np.linalg.norm((ends[1] - ends[0]) / scale)
+        seam = seams(potential, ends[0])
+        box = np.where(
+            periods[:, None] > 0,
+            np.column_stack([seam, seam + periods]),
+            ends.mean(axis=0)[:, None] + np.outer(reach, [-1, 1]),
+        )
+    else:
+        box = limit
+    survey = _Survey(reaction, box)
+    free = ~np.array(survey.scan.wraps)[:, None]
+    for _ in range(_ROUNDS):
+        cut = survey.touched() & free & (not fixed)
+        wanted = survey.extent() + cut * np.outer(np.ptp(box, axis=1), [-0.5, 0.5])
+        wanted = np.where(free, wanted.clip(box[:, :1], box[:, 1:]) if fixed else wanted, box)
+        if not (fixed or cut.any()):
+            wanted = _with_far_wells(survey, wanted, free)
+        if not cut.any() and (np.abs(wanted - box) < 0.1 * np.ptp(box, axis=1)[:, None]).all():
+            return survey.domain()
+        box = wanted
+        survey = _Survey(reaction, box)
+    raise ValueError(
+        "No box holds this reaction: the energy does not rise far from the regions, so there is no "
+        "equilibrium. Add a confining term, or give a box, whose faces then reflect."
+    )
+
+
+def _with_far_wells(survey: "_Survey", box: Array, free: np.ndarray) -> Array:
+    """A deep well that belongs to neither region still holds probability."""
+    for factor in (1, 4):
+        wide = Scan.of(
+            survey.reaction.potential, box + free * np.outer(np.ptp(box, axis=1), [-factor, factor])
+        )
+        low = wide.points[wide.energy < survey.populated]
+        beyond = low[((low < box[:, 0]) | (low > box[:, 1]))[:, free[:, 0]].any(axis=1)]
+        if len(beyond):
+            held = np.column_stack(
+                [
+                    np.minimum(box[:, 0], beyond.min(axis=0) - wide.spacing),
+                    np.maximum(box[:, 1], beyond.max(axis=0) + wide.spacing),
+                ]
+            )
+            return np.where(free, held, box)
+    return box
+
+
+class _Survey:
+    """A coarse look at one box."""
+
+    def __init__(self, reaction: Reaction, box: Array) -> None:
+        self.reaction, self.box, self.scan = reaction, box, Scan.of(reaction.potential, box)
+        scan, kT = self.scan, reaction.kT
+        start, end = map(scan.nearest_node, anchors(reaction))
+        level = _flood.levels(scan.energy, scan.beside, np.array([start]))[0]
+        if not level[end] - scan.energy[start] < _HIGHEST * 2 * kT:
+            raise ValueError(
+                f"The way from the reactant to the product climbs over {2 * _HIGHEST:g} kT. Check "
+                "the units of kT and the energy."
+            )
+        bottoms = [
+            scan.energy[region(scan.points)].min(initial=scan.energy[node])
+            for region, node in ((reaction.reactant, start), (reaction.product, end))
+        ]
+        self.populated = max(bottoms) + _POPULATED * kT
+        if tables_in(reaction.potential):  # holes are closed, so the pass may be higher
+            closed = np.where(scan.no_data, np.inf, scan.energy)
+            around = _flood.levels(closed, scan.beside, np.array([start]))[0]
+            level = around if np.isfinite(around[end]) else level
+        wells = (scan.energy < self.populated) & (level < level[end] + _HIGHEST * kT)
+        # A well behind a higher wall matters only if it is deep enough to change the populations.
+        deep = wells & (scan.energy < max(bottoms) + 0.75 * _POPULATED * kT)
+        self.ceiling = max(level[end], level[deep].max(initial=-np.inf)) + _HEADROOM * kT
+        self.kept = level <= self.ceiling
+
+    def _mask(self) -> np.ndarray:
+        return self.kept.reshape(self.scan.shape)
+
+    def touched(self) -> np.ndarray:
+        """Which faces the kept nodes reach, shape (dof, 2)."""
+        mask = self._mask()
+        return np.array(
+            [[mask.take(side, axis).any() for side in (0, -1)] for axis in range(mask.ndim)]
+        )
+
+    def extent(self) -> Array:
+        points = self.scan.points[self.kept]
+        margin = 1.5 * self.scan.spacing
+        return np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+    def domain(self) -> Domain:
+        mask = self._mask()
+        energy = np.where(mask, self.scan.energy.reshape(mask.shape), np.nan)
+        # How much the energy varies along an axis measures how many features it has.
+        variation = np.array(
+            [np.nanmean(np.abs(np.diff(energy, axis=i))) * n for i, n in enumerate(mask.shape)]
+        )
+        variation = np.nan_to_num(variation) + 10 * self.reaction.kT
+        return Domain(
+            self.box,
+            self.scan.wraps,
+            self.ceiling,
+            float(mask.mean()),
+            (variation / variation.max()) ** 0.7,
+        )

@@ -1,0 +1,109 @@
+"""Finite volumes: the reaction as a network of conductances between grid nodes.
+
+The conductance of an edge is ρD/h² at its middle, which keeps detailed balance. An edge that enters
+a region ends at the region's boundary, and not at the next node, which makes the error second
+order.
+"""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from pathsampler import _flood
+from pathsampler._validate import Array
+from pathsampler.landscape.scan import Scan
+from pathsampler.reaction import Reaction, diffusion_at, overlap
+from pathsampler.regions import boundary
+
+OUTSIDE, FREE, REACTANT, PRODUCT = -1, 0, 1, 2
+NAMES = {REACTANT: "reactant", PRODUCT: "product"}
+# A well between the regions is filled to this many kT below its rim. The committor is flat in it
+# either way, but rounding would decide its level if the conductances spanned 40 kT.
+_DEEPEST_TRAP = 14.0
+_SHORTEST_EDGE = 1e-4  # of a cell
+
+
+class RegionTooSmallError(ValueError):
+    """No node lies in a region."""
+
+
+class Edges(NamedTuple):
+    """Each joins node `low` to the next one up `axis`. One that enters a region is cut short."""
+
+    low: np.ndarray
+    high: np.ndarray
+    axis: np.ndarray
+    #: The length, and the ends, of the part outside the regions.
+    length: Array
+    ends: Array  # shape (2, edge, dof)
+    conductance: Array
+
+
+@attrs.frozen(eq=False)
+class Network:
+    scan: Scan
+    #: OUTSIDE, FREE, REACTANT or PRODUCT, for each node.
+    kind: np.ndarray
+    #: The equilibrium probability of each node.
+    probability: Array
+    #: The region whose basin each node lies in.
+    basin: np.ndarray
+    edges: Edges
+    #: The equilibrium weight of islands of a table that no path can reach, over that of the rest.
+    stranded: float
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def build(reaction: Reaction, scan: Scan, ceiling: float, regions: tuple) -> Network:
+    """`regions` are the functions that tell the reactant and the product."""
+    in_a, in_b = (region(scan.points) for region in regions)
+    usable = (scan.energy <= ceiling) & ~scan.no_data
+    if (in_a & in_b & usable).any():
+        raise overlap()
+    energy = np.where(usable, scan.energy, np.inf) / reaction.kT
+    for name, inside in (("reactant", in_a), ("product", in_b)):
+        if not (inside & usable).any():
+            raise RegionTooSmallError(name)
+    rim, origin = _flood.levels(energy, scan.beside, np.flatnonzero((in_a | in_b) & usable))
+    kind = np.select([origin < 0, in_a, in_b], [OUTSIDE, REACTANT, PRODUCT], FREE)
+    basin = np.where(origin < 0, OUTSIDE, kind[origin])
+    if not ((basin[scan.beside] == PRODUCT) & (scan.beside >= 0))[basin == REACTANT].any():
+        raise ValueError(
+            "The reactant and the product are joined only through unsampled cells, or not at all "
+            "within the box. Sample the barrier between them, or choose other regions."
+        )
+    weight = np.exp(energy.min() - energy)
+    total = weight[kind != OUTSIDE].sum()
+    edges = _edges(reaction, scan, kind, regions, rim - _DEEPEST_TRAP, energy.min() - np.log(total))
+    probability = np.where(kind == OUTSIDE, 0.0, weight / total)
+    return Network(scan, kind, probability, basin, edges, float(weight.sum() / total - 1))
+
+
+def _edges(
+    reaction: Reaction, scan: Scan, kind: np.ndarray, regions: tuple, floor: Array, offset: float
+) -> Edges:
+    above = scan.beside[:, 1::2]
+    low, axis = np.nonzero((above >= 0) & (kind[above] != OUTSIDE) & (kind[:, None] != OUTSIDE))
+    high = above[low, axis]
+    if (kind[low] + kind[high] == REACTANT + PRODUCT).any():
+        raise ValueError(
+            "The reactant and the product touch; leave a gap between them, or lower spacing."
+        )
+    free = (kind[low] == FREE) | (kind[high] == FREE)
+    low, high, axis = low[free], high[free], axis[free]
+    ends = np.stack([scan.points[low], scan.points[low] + np.diag(scan.spacing)[axis]])
+    for label, region in zip((REACTANT, PRODUCT), regions, strict=True):
+        for side, nodes in enumerate((low, high)):
+            if (cut := kind[nodes] == label).any():
+                ends[side, cut] = boundary(region, ends[1 - side, cut], ends[side, cut])
+    spacing, middle, edge = scan.spacing[axis], ends.mean(axis=0), np.arange(len(axis))
+    length = np.maximum((ends[1] - ends[0])[edge, axis], _SHORTEST_EDGE * spacing)
+    energy = reaction.potential.energy(middle) / reaction.kT
+    energy = np.maximum(energy, np.maximum(floor[low], floor[high]))
+    # A spike between two nodes is a wall, but must not cut a node off altogether.
+    energy = np.fmin(energy, np.maximum(floor[low], floor[high]) + _DEEPEST_TRAP + 50)
+    conductance = (
+        np.exp(offset - energy) * diffusion_at(reaction, middle)[edge, axis] / (spacing * length)
+    )
+    return Edges(low, high, axis, length, ends, conductance)

@@ -1,0 +1,44 @@
+"""The bottom and the core of the basin that holds a point."""
+
+import numpy as np
+
+from pathsampler import _flood
+from pathsampler._validate import Array
+from pathsampler.landscape.minima import find_minima
+from pathsampler.landscape.scan import Scan, own_box
+from pathsampler.potentials.tabulated.potential import TabulatedPotential, unsupported
+
+_LARGEST_CORE, _SMALLEST_CORE = 0.15, 0.01  # of an axis
+
+
+def basin_bottom(table: TabulatedPotential, point: Array, min_depth: float) -> Array:
+    """The minimum, at least `min_depth` deep, that water from `point` would reach."""
+    minima, scan = find_minima(table, min_depth=min_depth)["position"].values, _scan(table)
+    sources = np.array([scan.nearest_node(x) for x in minima])
+    origin = _flood.levels(scan.energy, scan.beside, sources)[1][scan.nearest_node(point)]
+    return minima[np.flatnonzero(sources == origin)[0]]
+
+
+def core_radii(table: TabulatedPotential, bottom: Array, rise: float) -> Array:
+    """How far along each axis the energy keeps climbing, until it has risen by `rise`."""
+    extents = np.ptp(np.asarray(own_box(table)), axis=1)
+    reach, radii = np.linspace(0, _LARGEST_CORE, 151), []
+    for direction in np.diag(extents):
+        sides = []
+        for x in (bottom + sign * reach[:, None] * direction for sign in (1, -1)):
+            energy = table.energy(x) - table.energy(bottom)
+            # Halfway to a low ridge, so that the core stays in its own basin.
+            past_a_ridge = np.maximum.accumulate(energy) - energy > 0.3 * rise
+            ridge = (
+                reach[energy[: past_a_ridge.argmax()].argmax()] / 2
+                if past_a_ridge.any()
+                else np.inf
+            )
+            risen = reach[(energy > rise) & ~unsupported(table, x)].min(initial=_LARGEST_CORE)
+            sides.append(min(ridge, risen))
+        radii.append(max(min(sides), _SMALLEST_CORE))
+    return np.array([float(f"{radius:.2g}") for radius in radii * extents])
+
+
+def _scan(table: TabulatedPotential) -> Scan:
+    return Scan.of(table, np.asarray(own_box(table)))

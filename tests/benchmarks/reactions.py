@@ -1,0 +1,94 @@
+"""Committors, rates and reactive paths."""
+
+import contextlib
+import importlib.util
+import io
+import tempfile
+import time
+
+import numpy as np
+
+import pathsampler as ps
+from pathsampler.cli import main
+from tests.benchmarks.ensembles import correlation_time
+from tests.benchmarks.rivals.by_hand import TERMS
+from tests.benchmarks.timing import race, rival, timed
+from tests.cases import REACTIONS, SHARED, reaction_of
+from tests.kinetics.test_kinetics import slanted
+
+
+def by_deeptime(reaction, kinetics):
+    """The same nodes and jump rates as a Markov chain, whose regions are whole nodes."""
+    from deeptime.markov.tools.analysis import committor
+    from scipy import sparse
+
+    x = np.stack(np.meshgrid(kinetics.x, kinetics.y, indexing="ij"), axis=-1)
+    in_a, in_b = reaction.reactant(x), reaction.product(x)
+    kept = (kinetics.reactive_density.values > 0) | in_a | in_b
+    index, energy = np.cumsum(kept).reshape(kept.shape) - 1, reaction.potential.energy(x)
+    rates = sparse.csr_matrix((kept.sum(),) * 2)
+    for axis, h in enumerate(x[1, 1] - x[0, 0]):
+        for step in (1, -1):
+            both = kept & np.roll(kept, step, axis)
+            rate = np.exp((energy - np.roll(energy, step, axis))[both] / (2 * reaction.kT)) / h**2
+            rates += sparse.csr_matrix(
+                (rate, (index[both], np.roll(index, step, axis)[both])), rates.shape
+            )
+    tick = 0.5 / rates.sum(axis=1).max()
+    chain = tick * rates + sparse.diags(1 - tick * np.ravel(rates.sum(axis=1)))
+    q, rho = committor(chain.tocsr(), index[in_a], index[in_b]), np.exp(-energy[kept] / reaction.kT)
+    return reaction.diffusion * rho[index[in_a]] @ (rates @ q)[index[in_a]] / rho.sum()
+
+
+def kinetics():
+    """solve_kinetics with defaults, errors included; and the surface command."""
+    mueller = reaction_of("mueller")
+    contenders = {name: timed(ps.solve_kinetics, reaction_of(name)) for name in REACTIONS}
+    if importlib.util.find_spec("deeptime"):
+        ours, truth = ps.solve_kinetics(mueller), REACTIONS["mueller"]["frequency"]
+        off = float(ours.frequency) / truth - 1, by_deeptime(mueller, ours) / truth - 1
+        print(f"  Müller's frequency: ours off by {off[0]:+.3%}, deeptime's by {off[1]:+.3%}")
+        contenders["deeptime, Müller's finest grid alone"] = timed(by_deeptime, mueller, ours)
+    race(contenders, rounds=3)
+    race({"three dimensions": timed(ps.solve_kinetics, slanted(3, 0.15))}, rounds=1, warm=False)
+    if (file := SHARED / "surfaces" / "ala2_sumhills.dat").exists():
+        words = "--from=-1.3,1.2 --to=1.05,-1.05 --kT 2.494 --diffusion 0.15 --seed 0 --overwrite"
+
+        def command():
+            with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
+                main(["surface", str(file), "-o", out, *words.split()])
+
+        race({"pathsampler surface, alanine": timed(command)}, rounds=3)
+
+
+def reactive():
+    """Effective reactive paths per second on Müller, on one core, set-up included."""
+    case, reaction, dt = REACTIONS["mueller"], reaction_of("mueller", ps.MuellerBrown()), 1e-5
+    rates = {}
+    for name, method, n in METHODS:
+        ps.Simulation(reaction, method, dt=dt).run(20, seed=1)
+        began = time.perf_counter()
+        paths = ps.Simulation(reaction, method, dt=dt).run(n, seed=0, workers=1)
+        rates[name] = float(paths.effective_sample_size) / (time.perf_counter() - began)
+        mean = ps.weighted_statistics(paths, "duration")
+        print(f"  {name}: duration {float(mean['mean']):.4f} +- {float(mean.mean_error):.4f}")
+    # Its engine has a friction of 1 / D in these units, so its time runs kT times as fast.
+    request = {"start": case["reactant"][0], "end": case["product"][0], "kT": case["kT"]}
+    request |= {"dt": dt * case["kT"], "terms": TERMS, "radius": 0.1, "stride": 10, "moves": 1500}
+    guess = np.vstack([request["start"], paths.position[0, 1:-1], request["end"]])
+    if result := rival("shooting.py", request | {"path": guess.tolist()}):
+        trace = np.array(result["trace"])
+        moves = max(map(correlation_time, trace.T))
+        rates["OpenPathSampling"] = len(trace) / moves / result["seconds"]
+        durations = trace[:, 0] / case["kT"]
+        error = durations.std() * np.sqrt(moves / len(trace))
+        print(
+            f"  OpenPathSampling: duration {durations.mean():.4f} +- {error:.4f}; {moves:.0f} "
+            "moves per path"
+        )
+    for name, rate in rates.items():
+        print(f"  {name:<44}{rate:9.2f} per s  x {rate / min(rates.values()):.0f}")
+
+
+METHODS = [("ExactGrid, 10,000 paths", ps.ExactGrid(), 10_000)]
+BENCHMARKS = (kinetics, reactive)
