@@ -23,7 +23,9 @@ from pathsampler.errors import NonFinitePathError, SamplingWarning, TrappedPathE
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
+from pathsampler.molecules.coordinates import Dihedral, Distance
 from pathsampler.molecules.defaults import protein_simulation
+from pathsampler.molecules.force_field import OpenMMPotential
 from pathsampler.molecules.networks import ElasticNetwork, MixedElasticNetwork
 from pathsampler.molecules.pairing import StructurePair, pair_structures
 from pathsampler.molecules.reading import read_structure
@@ -45,6 +47,7 @@ from pathsampler.reaction import Reaction
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.regions import Ball, Region
+from pathsampler.shooting.method import Shooting
 from pathsampler.simulation import Simulation
 from pathsampler.surfaces.reading import read_surface
 
@@ -55,6 +58,8 @@ __all__ = [
     "Bridge",
     "Context",
     "Diagnosis",
+    "Dihedral",
+    "Distance",
     "DoubleWell",
     "DriftModel",
     "EffectivePotential",
@@ -80,6 +85,7 @@ __all__ = [
     "NonFinitePathError",
     "Observable",
     "Observer",
+    "OpenMMPotential",
     "PathHMC",
     "PathWeight",
     "PinnedEuler",
@@ -88,6 +94,7 @@ __all__ = [
     "Refiner",
     "Region",
     "SamplingWarning",
+    "Shooting",
     "Simulation",
     "Space",
     "Stretch",

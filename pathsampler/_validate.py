@@ -9,10 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from pathsampler._quantities import plain
+
 Array: TypeAlias = NDArray[np.float64]
 
 
 def finite(value: Any, name: str) -> float:
+    value = plain(value)
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -44,7 +47,7 @@ def count(value: Any, name: str, least: int = 1) -> int:
 def real_array(value: Any, name: str) -> Array:
     """Return a read-only copy, so that a frozen object cannot change behind its back."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(plain(value))
     except ValueError:
         raise ValueError(f"{name} must be a rectangular array of numbers.") from None
     if array.dtype.kind not in "iuf":
@@ -63,6 +66,7 @@ def finite_array(value: Any, name: str) -> Array:
 
 def positive_per_axis(value: Any, name: str, dof: int) -> Any:
     """A positive number, or an array of shape (dof,) if they differ between the axes."""
+    value = plain(value)
     if isinstance(value, str) or not np.iterable(value):
         return positive(value, name)
     array = finite_array(value, name).reshape(-1)
@@ -76,7 +80,7 @@ def positive_per_axis(value: Any, name: str, dof: int) -> Any:
 
 def points(x: Any, dof: int | None, name: str = "x") -> Array:
     """Return `x` with shape (..., dof). A bare number is a point in one dimension."""
-    array = np.atleast_1d(np.asarray(x, dtype=float))
+    array = np.atleast_1d(np.asarray(x if type(x) is np.ndarray else plain(x), dtype=float))
     if dof is not None and array.shape[-1] != dof:
         raise ValueError(
             f"{name} has shape {array.shape}, but there are {dof} degrees of freedom; "

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
+from pathsampler._quantities import thermal_energy
 from pathsampler._validate import Array
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.points import check_ends, configuration
@@ -79,7 +80,7 @@ class Bridge:
             first,
             configuration(end, "end", potential),
             _validate.positive(duration, "duration"),
-            _validate.positive(kT, "kT"),
+            _validate.positive(thermal_energy(kT), "kT"),
             per_axis(friction, "friction", first.size),
             per_axis(diffusion, "diffusion", first.size),
             images,

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
+from pathsampler._quantities import plain, thermal_energy
 from pathsampler._validate import Array
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.points import check_ends, configuration
-from pathsampler.potentials.space import lower_edges, periods_of, space_of
+from pathsampler.potentials.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in
 from pathsampler.regions import Ball, Region, with_periods
 
@@ -30,6 +31,9 @@ class Reaction:
     friction, diffusion : float or array_like, shape (dof,)
         γ or D = kT/γ: give exactly one. For the grid methods, D may also be a function of position,
         from shape (..., dof) to (..., dof).
+    mass, collision_rate : float or array_like, shape (dof,)
+        In place of those, for `Shooting`: Langevin dynamics with inertia, whose friction is their
+        product. A molecule's masses may be given by atom.
 
     Examples
     --------
@@ -45,6 +49,8 @@ class Reaction:
     kT: float
     _friction: Any
     _diffusion: Any
+    mass: Any
+    collision_rate: Any
 
     def __init__(
         self,
@@ -55,12 +61,16 @@ class Reaction:
         *,
         friction: ArrayLike | None = None,
         diffusion: Any = None,
+        mass: ArrayLike | None = None,
+        collision_rate: ArrayLike | None = None,
     ) -> None:
         _validate.instance(potential, Potential, "potential", "MuellerBrown()")
-        if (friction is None) == (diffusion is None):
+        if sum(v is not None for v in (friction, diffusion, mass)) != 1 or (mass is None) != (
+            collision_rate is None
+        ):
             raise ValueError(
-                "Give exactly one of friction and diffusion; the other follows from "
-                "diffusion = kT / friction."
+                "Give exactly one of friction and diffusion, which is kT / friction; or, for "
+                "inertia, both mass and collision_rate."
             )
         reactant, product = _regions(potential, {"reactant": reactant, "product": product})
         dof, per_axis = reactant.point.size, _validate.optional(_validate.positive_per_axis)
@@ -68,9 +78,11 @@ class Reaction:
             potential,
             reactant,
             product,
-            _validate.positive(kT, "kT"),
+            _validate.positive(thermal_energy(kT), "kT"),
             per_axis(friction, "friction", dof),
             diffusion if callable(diffusion) else per_axis(diffusion, "diffusion", dof),
+            per_axis(_by_coordinate(mass, potential), "mass", dof),
+            per_axis(collision_rate, "collision_rate", dof),
         )
         diffusion_at(self, anchors(self, 5))
 
@@ -82,12 +94,14 @@ class Reaction:
     @property
     def diffusion(self) -> Any:
         """D: a number, shape (dof,), or the function."""
+        if self.mass is not None:
+            return self.kT / (self.mass * self.collision_rate)
         return self.kT / self._friction if self._diffusion is None else self._diffusion
 
     @property
     def friction(self) -> Any:
-        """γ; None if D is a function."""
-        if callable(self._diffusion):
+        """γ; None if D is a function, or there is inertia."""
+        if callable(self._diffusion) or self.mass is not None:
             return None
         return self.kT / self._diffusion if self._friction is None else self._friction
 
@@ -126,6 +140,11 @@ def diffusion_at(reaction: Reaction, x: Array) -> Array:
     if (bad := ~(np.isfinite(values) & (values > 0)).all(axis=1)).any():
         raise ValueError(f"diffusion must be positive, but is {values[bad][0]} at {x[bad][0]}.")
     return values
+
+
+def _by_coordinate(mass: Any, potential: Potential) -> Any:
+    mass, atoms = plain(mass), frame_shape(space_of(potential))[:-1]
+    return np.repeat(mass, 3) if atoms and np.shape(mass) == atoms else mass
 
 
 def _regions(potential: Potential, given: dict[str, Any]) -> list[Ball | Region]:

@@ -26,6 +26,12 @@ class ReactionContext:
             evaluator = evaluator_for(self.potential, anchors(reaction), reaction.kT)
             self.potential = prepared(self.potential, evaluator, reaction.dof)
 
+    def with_step(self, dt: float) -> "ReactionContext":
+        """The same, for points that are `dt` apart."""
+        other = object.__new__(ReactionContext)
+        other.reaction, other.potential, other.dt = self.reaction, self.potential, dt
+        return other
+
     @cached_property
     def _as_bridge(self) -> Context:
         reaction, (start, end) = self.reaction, anchors(self.reaction)

@@ -62,7 +62,7 @@ class Simulation:
     bridge : Bridge or Reaction
     drift : DriftModel
         The method. It has no default, because it is a scientific choice. A reaction takes
-        `ExactGrid`.
+        `ExactGrid` or `Shooting`.
     dt : float
         The longest time step. It is shortened until a whole number of steps lies between frames;
         the one in use is ``context.dt``, and the result records it.
@@ -219,7 +219,9 @@ class Simulation:
             rehearse(job, schema, stored=store is not None)
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
             try:
-                _fill(sink, job, n_paths, workers, executor, progress)
+                if not sink.is_finished:
+                    schema.job = job = _staged(sink, job, workers, executor, progress)
+                    _fill(sink, job, n_paths, workers, executor, progress)
                 result = sink.finish()
             except KeyboardInterrupt:
                 if store is None:
@@ -232,6 +234,27 @@ class Simulation:
             if finding.warns and finding.advice:
                 warn(finding.advice)
         return result
+
+
+def _staged(
+    sink: Store | InMemory, job: Job, workers: int | None, executor: Any, progress: bool | None
+) -> Job:
+    """Do, or read back, the work that the sampler needs before any path."""
+    while stage := job.sampler.next_stage():
+        parts = sink.stage_parts(stage)
+        missing = [range(i, i + 1) for i in range(stage.n_parts) if i not in parts]
+        with (
+            one_thread_per_library(),
+            progress_bar(stage.n_parts, len(parts), progress, stage.name) as done,
+            contextlib.closing(compute(job, missing, workers, executor, done)) as ready,
+        ):
+            for (index,), block in ready:
+                parts[index] = block
+                sink.add_stage_part(stage, index, block)
+            job = attrs.evolve(
+                job, sampler=job.sampler.after_stage([parts[i] for i in sorted(parts)])
+            )
+    return job
 
 
 def _fill(

@@ -76,6 +76,18 @@ def reaction_of(name, potential=None):
     return ps.Reaction(potential, *regions, case["kT"], diffusion=diffusion)
 
 
+def lifted(name):
+    """A reference reaction with 18 harmonic directions added, and all of them rotated."""
+    plane = reaction_of(name)
+    softest = 100 if name == "mueller" else 2
+    potential = Rotated(plane.potential, softest * np.linspace(1, 5, 18))
+    regions = (
+        ps.Region(lambda x, b=b: b(potential.flat(x)), potential.lift(b.point))
+        for b in (plane.reactant, plane.product)
+    )
+    return ps.Reaction(potential, *regions, plane.kT, diffusion=plane.diffusion)
+
+
 def _sticky(x):
     return np.stack([1 - 0.9 * np.exp(-4 * (x[..., 0] - 0.2) ** 2), 0.3 + 0 * x[..., 0]], axis=-1)
 
@@ -85,6 +97,13 @@ def net_crossings(x, cut, period=0):
     side = np.floor((x[..., 0] - cut[0]) / period) if period else (x[..., 0] > cut[0]) * 1.0
     height = (x[:, 1:, 1] + x[:, :-1, 1]) / 2
     return (np.diff(side, axis=1) * (bool(period) | (height > cut[1]))).sum(axis=1)
+
+
+def flux_share(paths, case, flat=lambda x: x):
+    crossings = net_crossings(
+        flat(paths.position.values), case["cut"], 2 * np.pi * case["periodic"]
+    )
+    return ps.weighted_statistics(paths, crossings)
 
 
 def bridge_of(case, potential=None):

@@ -36,11 +36,14 @@ PUBLIC = """
     committor_channels
     time_average
     TrappedPathError
+    Shooting
+    OpenMMPotential
+    Dihedral Distance
     SamplingWarning NonFinitePathError plotting __version__
 """
 PLOTS = (
     "channels committor coordinate current density energy histogram paths potential profile "
-    "protein scan"
+    "projection protein scan"
 )
 
 

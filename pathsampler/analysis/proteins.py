@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pathsampler._rigid import superpose
 from pathsampler._validate import Array
-from pathsampler.molecules.structure import rmsd, superpose
+from pathsampler.molecules.structure import rmsd
 from pathsampler.results.frames import pinned_ends
 from pathsampler.results.selection import usable
 

@@ -9,7 +9,15 @@ from pathsampler._validate import Array
 from pathsampler.errors import warn
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import per_path, usable
-from pathsampler.results.weights import effective_size, families, normalised_weights, worth
+from pathsampler.results.weights import (
+    allowance,
+    copies,
+    effective_size,
+    families,
+    normalised_weights,
+    systematic,
+    worth,
+)
 from pathsampler.samplers.reactive import rate_labels
 
 if TYPE_CHECKING:
@@ -50,7 +58,7 @@ def path_weights(paths: "xr.Dataset", weighted: bool = True) -> Weights:
     if not size >= min(max(FEWEST_EFFECTIVE, 0.01 * n), 0.9 * n):
         warn(
             f"The effective sample size is {size:.1f} of {n} paths, so a weighted estimate and its "
-            "standard error cannot be trusted. Use ExactGrid() or refiner=PathHMC()."
+            "standard error cannot be trusted. See what diagnose advises."
         )
     return Weights(weights, families(paths))
 
@@ -61,7 +69,8 @@ def weighted_statistics(
     r"""The mean and variance of a quantity over the true ensemble, with standard errors.
 
     With weights that sum to 1, an average :math:`\bar f = \sum w f` has the squared standard
-    error :math:`\sum w^2 (f - \bar f)^2 / (1 - \sum w^2)`. Copies of a path count as one.
+    error :math:`\sum w^2 (f - \bar f)^2 / (1 - \sum w^2)`. Paths that are not
+    independent, as copies or members of one population are, are summed before squaring.
 
     Parameters
     ----------
@@ -101,7 +110,7 @@ def statistics(values: "xr.DataArray", weighting: Weights) -> "xr.Dataset":
         sums = np.zeros((len(shares), *values.shape[1:]))
         for rows, x in path_chunks(values):
             np.add.at(sums, family[rows], (deviation(x).T * weights[rows]).T)
-        return np.sqrt(np.square(sums).sum(axis=0) / freedom)
+        return np.sqrt(np.square(sums).sum(axis=0) / freedom) * allowance(effective_size(shares))
 
     shares = weights if family is None else np.bincount(family, weights)
     freedom = 1 - np.square(shares).sum() or np.nan
@@ -119,7 +128,7 @@ def statistics(values: "xr.DataArray", weighting: Weights) -> "xr.Dataset":
     return xr.Dataset(
         {k: (values.dims[1:], v, {"long_name": n, "units": u}) for k, (v, n, u) in columns.items()},
         coords={name: c for name, c in values.coords.items() if "path" not in c.dims},
-        attrs={"effective_sample_size": effective_size(shares)},
+        attrs={"effective_sample_size": effective_size(weights)},
     )
 
 
@@ -148,16 +157,15 @@ def resample(
     weights = path_weights(paths).values
     n = len(weights) if n_paths is None else _validate.count(n_paths, "n_paths")
     rng = np.random.default_rng(seed)
-    marks = (rng.random() + np.arange(n)) / n
-    chosen = rng.permutation(np.searchsorted(weights.cumsum()[:-1], marks, side="right"))
+    chosen = rng.permutation(systematic(weights, n, rng.random()))
     kept = rate_labels("1")  # a reaction's rates are not the sample's own
     ensemble = [
         name for name, v in paths.data_vars.items() if "path" not in v.dims or name in _SUMMARIES
     ]
     drawn = paths.drop_vars(set(ensemble) - kept.keys()).isel(path=chosen)
-    source, family = drawn.get("source_path", drawn["path"]).values, families(paths)
-    copies = np.bincount(chosen if family is None else family[chosen])
-    size = min(effective_size(copies), worth(paths, weights))
+    source, family = drawn.get("source_path", drawn["path"]).values, copies(paths)
+    repeats = np.bincount(chosen if family is None else family[chosen])
+    size = min(effective_size(repeats), worth(paths, weights))
 
     def labelled(dims: Any, data: Any, long_name: str) -> tuple[Any, ...]:
         return dims, data, {"long_name": long_name, "units": "1"}

@@ -9,6 +9,7 @@ from pathsampler.checks.base import Finding, Run, fault
 from pathsampler.potentials.base import offered
 from pathsampler.potentials.builtin import users_terms
 from pathsampler.potentials.check import derivative_errors
+from pathsampler.potentials.engine import engine_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,7 +19,7 @@ _MOST_ERROR = 0.02
 
 def measure(run: Run) -> dict[str, float]:
     """The worst hand-written derivative, at the median of three batches so that a kink is none."""
-    terms = users_terms(run.problem.potential)
+    terms = [term for term in users_terms(run.problem.potential) if not engine_of(term)]
     if not terms or (run.stepping and run.context.effective.method == "finite_difference"):
         return {}
     x, errors = run.points, [0.0]

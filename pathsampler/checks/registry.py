@@ -11,6 +11,7 @@ from pathsampler.checks import (
     grid,
     images,
     noise,
+    populations,
     roughness,
     step,
     support,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _CHECKS: tuple[Any, ...] = (
     weights,
     convergence,
+    populations,
     step,
     grid,
     derivatives,

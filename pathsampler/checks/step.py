@@ -7,6 +7,8 @@ import numpy as np
 
 from pathsampler.checks import noise
 from pathsampler.checks.base import Finding, Run, fault
+from pathsampler.drifts.stiffness import largest_eigenvalue
+from pathsampler.samplers.shots import Shots
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,6 +18,8 @@ _COARSE, _TOO_LONG = 0.6, 1.0
 
 
 def measure(run: Run) -> dict[str, float]:
+    if isinstance(run.sampler, Shots):
+        return {"step_stiffness": _of_plain_dynamics(run) * run.context.dt}
     if run.stepping is None:
         return {}
     (x, times), fastest = run.sample, 0.0
@@ -24,6 +28,25 @@ def measure(run: Run) -> dict[str, float]:
         rates = run.stepping.fastest_rates(x[:, frame], run.problem.duration - times[frame])
         fastest = max(fastest, float(np.quantile(rates, 0.75)))
     return {"step_stiffness": fastest * run.context.dt}
+
+
+def _of_plain_dynamics(run: Run) -> float:
+    """The fastest relaxation rate; with inertia, the frequency that is as hard on BAOAB's step."""
+    reaction, x = run.problem, run.points[:200]
+    scale = np.sqrt(
+        reaction.diffusion / reaction.kT if reaction.mass is None else 1 / reaction.mass
+    ) * np.ones(reaction.dof)
+    h = 0.05 * np.sqrt(
+        reaction.kT * (2 * run.context.dt if reaction.mass is None else run.context.dt**2)
+    )
+    largest = np.quantile(
+        largest_eigenvalue(
+            lambda y: run.context.potential.gradient(y * scale) * scale, x / scale, h
+        ),
+        0.75,
+    )
+    # BAOAB is stable up to ω dt = 2, and its steps are fine up to about 0.8.
+    return float(largest if reaction.mass is None else 0.75 * np.sqrt(largest))
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:

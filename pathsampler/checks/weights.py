@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NEARLY_EQUAL = 0.8  # effective share of the paths at which their weights hardly matter
-_USABLE, _USABLE_SHARE = 100, 0.05
+_USABLE, _USABLE_POPULATIONS, _USABLE_SHARE = 100, 30, 0.05
 _FEWEST_TO_JUDGE = 10
 _TOPIC = "effective sample size"
 
@@ -38,25 +38,32 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
         yield Finding(_TOPIC, f"{n}, if converged (equal weights)")
     else:
         size = worth(paths, weights)
-        yield Finding(_TOPIC, f"{size:.1f} of {n} paths", *_grade(size, n, _remedy(paths)))
+        yield Finding(_TOPIC, f"{size:.1f} of {n} paths", *_grade(paths, size))
 
 
-def _grade(size: float, n: int, remedy: str) -> tuple[Verdict, str | None]:
+def _grade(paths: "xr.Dataset", size: float) -> tuple[Verdict, str | None]:
+    n, remedy = paths.sizes["path"], _remedy(paths)
     if size >= _NEARLY_EQUAL * n:
         if n >= _FEWEST_TO_JUDGE:
             return Verdict.RELIABLE, None
         advice = f"Run at least {_FEWEST_TO_JUDGE} paths; so few cannot show uneven weights."
         return Verdict.UNCHECKED, advice
-    if size >= max(_USABLE, _USABLE_SHARE * n):
+    # A drift's weights can have a tail that no path has yet shown. A population's cannot.
+    if size >= max(_USABLE_POPULATIONS if "population" in paths else _USABLE, _USABLE_SHARE * n):
         advice = f"Average with weighted_statistics, not with mean_path; or {remedy}"
         return Verdict.RELIABLE_ONLY_WITH_WEIGHTS, advice
-    advice = f"These paths are not the true ensemble, and weights cannot repair them: {remedy}"
+    cause = (
+        "Too few of these paths count"
+        if "population" in paths
+        else "These paths are not the true ensemble, and weights cannot repair them"
+    )
+    advice = f"{cause}: {remedy}"
     return Verdict.UNRELIABLE, advice
 
 
 def _remedy(paths: "xr.Dataset") -> str:
     if "drift" not in paths.attrs:
-        return "ask for more paths."
+        return "ask for more paths, or raise walkers in Shooting."
     if smooth := noise.remedy(paths):
         if "ExactGrid" in paths.attrs["drift"]:
             return f"{smooth[0].lower()}{smooth[1:]}."

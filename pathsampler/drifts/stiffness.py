@@ -9,11 +9,15 @@ from pathsampler.context import Context
 
 
 def fastest_rate(velocity: Callable[[Array], Array], x: Array, context: Context) -> Array:
-    """The largest |eigenvalue| of the Jacobian of `velocity` at each point, by power iteration."""
+    """The largest |eigenvalue| of the Jacobian of `velocity` at each point."""
     if (inner := context.isotropic) is not context:
         scale = context.scale
         return fastest_rate(lambda y: velocity(y * scale) / scale, x / scale, inner)
-    h = 0.05 * np.sqrt(context.free_variance)
+    return largest_eigenvalue(velocity, x, 0.05 * np.sqrt(context.free_variance))
+
+
+def largest_eigenvalue(velocity: Callable[[Array], Array], x: Array, h: float) -> Array:
+    """By power iteration, with differences of length `h`."""
     x = np.ascontiguousarray(x)
     direction = np.random.default_rng(0).standard_normal(x.shape)
     with np.errstate(all="ignore"):

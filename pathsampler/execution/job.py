@@ -26,7 +26,10 @@ class Job:
 
     @np.errstate(all="ignore")  # an overflow that matters raises NonFinitePathError
     def run(self, paths: Sequence[int], tick: Tick = no_tick) -> Block:
+        """The block of these paths; or, while the sampler has a stage to do, that part of it."""
         try:
+            if self.sampler.next_stage():
+                return self.sampler.run_stage(paths[0], tick)
             return self.observe(self.sampler.sample(paths, tick))
         except Exception as error:
             self.sampler.explain(error)

@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
-def progress_bar(n_paths: int, done: int, show: bool | None) -> Iterator[Callable[[float], object]]:
+def progress_bar(
+    n_paths: int, done: int, show: bool | None, what: str = "paths"
+) -> Iterator[Callable[[float], object]]:
     """Yield a function that takes progress, in paths. None shows a long run to someone watching."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if show is None else show):
@@ -19,6 +21,6 @@ def progress_bar(n_paths: int, done: int, show: bool | None) -> Iterator[Callabl
         initial=done,
         delay=0 if show else 1.0,
         miniters=0,
-        bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total} paths [{elapsed}<{remaining}]",
+        bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total} " + what + " [{elapsed}<{remaining}]",
     ) as bar:
         yield lambda work: bar.update(min(work, n_paths - bar.n))

@@ -38,6 +38,8 @@ class Solution:
 
 @np.errstate(all="ignore")
 def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> Solution:
+    if reaction.mass is not None:
+        raise ValueError("The grid methods are for overdamped dynamics. With mass, use Shooting().")
     if reaction.dof > 3:
         raise ValueError(
             f"A grid works in 1 to 3 dimensions, and this reaction has {reaction.dof}. Use "

@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from pathsampler import _validate
+from pathsampler._rigid import superpose
 from pathsampler.molecules.alignment import align
-from pathsampler.molecules.structure import Structure, rmsd, superpose
+from pathsampler.molecules.structure import Structure, rmsd
 
 #: By (start chain, end chain): the paired beads, shape (n, 2), and how many are identical.
 _Alignments: TypeAlias = dict[tuple[str, str], tuple[np.ndarray, int]]

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from pathsampler import _validate
+from pathsampler._rigid import superpose
 from pathsampler._validate import Array
 from pathsampler.potentials.space import AtomSpace
 
@@ -97,14 +98,6 @@ def bead_space(structure: Structure) -> AtomSpace:
     labels["atom"] = "bead index", np.arange(len(structure))
     labels["bonded"] = "bonded to the next", np.append(structure.bonded, False)
     return AtomSpace(labels, "angstrom", energy_unit="kcal/mol")
-
-
-def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array:
-    """Fit `mobile`, shape (..., atom, 3), onto `target`; apply that motion to `moved`, or to it."""
-    centre, goal = mobile.mean(axis=-2, keepdims=True), target.mean(axis=0)
-    left, _, right = np.linalg.svd((mobile - centre).swapaxes(-1, -2) @ (target - goal))
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
-    return ((mobile if moved is None else moved) - centre) @ left @ right + goal
 
 
 def rmsd(x: Array, reference: Array) -> Array:

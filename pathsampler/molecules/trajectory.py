@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def write_trajectory(
     frames: "xr.DataArray", path: str | os.PathLike[str], *, overwrite: bool = False
 ) -> Path:
-    """Write one path of a protein for a viewer, a model per frame.
+    """Write one path of a molecule for a viewer, a model per frame, in Å.
 
     Parameters
     ----------
@@ -34,10 +34,10 @@ def write_trajectory(
 
     if getattr(frames, "dims", None) != ("time", "atom", "axis") or "chain" not in frames.coords:
         raise ValueError(
-            "frames must be one path of a protein, with dimensions (time, atom, axis), such as "
+            "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "
             "paths.position[0] or paths.mean_path."
         )
-    path, x = Path(path), frames.values
+    path, x = Path(path), _in_angstrom(frames)
     if path.suffix.lower() not in (".pdb", ".cif"):
         raise ValueError(f"path must end in .pdb or .cif; got {path}.")
     if path.suffix.lower() == ".pdb" and not _fits_pdb(frames, x):
@@ -46,7 +46,7 @@ def write_trajectory(
         raise FileExistsError(f"{path} already exists; pass overwrite=True to replace it.")
 
     structure, model = gemmi.Structure(), _model(frames)
-    structure.name, atoms = "path", [residue[0] for chain in model for residue in chain]
+    structure.name, atoms = "path", [site.atom for site in model.all()]
     for number, positions in enumerate(x.tolist(), start=1):
         for atom, position in zip(atoms, positions, strict=True):
             atom.pos = gemmi.Position(*position)
@@ -63,6 +63,15 @@ def write_trajectory(
     return path
 
 
+def _in_angstrom(frames: "xr.DataArray") -> np.ndarray:
+    unit = frames.attrs.get("units", None if "atom_name" in frames.coords else "angstrom")
+    if "atom_name" in frames.coords and unit not in ("nm", "angstrom"):
+        raise ValueError(
+            "frames has lost its unit; set frames.attrs['units'] to 'nm' or 'angstrom'."
+        )
+    return frames.values * (10.0 if unit == "nm" else 1.0)
+
+
 def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:
     def longest(name: str) -> int:
         return max(len(str(label)) for label in frames[name].values)
@@ -74,18 +83,32 @@ def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:
 def _model(frames: "xr.DataArray") -> Any:
     import gemmi
 
-    model, atom = gemmi.Model(1), gemmi.Atom()
-    atom.name, atom.element, atom.occ, atom.b_iso = "CA", gemmi.Element("C"), 1.0, 0.0
-    labels = (
-        frames[k].values.tolist() for k in ("chain", "residue", "insertion_code", "residue_name")
+    def column(name: str, default: str = "") -> list[Any]:
+        return (
+            frames[name].values.tolist()
+            if name in frames.coords
+            else [default] * frames.sizes["atom"]
+        )
+
+    model = gemmi.Model(1)
+    residues = zip(
+        *map(column, ("chain", "residue", "insertion_code", "residue_name")), strict=True
     )
-    for chain, number, code, name in zip(*labels, strict=True):
+    atoms = zip(residues, column("atom_name", "CA"), column("element", "C"), strict=True)
+    last, names = None, {""}
+    for label, atom_name, element in atoms:
+        chain, number, code, name = label
         if not len(model) or model[-1].name != chain:
             model.add_chain(gemmi.Chain(chain))
-        residue = gemmi.Residue()
-        residue.name, residue.seqid = name, gemmi.SeqId(number, code or " ")
-        residue.het_flag, residue.entity_type = "A", gemmi.EntityType.Polymer
-        residue.subchain = f"C{len(model)}"  # gemmi would derive one, and write it unquoted
-        residue.add_atom(atom)
-        model[-1].add_residue(residue)
+        if label != last or atom_name in names:
+            residue = gemmi.Residue()
+            residue.name, residue.seqid = name, gemmi.SeqId(number, code or " ")
+            residue.het_flag, residue.entity_type = "A", gemmi.EntityType.Polymer
+            residue.subchain = f"C{len(model)}"  # gemmi would derive one, and write it unquoted
+            model[-1].add_residue(residue)
+            last, names = label, set()
+        atom = gemmi.Atom()
+        atom.name, atom.element, atom.occ, atom.b_iso = atom_name, gemmi.Element(element), 1.0, 0.0
+        model[-1][-1].add_atom(atom)
+        names.add(atom_name)
     return model

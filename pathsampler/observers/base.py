@@ -35,8 +35,8 @@ class Stretch:
     log_density: Array | None
     #: The bridge, its potential and the time step.
     context: Any
-    #: The length of the last step, if it is not ``context.dt``.
-    last_step: float | None = None
+    #: False if the first or the last step may be shorter than ``context.dt``.
+    even: bool = True
 
     @cached_property
     def energy(self) -> Array:
@@ -52,11 +52,10 @@ class Stretch:
         """Integrate over time by the trapezoid rule: shape (steps + 1, n) to (n,)."""
         if np.shape(values) != self.x.shape[:2]:
             raise ValueError(f"values must have shape {self.x.shape[:2]}; got {np.shape(values)}.")
-        values, dt = np.ascontiguousarray(values, dtype=float), self.context.dt
-        total = dt * _trapezoid(values)
-        return (
-            total if self.last_step is None else total + (self.last_step - dt) * values[-2:].mean(0)
-        )
+        values = np.ascontiguousarray(values, dtype=float)
+        if not self.even:
+            return np.diff(self.time) @ (values[1:] + values[:-1]) / 2
+        return self.context.dt * _trapezoid(values)
 
     def __repr__(self) -> str:
         return f"Stretch({self.x.shape[1]} paths, time {self.time[0]:g} to {self.time[-1]:g})"

@@ -6,6 +6,7 @@ Plots show the paths as they were sampled, unless ``weighted=True`` is asked for
 from pathsampler.plotting.kinetics import plot_committor, plot_current
 from pathsampler.plotting.landscape import plot_density, plot_paths, plot_potential
 from pathsampler.plotting.profiles import plot_coordinate, plot_energy, plot_profile
+from pathsampler.plotting.projection import plot_projection
 from pathsampler.plotting.proteins import plot_protein
 from pathsampler.plotting.statistics import plot_channels, plot_histogram, plot_scan
 
@@ -20,6 +21,7 @@ __all__ = [
     "plot_paths",
     "plot_potential",
     "plot_profile",
+    "plot_projection",
     "plot_protein",
     "plot_scan",
 ]

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pathsampler._validate import Array
+from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import was_rearranged
 
 if TYPE_CHECKING:
@@ -30,8 +31,33 @@ def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
+def systematic(weights: Array, n: int, uniform: float) -> np.ndarray:
+    """`n` indices in proportion to `weights`, with the least scatter, from one uniform number."""
+    marks = (uniform + np.arange(n)) / n * weights.sum()
+    return weights.cumsum()[:-1].searchsorted(marks, side="right")
+
+
+def population_labels(seed: int, n: int) -> np.ndarray:
+    """Numbers that differ between runs too, so that joined runs keep their populations apart."""
+    return seed % 10**9 * 10**6 + np.arange(n)
+
+
 def families(paths: "xr.Dataset") -> np.ndarray | None:
-    """A number for each path, shared by paths that are not independent; None if all are.
+    """A number for each path, shared by paths that are not independent; None if all are."""
+    if "population" in paths:
+        return np.unique(paths["population"].values, return_inverse=True)[1]
+    return copies(paths)
+
+
+def allowance(n_families: float) -> float:
+    """What an error from so few independent values must be multiplied by, for two to cover 95 %."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(max(n_families - 1, 1), 0.97725) / 2)
+
+
+def copies(paths: "xr.Dataset") -> np.ndarray | None:
+    """A number for each path, shared by its copies; None if there are none.
 
     Copies arise by resampling, by selecting a path twice, and by joining runs of one seed.
     """
@@ -48,9 +74,35 @@ def families(paths: "xr.Dataset") -> np.ndarray | None:
 
 def worth(paths: "xr.Dataset", weights: Array) -> float:
     """The effective sample size. Copying, resampling and selecting paths add no information."""
-    labels = families(paths)
+    labels = copies(paths)
     size = effective_size(weights if labels is None else np.bincount(labels, weights))
+    if "population" in paths and "position" in paths:
+        size = max(size / _redundancy(paths, weights), 1.0)
     if "source_path" in paths:
         return min(size, float(np.unique(paths["effective_sample_size"]).sum()))
     # A part of a run can be more even than the whole by chance, but hardly twice as even.
     return min(size, max(2 * paths.attrs.get("effective_share", 1.0) * len(weights), 1.0))
+
+
+def _redundancy(paths: "xr.Dataset", weights: Array) -> float:
+    """How much more the populations' means scatter than those of independent paths would.
+
+    It is judged on the main ways in which the paths' mean positions differ, such as their channel.
+    """
+    family = np.asarray(families(paths))
+    n_families = int(family.max()) + 1
+    if n_families < 2 or len(family) < 3 * n_families:
+        return 1.0
+    means = np.concatenate(
+        [x.mean(axis=1).reshape(len(x), -1) for _, x in path_chunks(paths["position"])]
+    )
+    left = np.linalg.svd(means - weights @ means, full_matrices=False)[0][:, :2] * weights[:, None]
+    together = np.array([np.bincount(family, column) for column in left.T])
+    ratio = (
+        np.square(together).sum(axis=1)
+        / np.square(left).sum(axis=0).clip(1e-300)
+        * n_families
+        / (n_families - 1)
+    )
+    # Less two of its own standard errors, so that chance alone costs a run little.
+    return max(float(ratio.max()) / (1 + 2 * np.sqrt(2 / (n_families - 1))), 1.0)

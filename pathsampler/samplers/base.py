@@ -28,6 +28,13 @@ class Group(NamedTuple):
     variables: Block
 
 
+class Stage(NamedTuple):
+    """Work that comes before any path, in independent parts that are stored as blocks are."""
+
+    name: str
+    n_parts: int
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Sampler(ABC):
     """Makes any block of a run's paths, from the seed and the paths' indices alone."""
@@ -42,6 +49,8 @@ class Sampler(ABC):
     format_version = 1
     #: Whether a change in the last bit leads to other, equally valid paths.
     magnifies_rounding = False
+    #: Whether a few paths can be made again cheaply, to see that a user's code is unchanged.
+    can_replay = True
 
     @property
     @abstractmethod
@@ -68,6 +77,22 @@ class Sampler(ABC):
     @abstractmethod
     def working_bytes(self) -> int:
         """Memory that one block takes while it runs."""
+
+    def fingerprint(self, x: Array) -> Array:
+        """A number at each point, shape (n,), that changes if the user's problem does."""
+        return np.asarray(self.problem.potential.energy(x), dtype=float)
+
+    def next_stage(self) -> Stage | None:
+        """What must still be done before paths can be made."""
+        return None
+
+    def run_stage(self, index: int, tick: Tick) -> Block:
+        """Do one part of the next stage. A ``position`` in the result is fingerprinted."""
+        raise NotImplementedError
+
+    def after_stage(self, blocks: Sequence[Block]) -> "Sampler":
+        """The sampler that has the next stage's results."""
+        raise NotImplementedError
 
     def prepare(self) -> None:  # noqa: B027
         """Check the parts and compute what every block needs, so that workers do not each do it."""

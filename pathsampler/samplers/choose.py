@@ -10,10 +10,14 @@ from pathsampler.bridge import Bridge
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.grid.drift import ExactGrid
+from pathsampler.drifts.line import LineDrift
 from pathsampler.effective import EffectivePotential
+from pathsampler.errors import warn
 from pathsampler.integrators import EulerMaruyama
 from pathsampler.kinetics.field import tabulate
 from pathsampler.kinetics.solution import solved
+from pathsampler.observers.action import Action, PathWeight
+from pathsampler.potentials.engine import engine_of
 from pathsampler.reaction import Reaction
 from pathsampler.reaction_context import ReactionContext
 from pathsampler.samplers.base import Sampler
@@ -21,7 +25,10 @@ from pathsampler.samplers.committed import Committed
 from pathsampler.samplers.images import AllImages
 from pathsampler.samplers.reactive import with_errors
 from pathsampler.samplers.refining import Refining
+from pathsampler.samplers.shots import Shots
 from pathsampler.samplers.stepping import Stepping
+from pathsampler.shooting.method import Shooting
+from pathsampler.shooting.plan import plan_for
 
 
 class Choices(Protocol):
@@ -36,6 +43,7 @@ def _bridge_sampler(choices: Choices) -> Sampler:
     n_steps = max(math.ceil(bridge.duration / choices.dt * (1 - 1e-12)), 1)
     n_steps = n_steps if n_steps < gaps else -(-n_steps // gaps) * gaps
     effective = choices.effective_potential or EffectivePotential(bridge.potential, bridge.kT)
+    _refuse_endless_differences(choices)
     context = Context(bridge, effective, n_steps)
     fields: dict[str, Any] = {
         "context": context,
@@ -59,6 +67,22 @@ def _bridge_sampler(choices: Choices) -> Sampler:
         "seed": 0,
     }
     return AllImages(**shared, given=sampler, effective=effective)
+
+
+def _refuse_endless_differences(choices: Choices) -> None:
+    """An engine gives forces alone, one point at a time, and V takes 2 · dof of them."""
+    if not (engine := engine_of(choices.bridge.potential)):
+        return
+    cost = (
+        f"{type(engine).__name__} gives forces alone, so V takes {2 * choices.bridge.dof} finite "
+        "differences at every point"
+    )
+    remedy = "Use a Reaction with Shooting, which needs one force a step."
+    if choices.refiner or isinstance(choices.drift, LineDrift):
+        part = type(choices.refiner or choices.drift).__name__
+        raise ValueError(f"{cost}, and {part} needs thousands of forces per step. {remedy}")
+    if any(isinstance(observer, Action | PathWeight) for observer in choices.observers):
+        warn(f"{cost}, for the action and the weights. {remedy}")
 
 
 def _reaction_fields(choices: Choices, dt: float, block_size: int) -> dict[str, Any]:
@@ -97,9 +121,17 @@ def _committed_sampler(choices: Choices) -> Sampler:
     )
 
 
+def _shooting_sampler(choices: Choices) -> Sampler:
+    fields = _reaction_fields(choices, choices.dt, 1)
+    plan = plan_for(choices.bridge, fields["context"].potential, choices.drift, choices.dt)
+    fields["block_size"] = choices.block_size or plan.effort.block_size
+    return Shots(**fields, plan=plan)
+
+
 _BUILDERS: dict[tuple[type, type], Callable[[Choices], Sampler]] = {
     (Bridge, DriftModel): _bridge_sampler,
     (Reaction, ExactGrid): _committed_sampler,
+    (Reaction, Shooting): _shooting_sampler,
 }
 
 
@@ -108,6 +140,8 @@ def builder_for(problem: Any, method: Any) -> Callable[[Choices], Sampler]:
     for (problem_type, method_type), build in _BUILDERS.items():
         if isinstance(problem, problem_type) and isinstance(method, method_type):
             return build
+    if isinstance(method, Shooting) and isinstance(problem, Bridge):
+        raise TypeError("Shooting joins regions, so it needs a Reaction, not a Bridge.")
     if isinstance(problem, Reaction):
         raise TypeError(
             f"A Reaction needs ExactGrid() in up to 3 dimensions, or Shooting(); got {method!r}."

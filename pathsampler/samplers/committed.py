@@ -98,7 +98,7 @@ class Committed(ReactiveSampler):
         ends = self._on_the_product(*np.array([x[-2:] for x in pieces]).swapaxes(0, 1))
         for path, x, end, duration in zip(paths, pieces, ends, times, strict=True):
             x[-1] = end
-            yield self._group(path, x, duration, 0.0)
+            yield self._group(path, x, np.append(dt * np.arange(len(x) - 1), duration), 0.0)
 
     def _on_the_product(self, before: Array, last: Array) -> Array:
         product, space, field = self.problem.product, space_of(self.problem.potential), self.field

@@ -53,6 +53,10 @@ class ReactiveSampler(Sampler):
     def frame_times(self) -> tuple[Array, dict[str, str]]:
         return np.linspace(0, 1, self.n_frames), labelled("share of the path's duration")
 
+    @property
+    def _shares(self) -> Array:
+        return np.arange(self.n_frames) / (self.n_frames - 1)
+
     def settings(self) -> dict[str, Any]:
         reaction = self.problem
         diffusion = reaction.diffusion
@@ -74,7 +78,10 @@ class ReactiveSampler(Sampler):
 
     def mock_paths(self, n_paths: int) -> list[Group]:
         lines = (anchors(self.problem, 7 + path) for path in range(n_paths))
-        return [self._group(i, x, (len(x) - 1) * self.context.dt, 0.0) for i, x in enumerate(lines)]
+        return [
+            self._group(i, x, np.arange(float(len(x))) * self.context.dt, 0.0)
+            for i, x in enumerate(lines)
+        ]
 
     def describe(self) -> Mapping[str, tuple[str, str]]:
         unit = space_of(self.problem.potential).time_unit
@@ -84,16 +91,10 @@ class ReactiveSampler(Sampler):
             "effective_sample_size": ("effective sample size", "1"),
         }
 
-    def _group(self, path: int, x: Array, duration: float, log_weight: float, **more: Any) -> Group:
-        """`x` has points dt apart, shape (point, dof), but for a last step that may be shorter."""
-        dt = self.context.dt
-        time = np.append(dt * np.arange(len(x) - 1), duration)
-        frames = (
-            np.rint(np.linspace(0, duration / dt, self.n_frames)).astype(int).clip(max=len(x) - 1)
-        )
-        frames[-1] = len(x) - 1
-        stretch = Stretch(
-            read_only(x[:, None]), time, frames, None, self.context, duration - time[-2]
-        )
+    def _group(self, path: int, x: Array, time: Array, log_weight: float, **more: Any) -> Group:
+        """`x`, shape (point, dof), has points dt apart; its first and last step may be shorter."""
+        duration = time[-1]
+        frames = ((time[1:] + time[:-1]) / 2).searchsorted(duration * self._shares)
+        stretch = Stretch(read_only(x[:, None]), time, frames, None, self.context, even=False)
         variables = {"duration": duration, "log_weight": log_weight, **more}
         return Group([path], iter([stretch]), {k: np.array([v]) for k, v in variables.items()})

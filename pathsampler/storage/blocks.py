@@ -20,13 +20,19 @@ def partial_directory(output: Path) -> Path:
     return output.with_name(output.name + ".partial")
 
 
+def stage_files(directory: Path) -> list[Path]:
+    return sorted(directory.glob("stage-*.npz"))
+
+
 def read_unfinished(output: Path) -> tuple[dict[str, Any] | None, set[range]]:
     """The attributes and the stored blocks of an unfinished run, if there is one."""
     directory = partial_directory(output)
     record = directory / "setup.json"
     matches = (_BLOCK_FILE.fullmatch(file.name) for file in directory.glob("*.npz"))
     blocks = {range(int(match[1]), int(match[2])) for match in matches if match}
-    if not blocks:  # with no paths stored, there is nothing to be consistent with
+    if not blocks and not stage_files(
+        directory
+    ):  # with nothing stored, there is nothing to be consistent with
         return None, blocks
     try:
         attributes = dict(json.loads(record.read_bytes()))

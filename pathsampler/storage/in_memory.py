@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pathsampler.execution.job import check_alike
-from pathsampler.samplers.base import Block
+from pathsampler.samplers.base import Block, Stage
 from pathsampler.storage.schema import Schema, labelled_paths
 
 if TYPE_CHECKING:
@@ -18,6 +18,14 @@ class InMemory:
     def __init__(self, schema: Schema, n_paths: int) -> None:
         self._schema, self._n_paths = schema, n_paths
         self._arrays: Block = {}
+
+    is_finished = False
+
+    def stage_parts(self, stage: Stage) -> dict[int, Block]:
+        return {}
+
+    def add_stage_part(self, stage: Stage, index: int, block: Block) -> None:
+        """There is nothing to resume, so nothing is kept."""
 
     def has(self, paths: range) -> bool:
         return False

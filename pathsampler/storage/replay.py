@@ -47,7 +47,7 @@ def checksum(job: Job, positions: Iterable[np.ndarray]) -> Checksum:
     total, size, bits, problem = 0.0, 0.0, 0, job.sampler.problem
     with one_thread_per_library():
         for x in positions:
-            energy = np.asarray(problem.potential.energy(x.reshape(-1, problem.dof)), dtype=float)
+            energy = job.sampler.fingerprint(x.reshape(-1, problem.dof))
             energy = np.where(np.isfinite(energy), energy, 0.0)
             total, size = total + float(energy.sum()), size + float(np.abs(energy).sum())
             bits = zlib.crc32(energy.tobytes(), bits)
@@ -65,9 +65,11 @@ def changed_behaviour(
     `checksums` pairs those that were stored with those of today; `read` gives a stored block.
     """
     if any(abs(old.total - new.total) > _ROUNDING * old.size for old, new in checksums):
-        return "the potential energy has changed where the stored paths went"
+        return "the potential energy, or a region, has changed where the stored paths went"
     same_rounding = all(old.bits == new.bits for old, new in checksums)
-    if not blocks or (job.sampler.magnifies_rounding and not same_rounding):
+    if not (blocks and job.sampler.can_replay) or (
+        job.sampler.magnifies_rounding and not same_rounding
+    ):
         return None
     tolerance = _SAME if checksums and same_rounding else _ROUGHLY_THE_SAME
     paths = max(blocks, key=lambda paths: np.ptp(read(paths)["position"], axis=(0, 1)).sum())

@@ -22,7 +22,7 @@ class Schema:
     """The dimensions, labels and units of a job's variables."""
 
     def __init__(self, job: Job, attributes: Mapping[str, Any]) -> None:
-        self._job, self.attributes, sampler = job, attributes, job.sampler
+        self.job, self.attributes, sampler = job, attributes, job.sampler
         self._space = space_of(sampler.problem.potential)
         self._labels = {"position": ("position", length_unit(self._space)), **sampler.describe()}
         for observer in job.observers:
@@ -32,7 +32,7 @@ class Schema:
         """The coordinates and attributes, with no variables yet."""
         import xarray as xr
 
-        sampler = self._job.sampler
+        sampler = self.job.sampler
         coords = {
             "path": ("path", np.arange(n_paths), labelled("path index")),
             "time": ("time", *sampler.frame_times()),
@@ -45,9 +45,9 @@ class Schema:
         if name == "position":
             frame = ("atom", "axis") if isinstance(self._space, AtomSpace) else ("dof",)
             return ("path", "time", *frame)
-        if name in (own := self._job.sampler.dimensions()):
+        if name in (own := self.job.sampler.dimensions()):
             return own[name]
-        known = ("path", "time") if shape[1:2] == (self._job.sampler.n_frames,) else ("path",)
+        known = ("path", "time") if shape[1:2] == (self.job.sampler.n_frames,) else ("path",)
         return known + _anonymous(name, len(shape) - len(known))
 
     def label(self, name: str) -> dict[str, str]:
@@ -58,11 +58,11 @@ class Schema:
         import xarray as xr
 
         with one_thread_per_library():
-            summary = xr.Dataset(attrs=measure(self._job.sampler, paths))
-            if runs_users_code(self._job):
+            summary = xr.Dataset(attrs=measure(self.job.sampler, paths))
+            if runs_users_code(self.job):
                 frames = (x for _, x in path_chunks(paths["position"]))
-                summary.attrs["energy_checksum"] = str(checksum(self._job, frames))
-            parts: tuple[Any, ...] = self._job.sampler, *self._job.observers
+                summary.attrs["energy_checksum"] = str(checksum(self.job, frames))
+            parts: tuple[Any, ...] = self.job.sampler, *self.job.observers
             for part in parts:
                 for name, value in part.summarize(paths).items():
                     check_name(name, paths, part)

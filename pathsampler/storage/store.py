@@ -21,13 +21,14 @@ from pathsampler._machine import readable
 from pathsampler.execution.job import Job
 from pathsampler.execution.memory import frame_bytes
 from pathsampler.results.frames import path_chunks
-from pathsampler.samplers.base import Block
+from pathsampler.samplers.base import Block, Stage
 from pathsampler.storage.blocks import (
     is_intact,
     partial_directory,
     read_block,
     read_comment,
     read_unfinished,
+    stage_files,
     write_block,
 )
 from pathsampler.storage.locks import NO_LOCKS, lock_problem, locks_are_off
@@ -149,9 +150,14 @@ class Store:
         for leftover in self._directory.glob("*.tmp"):
             leftover.unlink()
         self._blocks = {paths for paths in self._blocks if is_intact(self._file(paths))}
+        for file in stage_files(self._directory):
+            if not is_intact(file):
+                file.unlink()
         self._checksummed = runs_users_code(job)
         if self._checksummed and (change := self._changed_behaviour()):
             self._refuse([change, *edits])
+        if not job.sampler.can_replay:  # only their code can then speak for the observers
+            self._refuse([edit for edit in edits if "function observers" in edit])
         if self._n_finished == n_paths:
             return self
         needed, free = frame_bytes(job, n_paths), shutil.disk_usage(self._directory).free
@@ -173,9 +179,9 @@ class Store:
 
     def _changed_behaviour(self) -> str | None:
         job, finished, checksums = self._job, self._finished, []
-        for paths in self._blocks:
-            if text := read_comment(self._file(paths)):
-                now = checksum(job, [self._read(paths)["position"]])
+        for file in (*map(self._file, self._blocks), *stage_files(self._directory)):
+            if text := read_comment(file):
+                now = checksum(job, [read_block(file)["position"]])
                 checksums.append((Checksum.parse(text), now))
         if finished is not None and (text := finished.attrs.get("energy_checksum", "")):
             now = checksum(job, (x for _, x in path_chunks(finished["position"])))
@@ -203,13 +209,31 @@ class Store:
                 "then run again with resume=True.",
             ) from error
 
+    @property
+    def is_finished(self) -> bool:
+        return self._n_finished == self._n_paths
+
+    def _stage_file(self, stage: Stage, index: int) -> Path:
+        return self._directory / f"stage-{stage.name.split()[0]}-{index}.npz"
+
+    def stage_parts(self, stage: Stage) -> dict[int, Block]:
+        files = {index: self._stage_file(stage, index) for index in range(stage.n_parts)}
+        return {index: read_block(file) for index, file in files.items() if file.exists()}
+
+    def add_stage_part(self, stage: Stage, index: int, block: Block) -> None:
+        self._write(self._stage_file(stage, index), block)
+
+    def _write(self, file: Path, block: Block) -> None:
+        checked = self._checksummed and "position" in block
+        comment = str(checksum(self._job, [block["position"]])) if checked else ""
+        with self._writing(file) as temporary:
+            write_block(temporary, block, comment)
+
     def has(self, paths: range) -> bool:
         return paths in self._blocks or paths.stop <= self._n_finished
 
     def add(self, paths: range, block: Block) -> None:
-        comment = str(checksum(self._job, [block["position"]])) if self._checksummed else ""
-        with self._writing(self._file(paths)) as temporary:
-            write_block(temporary, block, comment)
+        self._write(self._file(paths), block)
         self._blocks.add(paths)
 
     def _read(self, paths: range, names: list[str] | None = None) -> Block:

@@ -13,8 +13,10 @@ from pathsampler.cli import main
 from tests.benchmarks.ensembles import correlation_time
 from tests.benchmarks.rivals.by_hand import TERMS
 from tests.benchmarks.timing import race, rival, timed
-from tests.cases import REACTIONS, SHARED, reaction_of
+from tests.cases import REACTIONS, SHARED, flux_share, lifted, reaction_of
 from tests.kinetics.test_kinetics import slanted
+from tests.shooting.test_shooting import STEPS
+from tests.systems import MOLECULES, alanine, cluster, is_intact, negative_psi
 
 
 def by_deeptime(reaction, kinetics):
@@ -44,12 +46,13 @@ def kinetics():
     """solve_kinetics with defaults, errors included; and the surface command."""
     mueller = reaction_of("mueller")
     contenders = {name: timed(ps.solve_kinetics, reaction_of(name)) for name in REACTIONS}
-    if importlib.util.find_spec("deeptime"):
-        ours, truth = ps.solve_kinetics(mueller), REACTIONS["mueller"]["frequency"]
-        off = float(ours.frequency) / truth - 1, by_deeptime(mueller, ours) / truth - 1
-        print(f"  Müller's frequency: ours off by {off[0]:+.3%}, deeptime's by {off[1]:+.3%}")
-        contenders["deeptime, Müller's finest grid alone"] = timed(by_deeptime, mueller, ours)
     race(contenders, rounds=3)
+    if importlib.util.find_spec("deeptime"):  # it makes the matrix dense, so the grid is coarse
+        ours, truth = ps.solve_kinetics(mueller, spacing=0.025), REACTIONS["mueller"]["frequency"]
+        off = float(ours.frequency) / truth - 1, by_deeptime(mueller, ours) / truth - 1
+        print(f"  Müller at spacing 0.025: ours off by {off[0]:+.2%}, deeptime's by {off[1]:+.2%}")
+        contenders = {"ours": timed(ps.solve_kinetics, mueller, spacing=0.025)}
+        race(contenders | {"deeptime": timed(by_deeptime, mueller, ours)}, rounds=3)
     race({"three dimensions": timed(ps.solve_kinetics, slanted(3, 0.15))}, rounds=1, warm=False)
     if (file := SHARED / "surfaces" / "ala2_sumhills.dat").exists():
         words = "--from=-1.3,1.2 --to=1.05,-1.05 --kT 2.494 --diffusion 0.15 --seed 0 --overwrite"
@@ -90,5 +93,51 @@ def reactive():
         print(f"  {name:<44}{rate:9.2f} per s  x {rate / min(rates.values()):.0f}")
 
 
-METHODS = [("ExactGrid, 10,000 paths", ps.ExactGrid(), 10_000)]
-BENCHMARKS = (kinetics, reactive)
+def measured(name, simulation, n_paths, case):
+    began = time.perf_counter()
+    paths = simulation.run(n_paths, seed=0, progress=False)
+    seconds = time.perf_counter() - began
+    ratios = []
+    for key in ("rate", "mean_duration"):
+        value, error = paths[key] / case[key], paths[f"{key}_error"] / case[key]
+        ratios.append(f"{key} x {value:.2f} +- {error:.2f}")
+    print(f"  {name:<18}{seconds:4.0f} s, {float(paths.n_forces):.1e} forces; {', '.join(ratios)}")
+    return paths
+
+
+def twenty():
+    """Shooting in 20 dimensions, 2,000 paths, over the reference's values."""
+    for name, dt in STEPS.items():
+        reaction, case = lifted(name), REACTIONS[name]
+        paths = measured(name, ps.Simulation(reaction, ps.Shooting(), dt=dt), 2000, case)
+        if "cut" in case:
+            share = flux_share(paths, case, reaction.potential.flat)
+            print(
+                f"    flux share {share['mean']:.3f} +- {share.mean_error:.3f}, for "
+                f"{case['flux_share']:.3f}"
+            )
+
+
+def molecules():
+    """Shooting on seven Lennard-Jones atoms, 256 paths, and on alanine dipeptide, 200."""
+    for beta in (5, 7):
+        (reaction, size), case = cluster(beta), MOLECULES["lennard_jones_7"][f"beta_{beta}"]
+        measured(
+            f"cluster, beta {beta}", ps.Simulation(reaction, ps.Shooting(size), dt=5e-4), 256, case
+        )
+    for kelvin in (300, 600):
+        (reaction, phi, psi), case = alanine(kelvin), MOLECULES[f"alanine_{kelvin}"]
+        simulation = ps.Simulation(reaction, ps.Shooting(phi), dt=0.001)
+        paths = measured(f"alanine, {kelvin} K", simulation, 200, case)
+        share, intact = negative_psi(paths, phi, psi), is_intact(paths)
+        print(
+            f"    negative psi {share['mean']:.2f} +- {share.mean_error:.2f}, for "
+            f"{case['negative_psi_at_phi_0']}; intact: {intact}; {ps.diagnose(paths).verdict}"
+        )
+
+
+METHODS = [
+    ("ExactGrid, 10,000 paths", ps.ExactGrid(), 10_000),
+    ("Shooting, 10,000 paths", ps.Shooting(), 10_000),
+]
+BENCHMARKS = (kinetics, reactive, twenty, molecules)

@@ -1,0 +1,59 @@
+"""Paths against any two functions of their positions."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.plotting.landscape import plot_paths
+from pathsampler.potentials.space import Space
+from pathsampler.results.frames import path_chunks, point_coordinates
+from pathsampler.results.selection import usable
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+
+def plot_projection(
+    paths: "xr.Dataset",
+    x: Callable[[Array], Any],
+    y: Callable[[Array], Any],
+    *,
+    names: Sequence[str] | None = None,
+    **options: Any,
+) -> "Axes":
+    """Draw paths against two coordinates, such as φ and ψ.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset
+    x, y : callable
+        Each maps shape (..., dof) to (...). One with a ``period``, as a `Dihedral` has, is wrapped.
+    names : (str, str), optional
+        For the axes.
+    **options
+        For `plot_paths`. No mean is drawn unless ``mean=True``.
+    """
+    import xarray as xr
+
+    position = usable(paths)["position"]
+    flat = [chunk.reshape(-1, chunk[0, 0].size) for _, chunk in path_chunks(position)]
+    periods = [float(getattr(function, "period", 0.0)) for function in (x, y)]
+    curves = []
+    for function, period in zip((x, y), periods, strict=True):
+        values = np.concatenate([function(points) for points in flat]).reshape(position.shape[:2])
+        curves.append(np.unwrap(values, period=period) if period else values)
+    if names is None:
+        names = [getattr(function, "__name__", repr(function)) for function in (x, y)]
+    first, second = names
+    keys = first, second + " " * (first == second)  # two lambdas have one name
+    space = Space(keys, periodic={key: p for key, p in zip(keys, periods, strict=True) if p})
+    projected = xr.Dataset(
+        {"position": (("path", "time", "dof"), np.stack(curves, axis=-1))},
+        {"path": np.arange(len(position)), "time": position["time"], **point_coordinates(space, 2)},
+        {"setup": ""} if "start" not in paths.attrs else {},
+    )
+    options.setdefault("mean", False)
+    return plot_paths(projected, **options)

@@ -1,0 +1,181 @@
+"""Shooting until a block has its reactive paths."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from pathsampler._validate import Array
+from pathsampler.shooting.aim import Arrays, Samples, log_read, phi_tables
+from pathsampler.shooting.plan import Plan
+from pathsampler.shooting.volley import FLYING, PRODUCT, REACTANT, Arrival, Volley
+
+_POINTS_PER_PATH = 600  # that observers see, on a typical path, where it has more steps
+_MOST_FRUITLESS = 200_000  # shots in a row
+
+
+@attrs.frozen(eq=False, repr=False)
+class Target:
+    """Where shots begin, and how they are weighed."""
+
+    points: Array
+    population: np.ndarray
+    #: The running total of the points' chances. Each population has an equal share.
+    chances: Array
+    #: ln(φ / ⟨φ⟩), shape (population, node).
+    log_phi: Array
+    patience: float
+    #: Steps between the points that are kept, and between looks at the regions.
+    stride: int
+    steps_at_once: int
+
+    @classmethod
+    def of(cls, plan: Plan, populations: Sequence[Arrays], aim: Arrays) -> "Target":
+        samples, typical = Samples(plan, populations), float(aim["typical_steps"])
+        chance = log_read(plan, aim["shape"], samples.s) * samples.free
+        chance /= np.bincount(samples.population, chance)[samples.population]
+        if not np.isfinite(chance).all():
+            raise ValueError(
+                "A population has no walker between the regions. Raise walkers in Shooting."
+            )
+        used, stride = chance > 0, max(int(typical // _POINTS_PER_PATH), 1)
+        at_once = int(np.clip(typical / 60, 3, 48 if plan.effort.width > 100 else 16))
+        log_phi = np.log(phi_tables(plan, samples, aim["shape"]))
+        return cls(
+            samples.x[used],
+            samples.population[used],
+            chance[used].cumsum() / chance.sum(),
+            log_phi,
+            float(aim["patience"]),
+            stride,
+            at_once,
+        )
+
+
+class Path(NamedTuple):
+    x: Array
+    #: The step at which each point lies.
+    steps: np.ndarray
+    log_weight: float
+    population: int
+    #: Shots since the last path, this one included.
+    n_shots: int
+
+
+@attrs.define(eq=False)
+class _Shot:
+    origin: Array
+    #: For each leg: its kept points, where it ended, and after how many steps.
+    pieces: tuple[list[Array], list[Array]] = attrs.Factory(lambda: ([], []))
+    regions: list[int] = attrs.Factory(lambda: [FLYING, FLYING])
+    lengths: list[int] = attrs.Factory(lambda: [0, 0])
+
+
+class Harvest:
+    """The first `n_paths` reactive shots in the order of firing, however long each takes.
+
+    Taking those that finish first would favour short paths.
+    """
+
+    def __init__(
+        self, plan: Plan, target: Target, rng: np.random.Generator, tick: Callable[[], None]
+    ) -> None:
+        self._plan, self._target, self._rng = plan, target, rng
+        self.volley = Volley(plan, rng, tick)
+        self._shots: dict[int, _Shot] = {}  # in flight
+        self._found: dict[int, _Shot] = {}
+        # For every shot so far: its population, its ∫φ dt, and the value at which it is given up.
+        self._population, self._exposure, self._limit = (
+            np.empty(0, dtype=int),
+            np.empty(0),
+            np.empty(0),
+        )
+
+    @np.errstate(all="ignore")
+    def run(self, n_paths: int) -> list[Path]:
+        self._refill(n_paths)
+        for arrival in self.volley.flights(self._target.steps_at_once):
+            self._follow(arrival)
+            if len(self._found) < n_paths:
+                self._refill(n_paths)
+            else:
+                self.volley.keep(self.volley.legs // 2 < sorted(self._found)[n_paths - 1])
+        numbers = sorted(self._found)[:n_paths]
+        return [
+            self._path(k, gap)
+            for k, gap in zip(numbers, np.diff(numbers, prepend=-1).tolist(), strict=True)
+        ]
+
+    def _refill(self, n_paths: int) -> None:
+        target, plan, fired = self._target, self._plan, self.volley.n_shots
+        if fired - max(self._found, default=0) > _MOST_FRUITLESS:
+            raise ValueError(
+                f"None of {_MOST_FRUITLESS:,} shots joined the regions, so the coordinate does "
+                "not find the barrier. Give one that does."
+            )
+        # Shots in flight are mostly the long ones, so fire few more than the paths still wanted.
+        room = min(
+            plan.effort.width, 4 * (n_paths - len(self._found)) + plan.effort.width // 4
+        ) - len(self._shots)
+        if room <= 0 or (room < len(self._shots) // 16):
+            return
+        chosen = target.chances[:-1].searchsorted(self._rng.random(room))
+        x, population = target.points[chosen], target.population[chosen]
+        self._population = np.append(self._population, population)
+        self._exposure = np.append(self._exposure, plan.dt * self._phi(population, plan.ruler(x)))
+        self._limit = np.append(self._limit, target.patience / (1 - self._rng.random(room)))
+        self._shots |= {fired + i: _Shot(point) for i, point in enumerate(x)}
+        self.volley.fire(x)
+
+    def _phi(self, population: np.ndarray, s: Array) -> Array:
+        ruler = self._plan.ruler
+        within = s.clip(0, ruler.n_nodes - 1)
+        logs = np.interp(
+            within + population * ruler.n_nodes,
+            np.arange(self._target.log_phi.size),
+            self._target.log_phi.ravel(),
+        )
+        return np.exp(logs) * ((s == within) | (not ruler.windowed))
+
+    def _follow(self, arrival: Arrival) -> None:
+        shots, stride = arrival.legs // 2, self._target.stride
+        phi = np.where(arrival.outside, self._phi(self._population[shots], arrival.s), 0.0)
+        np.add.at(self._exposure, shots, self._plan.dt * phi.sum(axis=0))
+        spent = self._exposure > self._limit
+        for number in np.unique(shots[spent[shots]]):
+            del self._shots[number]
+        self.volley.keep(~spent[self.volley.legs // 2])
+
+        taken, first = arrival.outside.sum(axis=0), -(arrival.age + 1) % stride
+        has_news = ~spent[shots] & ((first < taken) | (arrival.region != FLYING))
+        columns = zip(
+            *(
+                a[has_news].tolist()
+                for a in (np.arange(len(shots)), arrival.legs, first, taken, arrival.region)
+            ),
+            strict=True,
+        )
+        for column, leg, row, end, region in columns:
+            shot, side = self._shots[leg // 2], leg % 2
+            shot.pieces[side].append(arrival.trail[row:end:stride, column].copy())
+            if region != FLYING:
+                shot.pieces[side].append(arrival.trail[end : end + 1, column].copy())
+                shot.regions[side], shot.lengths[side] = region, arrival.age[column] + end + 1
+                if FLYING not in shot.regions:
+                    del self._shots[leg // 2]
+                    if sum(shot.regions) == REACTANT + PRODUCT:
+                        self._found[leg // 2] = shot
+
+    def _path(self, number: int, n_shots: int) -> Path:
+        shot, stride = self._found[number], self._target.stride
+        back, on = (shot.regions.index(region) for region in (REACTANT, PRODUCT))
+        before, after = (np.concatenate(shot.pieces[side]) for side in (back, on))
+        steps = [
+            np.append(stride * np.arange(1, len(x)), shot.lengths[side])
+            for x, side in ((before, back), (after, on))
+        ]
+        x = np.concatenate([before[::-1], shot.origin[None], after])
+        at = shot.lengths[back] + np.concatenate([-steps[0][::-1], [0], steps[1]])
+        log_weight = -np.log(min(self._exposure[number], self._target.patience))
+        return Path(x, at, float(log_weight), int(self._population[number]), int(n_shots))

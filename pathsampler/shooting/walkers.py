@@ -1,0 +1,136 @@
+"""Hamiltonian Monte Carlo on many configurations at once, under exp(−βU + bias(s))."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pathsampler._compile import kernel
+from pathsampler._validate import Array
+from pathsampler.reaction import anchors
+from pathsampler.results.weights import systematic
+from pathsampler.shooting.plan import Plan
+
+_ACCEPTANCE = 0.75
+_WIDEST = 30.0  # the most by which two coordinates' steps may differ, beyond what D or mass implies
+
+
+class Walkers:
+    """The target is set by `beta`, `bias` (by node) and `wall` (its fall per node past them)."""
+
+    def __init__(
+        self, plan: Plan, x: Array, beta: float, rng: np.random.Generator, tick: Callable[[], None]
+    ) -> None:
+        self._plan, self._rng, self._tick, reaction = plan, rng, tick, plan.reaction
+        self.beta, self.bias, self.wall = beta, np.zeros(plan.ruler.n_nodes), 0.0
+        self.x, self.s, self.n_forces = x, plan.ruler(x), len(x)
+        self.energy, self._gradient = plan.potential.energy(x), plan.potential.gradient(x)
+        #: Leapfrog steps in a move.
+        self.leaps = plan.effort.leaps
+        mobility = reaction.diffusion if reaction.mass is None else 1 / reaction.mass
+        self._natural = self._widths = np.sqrt(mobility / np.max(mobility)) * np.ones(x.shape[1])
+        self._size = 1e-3 * np.linalg.norm(np.diff(anchors(reaction), axis=0))
+
+    def log_bias(self, s: Array) -> Array:
+        ruler = self._plan.ruler
+        return ruler.read(self.bias, s) - self.wall * np.abs(s - s.clip(0, ruler.n_nodes - 1))
+
+    def move(self, leaps: int | None = None, tune: bool = True) -> float:
+        """One trajectory and Metropolis test each. Returns the mean chance of acceptance."""
+        plan, rng, leaps = self._plan, self._rng, leaps or self.leaps
+        momentum = rng.standard_normal(self.x.shape)
+        # Each walker has its own step, so that a stiff spot holds none for long.
+        steps = (self._size * np.exp(rng.uniform(-0.8, 0.2, len(self.x))))[:, None] * self._widths
+        before = self.beta * self.energy - self.log_bias(self.s) + _kinetic(momentum)
+        x, gradient = self.x.copy(), self._gradient
+        for leap in range(leaps + 1):
+            self._tick()
+            gradient = plan.potential.gradient(x) if leap else gradient
+            s, slope = plan.ruler.with_gradient(x)
+            kick, drift = 0.5 if leap in (0, leaps) else 1.0, float(leap < leaps)
+            arrays = (
+                np.ascontiguousarray(a, dtype=float) for a in (gradient, np.atleast_2d(slope), s)
+            )
+            _leap(x, momentum, steps, *arrays, self.bias, self.wall, self.beta, kick, drift)
+        self.n_forces += leaps * len(x)
+
+        energy = plan.potential.energy(x)
+        change = self.beta * energy - self.log_bias(s) + _kinetic(momentum) - before
+        # A trajectory that diverges is rejected like any other, which leaves the target intact.
+        chance = np.where(np.isfinite(change), np.exp(-np.maximum(change, 0.0)), 0.0)
+        taken = rng.random(len(x)) < chance
+        if plan.intact:
+            taken &= plan.intact(x)
+        for mine, new in (
+            (self.x, x),
+            (self.energy, energy),
+            (self._gradient, gradient),
+            (self.s, s),
+        ):
+            mine[taken] = new[taken]
+        if tune:
+            self._size *= np.exp(chance.mean() - _ACCEPTANCE)
+        return float(chance.mean())
+
+    def warm_up(self) -> None:
+        """Find the size of a step, from a start that may be a minimum, with cheap moves."""
+        for _ in range(30):
+            chance = self.move(3)
+            self._size *= 2.0 if chance > 0.95 else 0.3 if chance < 0.1 else 1.0
+            if 0.5 < chance < 0.95:
+                break
+
+    def fit_widths(self) -> None:
+        """Scale each coordinate's step to its thermal width, kT over the RMS force along it."""
+        forces = np.sqrt(np.mean(np.square(self._gradient), axis=0))
+        if forces.max() > 0:
+            # With few walkers, part of the spread between coordinates is chance.
+            trust, relative = len(self.x) / (len(self.x) + 50), forces * self._natural
+            widths = self._natural * np.maximum(relative / relative.max(), 1 / _WIDEST) ** -trust
+            growth = np.linalg.norm(widths * forces) / np.linalg.norm(self._widths * forces)
+            self._widths = widths / growth
+
+    def retarget(self, beta: float, bias: Array, wall: float) -> None:
+        """Change the target, and resample the walkers by their weights in the new one."""
+        logs = (self.beta - beta) * self.energy - self.log_bias(self.s)
+        self._size *= np.sqrt(self.beta / beta)
+        self.beta, self.bias, self.wall = beta, bias, wall
+        logs += self.log_bias(self.s)
+        # In order of s, so that neighbours absorb each other's rounding.
+        order = np.argsort(self.s)
+        self.keep(
+            order[systematic(np.exp(logs - logs.max())[order], len(order), self._rng.random())]
+        )
+
+    def keep(self, chosen: Any) -> None:
+        self.x, self.s = self.x[chosen], self.s[chosen]
+        self.energy, self._gradient = self.energy[chosen], self._gradient[chosen]
+
+
+def _kinetic(momentum: Array) -> Array:
+    return np.einsum("ni,ni->n", momentum, momentum) / 2
+
+
+@kernel("f2! f2! f2 f2 f2 f1 f1 f f f f")
+def _leap(
+    x: Array,
+    momentum: Array,
+    steps: Array,
+    gradient: Array,
+    slope: Array,
+    s: Array,
+    bias: Array,
+    wall: float,
+    beta: float,
+    kick: float,
+    drift: float,
+) -> None:
+    for i in range(len(x)):
+        if 0 <= s[i] < len(bias) - 1:
+            pull = bias[int(s[i]) + 1] - bias[int(s[i])]
+        else:
+            pull = wall if s[i] < 0 else -wall
+        along = slope[min(i, len(slope) - 1)]
+        for j in range(x.shape[1]):
+            momentum[i, j] += kick * steps[i, j] * (pull * along[j] - beta * gradient[i, j])
+            x[i, j] += drift * steps[i, j] * momentum[i, j]

@@ -1,0 +1,228 @@
+"""Reactive paths and rates by shooting, against references and plain dynamics."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pathsampler as ps
+from tests.cases import LIMIT, REACTIONS, flux_share, lifted, reaction_of
+from tests.kinetics.test_kinetics import NUMBERS
+from tests.systems import MOLECULES, cluster
+
+STEPS = {"mueller": 2e-5, "three_hole_hot": 0.004, "three_hole_cold": 0.004}
+quietly = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+
+
+def run(reaction, n_paths, coordinate=None, dt=0.004, seed=0, **options):
+    return ps.Simulation(reaction, ps.Shooting(coordinate, **options), dt=dt).run(
+        n_paths, seed=seed
+    )
+
+
+def z(paths, expected, name):
+    return abs(float(paths[name]) - float(expected[name])) / float(paths[f"{name}_error"])
+
+
+def well(kT=0.15, **dynamics):
+    ends = ps.Region(lambda x: x[..., 0] < -0.8, -1), ps.Region(lambda x: x[..., 0] > 0.8, 1)
+    return ps.Reaction(ps.DoubleWell(tilt=0.1), *ends, kT, **dynamics or {"friction": 1})
+
+
+@pytest.fixture(scope="module")
+def hot():
+    return run(reaction_of("three_hole_hot"), 1000, walkers=300)
+
+
+def test_two_channels(hot):
+    case, reaction = REACTIONS["three_hole_hot"], reaction_of("three_hole_hot")
+    assert all(z(hot, case, name) < LIMIT for name in NUMBERS)
+    share = flux_share(hot, case)
+    assert abs(share["mean"] - case["flux_share"]) < LIMIT * share.mean_error
+    x = hot.position.values
+    assert reaction.reactant(x[:, 0]).all() and reaction.product(x[:, -1]).all()
+    assert ps.diagnose(hot).verdict.startswith("reliable")
+    assert hot.n_forces > 16 * 300 * 10
+
+
+def test_equal_weights_fail(monkeypatch):
+    """With every shot kept and counted alike, long paths are drawn too often."""
+    from pathsampler.samplers import shots
+
+    aim = shots.take_aim
+    monkeypatch.setattr(shots, "take_aim", lambda *a: aim(*a) | {"patience": np.array(1e30)})
+    paths = run(reaction_of("three_hole_hot"), 1500, walkers=200)
+    for weighted in (True, False):
+        mean = ps.weighted_statistics(paths, "duration", weighted=weighted)
+        off = abs(mean["mean"] - REACTIONS["three_hole_hot"]["mean_duration"])
+        assert (off < LIMIT * mean.mean_error) == weighted
+
+
+@pytest.mark.parametrize("coordinate", [None, lambda x: np.tanh(x[..., 0]) ** 3 + x[..., 0]])
+def test_a_barrier_of_40_kT(coordinate):
+    reaction = well(0.025)
+    paths, exact = run(reaction, 400, coordinate, walkers=200), ps.solve_kinetics(reaction)
+    assert all(z(paths, exact, name) < LIMIT for name in NUMBERS)
+    assert paths.rate_error < 0.3 * paths.rate
+
+
+def test_both_ways_round_a_circle():
+    ring = ps.SymbolicPotential(
+        "2*cos(2*x) + 0.4*sin(x) + 0.3*cos(x)", "x", periodic={"x": 2 * np.pi}
+    )
+    reaction = ps.Reaction(ring, ps.Ball(-1.6, 0.4), ps.Ball(1.6, 0.4), 0.4, friction=1)
+    paths = run(reaction, 1000, lambda x: x[..., 0], walkers=200)
+    exact = ps.Simulation(reaction, ps.ExactGrid(), dt=0.004).run(4000, seed=0)
+    assert all(z(paths, exact, name) < LIMIT for name in NUMBERS)
+    ours, true = (
+        ps.weighted_statistics(p, (p.position[:, -1, 0] > p.position[:, 0, 0]).values)
+        for p in (paths, exact)
+    )
+    assert 0.1 < true["mean"] < 0.3
+    assert abs(ours["mean"] - true["mean"]) < LIMIT * np.hypot(ours.mean_error, true.mean_error)
+
+
+def test_a_window_gives_paths_and_no_rate():
+    reaction = well(0.005)
+    paths = run(reaction, 400, lambda x: x[..., 0], window=(-0.05, 0.1), walkers=100)
+    assert np.isnan([paths.rate, paths.frequency]).all()
+    assert z(paths, ps.solve_kinetics(reaction), "mean_duration") < LIMIT
+
+
+def counted(reaction, dt, n_walkers=4000, n_steps=6000):
+    """The frequency, its error and the durations in plain dynamics, by another splitting."""
+    rng, mass, kT = np.random.default_rng(0), reaction.mass, reaction.kT
+    grid = np.linspace(-2, 2, 4001)
+    density = np.exp(-reaction.potential.energy(grid[:, None]) / kT)
+    x, v = (
+        rng.choice(grid, n_walkers, p=density / density.sum()),
+        rng.normal(0, (kT / mass) ** 0.5, n_walkers),
+    )
+    memory, last, left = (
+        np.exp(-reaction.collision_rate * dt),
+        np.zeros(n_walkers),
+        np.zeros(n_walkers),
+    )
+    crossings, durations, burn_in = np.zeros(n_walkers), [], n_steps // 4
+    for step in range(n_steps):
+        x += dt / 2 * v
+        kick = dt / 2 * reaction.potential.gradient(x[:, None])[:, 0] / mass
+        v = (
+            memory * (v - kick)
+            + rng.normal(0, ((1 - memory**2) * kT / mass) ** 0.5, n_walkers)
+            - kick
+        )
+        x += dt / 2 * v
+        side = np.sign(x) * (np.abs(x) > 0.8)
+        arrived = (side * last < 0) & (step >= burn_in)
+        crossings += arrived
+        durations.extend(dt * (step - left[arrived]))
+        last, left = np.where(side != 0, side, last), np.where(side != 0, step, left)
+    rates = crossings / (2 * dt * (n_steps - burn_in))
+    return rates.mean(), rates.std() / n_walkers**0.5, np.array(durations)
+
+
+@pytest.mark.parametrize("collision_rate", [0.1, 8.0])
+def test_inertia_matches_plain_dynamics(collision_rate):
+    reaction = well(0.3, mass=2.0, collision_rate=collision_rate)
+    paths, (frequency, error, durations) = (
+        run(reaction, 2000, dt=0.05, walkers=300),
+        counted(reaction, 0.05),
+    )
+    assert abs(paths.frequency - frequency) < LIMIT * np.hypot(paths.frequency_error, error)
+    spread = np.hypot(
+        paths.mean_duration_error, 3 * durations.std() / len(durations) ** 0.5
+    )  # recrossings repeat
+    assert abs(paths.mean_duration - durations.mean()) < LIMIT * spread
+    if collision_rate < 1:  # the control: the same friction without inertia
+        assert z(paths, ps.solve_kinetics(well(0.3, friction=0.2)), "frequency") > LIMIT
+
+
+def test_joined_runs_keep_their_populations_apart(hot):
+    other = run(reaction_of("three_hole_hot"), 100, seed=1, walkers=100)
+    assert len(np.unique(xr.concat([hot, other], "path", data_vars="all").population)) == 32
+
+
+@quietly
+@pytest.mark.parametrize(
+    ("options", "dt"),
+    [
+        # The coordinate is blind to the barrier, and the walkers are too cold to cross it.
+        ({"coordinate": lambda x: x[..., 1], "heating": 1}, 0.004),
+        ({"walkers": 4, "heating": 1}, 0.004),
+        ({}, 0.12),
+    ],
+)
+def test_a_wrong_ensemble_is_not_called_reliable(options, dt):
+    potential = ps.SymbolicPotential("(x^2 - 1)^2 + 0.15*x + (y - 0.1*x)^2", "x y")
+    ends = (ps.Region(lambda x, s=s: s * x[..., 0] > 0.8, (s, 0.1 * s)) for s in (-1, 1))
+    reaction = ps.Reaction(potential, *ends, 0.12, friction=1)
+    paths = run(reaction, 64, dt=dt, **{"walkers": 60} | options)
+    assert not ps.diagnose(paths).verdict.startswith("reliable")
+
+
+@quietly
+def test_walkers_that_hardly_move_are_noticed(monkeypatch):
+    """All populations then err alike, so their scatter is small."""
+    from pathsampler.shooting import population
+
+    cool = population._cool
+
+    def freeze(walkers, plan):
+        cool(walkers, plan)
+        walkers._size *= 1e-3
+
+    monkeypatch.setattr(population, "_cool", freeze)
+    assert ps.diagnose(run(well(), 64, walkers=60)).findings["equilibrium"] == "not reached"
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: run(well(), 1, lambda x: x), "index with"),
+        (lambda: run(well(), 1, lambda x: x[..., 0] ** 2), "tells them apart"),
+        (lambda: run(well(), 1, lambda x: x[..., 0], window=(0.5, 2)), "between the"),
+        (lambda: ps.Shooting(window=(1, 0)), "low < high"),
+        (lambda: run(reaction_of("sticky_barrier"), 1), "constant diffusion"),
+        (lambda: ps.solve_kinetics(well(mass=1, collision_rate=1)), "use Shooting"),
+        (lambda: well(mass=1), "both mass and collision_rate"),
+        (lambda: run(well(), 1, walkers=20, max_steps=20), "neither region"),
+    ],
+)
+def test_bad_input(make, message):
+    with pytest.raises((ValueError, ps.TrappedPathError), match=message):
+        make()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STEPS)
+def test_twenty_dimensions(name):
+    reaction, case = lifted(name), REACTIONS[name]
+    paths = run(reaction, 1000, dt=STEPS[name])
+    assert all(z(paths, case, key) < LIMIT for key in NUMBERS)
+    assert paths.rate_error < 0.15 * paths.rate
+    if "cut" in case:
+        share = flux_share(paths, case, reaction.potential.flat)
+        assert abs(share["mean"] - case["flux_share"]) < LIMIT * share.mean_error
+
+
+@pytest.mark.slow
+def test_the_errors_are_calibrated():
+    case, within = REACTIONS["three_hole_hot"], []
+    for seed in range(20):
+        paths = run(reaction_of("three_hole_hot"), 256, seed=seed, walkers=100)
+        share = flux_share(paths, case)
+        scores = [z(paths, case, name) for name in ("rate", "mean_duration")]
+        within.append([*scores, abs(share["mean"] - case["flux_share"]) / share.mean_error])
+    assert (np.less(within, 2).sum(axis=0) >= 17).all()
+    assert (np.mean(np.square(within), axis=0) > 0.25).all()  # nor are they much too large
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("beta", [5, 7])
+def test_seven_lennard_jones_atoms(beta):
+    (reaction, size), case = cluster(beta), MOLECULES["lennard_jones_7"][f"beta_{beta}"]
+    paths = run(reaction, 128, size, dt=5e-4, populations=8, walkers=300)
+    for name in ("frequency", "rate", "mean_duration"):
+        theirs = case.get(f"{name}_error", case["relative_error"] * case[name])
+        assert abs(paths[name] - case[name]) < LIMIT * np.hypot(paths[f"{name}_error"], theirs)
+        assert paths[f"{name}_error"] < 0.4 * paths[name]
