@@ -44,6 +44,7 @@ from pathsampler.potentials.space import Space
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.reaction import Reaction
+from pathsampler.refiners.annealing.refiner import Annealing
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.regions import Ball, Region
@@ -53,6 +54,7 @@ from pathsampler.surfaces.reading import read_surface
 
 __all__ = [
     "Action",
+    "Annealing",
     "Ball",
     "BarrierCrossing",
     "Bridge",

@@ -39,6 +39,7 @@ PUBLIC = """
     Shooting
     OpenMMPotential
     Dihedral Distance
+    Annealing
     SamplingWarning NonFinitePathError plotting __version__
 """
 PLOTS = (

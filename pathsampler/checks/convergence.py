@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if not is_refined(paths):
+    if not is_refined(paths) or "population" in paths:
         return
     name = paths.attrs["refiner"].partition("(")[0]
     if "converged" not in paths:
@@ -24,15 +24,12 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     figures = _in_brackets(r_hat + rate)
     if not failed.any():
         yield Finding("convergence", f"converged{figures}")
-        yield Finding(
-            "channels", "the chains mix; any channel that none of them found is unchecked"
-        )
         return
     if "separate_channels" in paths and paths["separate_channels"].values.any():
         advice = (
             f"{name}'s chains stay in separate channels, so the weights of the channels are "
-            "unchecked: they are the drift's. Analyse each channel alone, or use ExactGrid in "
-            "up to 3 dimensions."
+            "unchecked: they are the drift's. Use refiner=Annealing(), or ExactGrid() in up to 3 "
+            "dimensions."
         )
     else:
         budget = "Raise max_gradients" if "n_gradients" in paths else "Run it for longer"

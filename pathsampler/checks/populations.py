@@ -16,7 +16,7 @@ _MOST_ERROR = 0.3  # of a rate, or in a log density
 _EVEN_ENOUGH = 0.5  # the effective share of the populations
 _MOST_DRIFT = 0.1  # of the walkers' energy while they are sampled, in its standard deviations
 _MOST_MEMORY = 0.99  # the coordinate's correlation over that time
-_FEWEST_EACH = 3  # paths per population, on average
+_FEWEST, _FEWEST_EACH = 4, 3  # populations; and paths in each, on average
 
 
 def measure(run: Run) -> dict[str, float]:
@@ -34,16 +34,41 @@ def measure(run: Run) -> dict[str, float]:
     }
 
 
+def effort_of(paths: "xr.Dataset") -> str:
+    """What to raise, for better populations."""
+    if "refiner" in paths.attrs:
+        return f"size in {paths.attrs['refiner'].partition('(')[0]}"
+    return "walkers in Shooting"
+
+
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if "population" not in paths or "n_populations" not in paths.attrs:
+    if "population" not in paths:
         return
-    n, n_paths = paths.attrs["n_populations"], paths.sizes["path"]
-    remedy = "Raise walkers in Shooting, or give a coordinate that follows the barrier better."
+    yield from _equilibrium(paths)
+    shares = np.bincount(np.asarray(families(paths)), normalised_weights(paths))
+    n = max(paths.attrs.get("n_populations", 0), len(shares))
+    if n < _FEWEST or paths.sizes["path"] < _FEWEST_EACH * n:
+        wanted = _FEWEST * paths.attrs["block_size"] if n < _FEWEST else _FEWEST_EACH * n
+        advice = (
+            f"Ask for at least {wanted} paths; fewer cannot show whether the populations agree."
+        )
+        yield Finding("populations", "too few paths to compare them", Verdict.UNCHECKED, advice)
+        return
+    error, carrying = _largest_error(paths), effective_size(shares)
+    figures = f"{carrying:.1f} of {n} carry the weight" + f"; error {error:.0%}" * bool(error)
+    if carrying < _EVEN_ENOUGH * n or error > _MOST_ERROR:
+        advice = f"Independent populations disagree ({figures}). Raise {effort_of(paths)}."
+        yield fault("populations", advice, f"disagree ({figures})")
+    else:
+        yield Finding("populations", f"agree ({figures})")
+
+
+def _equilibrium(paths: "xr.Dataset") -> Iterator[Finding]:
     if paths.attrs.get("unmixed_share", 0) > 0.25:
         yield fault(
             "mixing",
             "The walkers from the two regions did not mix, so the channels' weights and the rate "
-            f"are guesses. Raise heating. {remedy}",
+            "are guesses. Raise heating, or give a coordinate that follows the barrier.",
             "the two sides did not mix",
         )
     # These err alike in every population, so their scatter cannot show it.
@@ -58,29 +83,9 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
             "coordinate that follows the slowest motion.",
             "not reached",
         )
-    if n_paths < _FEWEST_EACH * n:
-        advice = (
-            f"Ask for at least {_FEWEST_EACH * n} paths; fewer cannot show whether the "
-            "populations agree."
-        )
-        yield Finding("populations", "too few paths to compare them", Verdict.UNCHECKED, advice)
-        return
-    shares = np.bincount(np.asarray(families(paths)), normalised_weights(paths))
-    error = _largest_error(paths)
-    figures = (
-        f"{effective_size(shares):.1f} of {max(n, len(shares))} carry the weight"
-        + f"; error {error:.0%}" * bool(error)
-    )
-    if effective_size(shares) < _EVEN_ENOUGH * n or error > _MOST_ERROR:
-        yield fault(
-            "populations",
-            f"Independent populations disagree ({figures}). {remedy}",
-            f"disagree ({figures})",
-        )
-    else:
-        yield Finding("populations", f"agree ({figures})")
 
 
 def _largest_error(paths: "xr.Dataset") -> float:
     errors = [paths[f"{k}_error"] / paths[k] for k in ("frequency", "rate") if k in paths]
+    errors += [paths[k] for k in ("log_transition_density_error",) if k in paths]
     return max((float(np.nan_to_num(error.values).max()) for error in errors), default=0.0)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pathsampler.checks import (
+    channels,
     convergence,
     derivatives,
     duration,
@@ -27,6 +28,7 @@ _CHECKS: tuple[Any, ...] = (
     weights,
     convergence,
     populations,
+    channels,
     step,
     grid,
     derivatives,

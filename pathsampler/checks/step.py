@@ -39,14 +39,12 @@ def _of_plain_dynamics(run: Run) -> float:
     h = 0.05 * np.sqrt(
         reaction.kT * (2 * run.context.dt if reaction.mass is None else run.context.dt**2)
     )
-    largest = np.quantile(
-        largest_eigenvalue(
-            lambda y: run.context.potential.gradient(y * scale) * scale, x / scale, h
-        ),
-        0.75,
+    rates = largest_eigenvalue(
+        lambda y: run.context.potential.gradient(y * scale) * scale, x / scale, h
     )
-    # BAOAB is stable up to ω dt = 2, and its steps are fine up to about 0.8.
-    return float(largest if reaction.mass is None else 0.75 * np.sqrt(largest))
+    largest = np.quantile(rates, 0.95)  # the wells are stiffest, and reactive paths only touch them
+    # At the limit of 1, Heun's step loses a fifth of a well's variance, and BAOAB has ω dt = 1.3.
+    return float(1.25 * largest if reaction.mass is None else 0.75 * np.sqrt(largest))
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:

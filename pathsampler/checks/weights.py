@@ -7,6 +7,7 @@ import numpy as np
 
 from pathsampler.checks import noise
 from pathsampler.checks.base import Finding, Run, Verdict
+from pathsampler.checks.populations import effort_of
 from pathsampler.observers.action import quality_factor
 from pathsampler.results.weights import effective_size, is_refined, normalised_weights, worth
 
@@ -34,7 +35,7 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     if weights is None:
         advice = "Add PathWeight() to the observers; without weights nothing can be judged."
         yield Finding(_TOPIC, None, Verdict.UNCHECKED, advice)
-    elif is_refined(paths) and worth(paths, weights) > 0.99 * n:
+    elif is_refined(paths) and "population" not in paths and worth(paths, weights) > 0.99 * n:
         yield Finding(_TOPIC, f"{n}, if converged (equal weights)")
     else:
         size = worth(paths, weights)
@@ -52,6 +53,8 @@ def _grade(paths: "xr.Dataset", size: float) -> tuple[Verdict, str | None]:
     if size >= max(_USABLE_POPULATIONS if "population" in paths else _USABLE, _USABLE_SHARE * n):
         advice = f"Average with weighted_statistics, not with mean_path; or {remedy}"
         return Verdict.RELIABLE_ONLY_WITH_WEIGHTS, advice
+    if "population" in paths and size >= n / 2:
+        return Verdict.UNCHECKED, "Ask for more paths; so few give only rough errors."
     cause = (
         "Too few of these paths count"
         if "population" in paths
@@ -62,8 +65,8 @@ def _grade(paths: "xr.Dataset", size: float) -> tuple[Verdict, str | None]:
 
 
 def _remedy(paths: "xr.Dataset") -> str:
-    if "drift" not in paths.attrs:
-        return "ask for more paths, or raise walkers in Shooting."
+    if "population" in paths or "drift" not in paths.attrs:
+        return f"ask for more paths, or raise {effort_of(paths)}."
     if smooth := noise.remedy(paths):
         if "ExactGrid" in paths.attrs["drift"]:
             return f"{smooth[0].lower()}{smooth[1:]}."
@@ -71,4 +74,4 @@ def _remedy(paths: "xr.Dataset") -> str:
     if "ExactGrid" in paths.attrs["drift"]:
         return "use a finer ExactGrid, a smaller dt or refiner=PathHMC()."
     few = np.prod(paths["position"].shape[2:]) <= 3
-    return f"use {'ExactGrid() or ' if few else ''}refiner=PathHMC()."
+    return f"use {'ExactGrid() or ' if few else ''}refiner=Annealing()."

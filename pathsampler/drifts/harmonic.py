@@ -47,7 +47,7 @@ class ExactHarmonic(DriftModel):
         if not misfit <= 1e-3 * bridge.kT + 1e-5 * np.abs(quadratic).max():
             warn(
                 f"The potential is not quadratic (off by {misfit / bridge.kT:.2g} kT), so "
-                "ExactHarmonic is only approximate. Use ExactGrid() or refiner=PathHMC()."
+                "ExactHarmonic is only approximate. Use ExactGrid() or refiner=Annealing()."
             )
         return modes
 

@@ -18,9 +18,9 @@ class Refiner(ABC):
               \exp\left(-\sum_i \frac{|x_{i+1} - x_i|^2}{4D\,dt} - A\right), \qquad
               A = \frac{D\beta^2}{4}\, dt \sum_i V(x_i)
 
-    Refined paths count equally, and the observers see them in place of the drift's. A refiner
-    keeps no state and takes its random numbers from `noise`, so it gives the same bits on threads,
-    clusters and resumed runs.
+    Refined paths count equally, unless it `reports_weights`, and the observers see them in place of
+    the drift's. A refiner keeps no state and takes its random numbers from `noise`, so it gives the
+    same bits on threads, clusters and resumed runs.
 
     Where D differs between the coordinates, it is given the paths and the context in rescaled ones
     (`Context.isotropic`), so it need only know of a single D.
@@ -30,6 +30,9 @@ class Refiner(ABC):
 
     #: The fewest paths that a group may have.
     least_group_size = 1
+    #: Set it to report a ``log_weight``, whose exponential has the transition density as its mean.
+    #: Each group then counts as a population, and is judged by its agreement with the others.
+    reports_weights = False
 
     @abstractmethod
     def refine(

@@ -1,7 +1,7 @@
 """Paths to every periodic copy of the end: each path draws its copy, and is a bridge to it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -12,11 +12,14 @@ from pathsampler.context import Context
 from pathsampler.drifts.grid.images import image_shares
 from pathsampler.effective import EffectivePotential
 from pathsampler.noise import stream_states
-from pathsampler.observers.base import Stretch
+from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.space import periods_of
 from pathsampler.samplers.base import Group, Sampler, Tick
 from pathsampler.samplers.refining import Refining
 from pathsampler.samplers.stepping import Stepping
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LEFT_OUT = 1e-4  # the share of all the copies that get no paths
 _MOST_WORK = 1e9
@@ -48,6 +51,10 @@ class AllImages(Sampler):
         return self.given.magnifies_rounding
 
     @property
+    def format_version(self) -> int:  # type: ignore[override]
+        return self.given.format_version
+
+    @property
     def likeliest(self) -> Stepping:
         self._find_copies()
         return self._to(self.copies[0])
@@ -63,10 +70,10 @@ class AllImages(Sampler):
         for index in np.unique(chosen):
             copy, some = self.copies[index], np.asarray(paths)[chosen == index].tolist()
             for group in self._to(copy).sample(some, tick):
-                winding = {"winding": np.tile(copy.winding, (len(some), 1))}
-                yield Group(
-                    some, _with_choice(group.stretches, copy.share), winding | group.variables
-                )
+                variables = {"winding": np.tile(copy.winding, (len(some), 1)), **group.variables}
+                if "log_weight" in variables:
+                    variables["log_weight"] = variables["log_weight"] - np.log(copy.share)
+                yield Group(some, _with_choice(group.stretches, copy.share), variables)
 
     def frame_times(self) -> tuple[Array, dict[str, str]]:
         return self.given.frame_times()
@@ -83,7 +90,14 @@ class AllImages(Sampler):
 
     def mock_paths(self, n_paths: int) -> list[Group]:
         winding = np.zeros((n_paths, self.problem.dof), dtype=int)
-        return [self.given.mock_paths(n_paths)[0]._replace(variables={"winding": winding})]
+        group = self.given.mock_paths(n_paths)[0]
+        return [group._replace(variables={"winding": winding, **group.variables})]
+
+    def suited(self, observers: Sequence[Observer]) -> tuple[Observer, ...]:
+        return self.given.suited(observers)
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        return self.given.summarize(paths)
 
     def explain(self, error: Exception) -> None:
         self.given.explain(error)
@@ -106,11 +120,10 @@ class AllImages(Sampler):
         bridge, context = self.problem, self.given.context
         windings, shares, resolved = image_shares(context, _LEFT_OUT, _MOST_WORK)
         if not resolved:
-            if isinstance(self.given, Refining):
+            if isinstance(self.given, Refining) and not self.given.refiner.reports_weights:
                 raise ValueError(
                     "Refined paths carry no weights, so images='all' needs the copies' shares from "
-                    "a grid, and this bridge is too large for one. Refine each copy alone, with "
-                    "images='given'."
+                    "a grid, and this bridge is too large for one. Use Annealing()."
                 )
             shares = np.sqrt(shares) / np.sqrt(shares).sum()  # a guess should err on the wide side
         order = np.argsort(-shares, kind="stable")

@@ -1,7 +1,7 @@
 """Stepping a drift, and handing its paths to a refiner."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -9,10 +9,22 @@ import numpy as np
 from pathsampler._validate import Array
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise
+from pathsampler.observers.action import PathWeight
+from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import check_name
 from pathsampler.refiners.base import Refiner
+from pathsampler.results.weights import (
+    allowance,
+    families,
+    normalised_weights,
+    population_labels,
+    worth,
+)
 from pathsampler.samplers.base import Block, Group, Tick
 from pathsampler.samplers.stepping import Stepping
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _COPIES = 10  # of every step, that a refiner may hold
 
@@ -38,8 +50,38 @@ class Refining(Stepping):
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"refiner": self.refiner}
 
+    @property
+    def format_version(self) -> int:  # type: ignore[override]
+        return 2 if self.refiner.reports_weights else 1  # in 1, refined paths count equally
+
+    def suited(self, observers: Sequence[Observer]) -> tuple[Observer, ...]:
+        replaced = PathWeight if self.refiner.reports_weights else None
+        return tuple(observer for observer in observers if type(observer) is not replaced)
+
     def describe(self) -> Mapping[str, tuple[str, str]]:
-        return self.refiner.describe(self.context)
+        own = self.refiner.describe(self.context)
+        if not self.refiner.reports_weights:
+            return own
+        population = {"population": ("label of the path's population", "1")}
+        return {**PathWeight().describe(self.context), **population, **own}
+
+    def mock_paths(self, n_paths: int) -> list[Group]:
+        names = ("log_weight", "population") if self.refiner.reports_weights else ()
+        variables: Block = {name: np.zeros(n_paths) for name in names}
+        return [group._replace(variables=variables) for group in super().mock_paths(n_paths)]
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        if not self.refiner.reports_weights:
+            return {}
+        log_weight, weights = paths["log_weight"].values, np.asarray(normalised_weights(paths))
+        family = np.asarray(families(paths))
+        excess, n = np.bincount(family, weights - 1 / len(weights)), family.max() + 1
+        error = np.sqrt(excess @ excess * n / (n - 1)) * allowance(n) if n > 1 else np.nan
+        return {
+            "effective_sample_size": worth(paths, weights),
+            "log_transition_density": np.logaddexp.reduce(log_weight) - np.log(len(weights)),
+            "log_transition_density_error": error,
+        }
 
     @property
     def working_bytes(self) -> int:
@@ -66,7 +108,14 @@ class Refining(Stepping):
             )
         x = x * self.context.scale
         x[[0, -1]] = self.probes()[[0, -1], None]
-        return x, {name: self._per_path(name, value) for name, value in result[1].items()}
+        report = {name: self._per_path(name, value) for name, value in result[1].items()}
+        if self.refiner.reports_weights:
+            if not np.isfinite(report.get("log_weight", np.nan)).all():
+                raise ValueError(f"{owner} must report a finite log_weight; is V finite?")
+            report["log_weight"] = report["log_weight"] - np.log(self.context.scale).sum()
+            label = population_labels(self.seed, group.start // self.block_size + 1)[-1]
+            report["population"] = np.full(self.block_size, label)
+        return x, report
 
     def _per_path(self, name: str, value: Any) -> np.ndarray:
         check_name(name, ("position",), self.refiner)

@@ -7,7 +7,13 @@ import attrs
 import numpy as np
 
 from pathsampler._validate import Array
-from pathsampler.results.weights import allowance, normalised_weights, population_labels, worth
+from pathsampler.results.weights import (
+    allowance,
+    effective_size,
+    normalised_weights,
+    population_labels,
+    worth,
+)
 from pathsampler.samplers.base import Block, Group, Stage, Tick
 from pathsampler.samplers.reactive import ReactiveSampler, with_errors
 from pathsampler.shooting.aim import take_aim
@@ -114,6 +120,10 @@ class Shots(ReactiveSampler):
             "mean_duration": _ratio(time, flux),
         }
         values, errors = ({name: pair[i] for name, pair in estimates.items()} for i in (0, 1))
+        # The populations' scatter can fall below that of the shots alone only by chance.
+        counting = np.sqrt(1 / effective_size(weights) - 1 / paths["n_shots"].values.sum())
+        for name in ("frequency", "rate", "reverse_rate"):
+            errors[name] = np.maximum(errors[name], counting * values[name])
         setting_up = sum(int(one["n_forces"]) for one in (*self.populations, self.aim))
         return with_errors(values, errors) | {
             "effective_sample_size": worth(paths, np.asarray(normalised_weights(paths))),

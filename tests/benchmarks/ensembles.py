@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 import pathsampler as ps
+from tests import channels
 from tests import test_anisotropy as anisotropy
 from tests.benchmarks.rivals.by_hand import TERMS
 from tests.benchmarks.timing import race, rival, timed
@@ -42,6 +43,26 @@ def hmc():
             f"  {name:<16}{seconds:5.1f} s, z {ensemble_z(paths, case):.1f}, "
             f"{float(paths.n_gradients.mean()):.0f} gradients, {ps.diagnose(paths).verdict}"
         )
+
+
+def annealing():
+    """Annealing, 500 paths, beside ExactGrid's share of the upper channel and its log density."""
+    for lift in (None, channels.springs):
+        for name in list(channels.CASES)[: 3 if lift else None]:
+            share, _, density = channels.truth(name, lift)
+            simulation = channels.simulation(name, ps.FreeBridge(), ps.Annealing(), lift)
+            began = time.perf_counter()
+            paths = simulation.run(500, seed=0, progress=False)
+            seconds, ours = (
+                time.perf_counter() - began,
+                channels.upper_share(paths, name, simulation.bridge.potential),
+            )
+            print(
+                f"  {name:<13}{simulation.bridge.dof:3d}-D {seconds:4.0f} s, share "
+                f"{ours['mean']:.2f} +- {ours.mean_error:.2f} for {share:.2f}, log density off by "
+                f"{paths.log_transition_density - density:+.2f} +- "
+                f"{paths.log_transition_density_error:.2f}"
+            )
 
 
 def correlation_time(series):
@@ -105,4 +126,4 @@ def units():
         )
 
 
-BENCHMARKS = (grid, hmc, units, shooting)
+BENCHMARKS = (grid, hmc, annealing, units, shooting)

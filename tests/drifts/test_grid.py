@@ -114,7 +114,7 @@ def test_a_given_box_and_spacing():
         (bridge_of(EXACT["hat_7"]), ps.ExactGrid(box=[(-2, 2), (-2, 0.8)]), "high face of axis 1"),
         (well_bridge(), ps.ExactGrid(box=(0, 2)), "hold start and end"),
         (bridge_of(EXACT["hat_7"]), ps.ExactGrid(spacing=1e-5), "max_bytes"),
-        (ps.Bridge(ps.Harmonic(), [0] * 4, [1] * 4, 1, 1, friction=1), ps.ExactGrid(), "PathHMC"),
+        (ps.Bridge(ps.Harmonic(), [0] * 4, [1] * 4, 1, 1, friction=1), ps.ExactGrid(), "Annealing"),
         (ps.Bridge(ps.Harmonic(), 0, 1, 1, 1e-4, friction=1), ps.ExactGrid(), "cannot represent"),
     ],
 )

@@ -144,16 +144,16 @@ def test_joined_runs_keep_their_populations_apart(hot):
 
 @quietly
 @pytest.mark.parametrize(
-    ("options", "dt"),
+    ("options", "spring", "dt"),
     [
         # The coordinate is blind to the barrier, and the walkers are too cold to cross it.
-        ({"coordinate": lambda x: x[..., 1], "heating": 1}, 0.004),
-        ({"walkers": 4, "heating": 1}, 0.004),
-        ({}, 0.12),
+        ({"coordinate": lambda x: x[..., 1], "heating": 1}, 1, 0.004),
+        ({"walkers": 4, "heating": 1}, 1, 0.004),
+        ({}, 7, 0.07),
     ],
 )
-def test_a_wrong_ensemble_is_not_called_reliable(options, dt):
-    potential = ps.SymbolicPotential("(x^2 - 1)^2 + 0.15*x + (y - 0.1*x)^2", "x y")
+def test_a_wrong_ensemble_is_not_called_reliable(options, spring, dt):
+    potential = ps.SymbolicPotential(f"(x^2 - 1)^2 + 0.15*x + {spring}*(y - 0.1*x)^2", "x y")
     ends = (ps.Region(lambda x, s=s: s * x[..., 0] > 0.8, (s, 0.1 * s)) for s in (-1, 1))
     reaction = ps.Reaction(potential, *ends, 0.12, friction=1)
     paths = run(reaction, 64, dt=dt, **{"walkers": 60} | options)

@@ -89,7 +89,7 @@ class ExactGrid(DriftModel):
         if bridge.dof > 3:
             raise ValueError(
                 f"ExactGrid works in 1 to 3 dimensions, and this bridge has {bridge.dof}. Use "
-                "Guided() with refiner=PathHMC()."
+                "FreeBridge() with refiner=Annealing()."
             )
         box = guess_box(context) if self.box is None else self._given_box(context)
         wanted = accurate_step(straight_line(bridge, 2), context)
@@ -100,8 +100,8 @@ class ExactGrid(DriftModel):
                 raise ValueError(
                     "ExactGrid cannot represent this bridge: its probabilities span more than the "
                     "floating-point range, or the grid does not resolve it. Use a longer duration, "
-                    "a higher kT, a smaller dt or spacing, or Guided() with refiner=PathHMC()."
-                    + _if_noisy(context)
+                    "a higher kT, a smaller dt or spacing, or FreeBridge() with "
+                    "refiner=Annealing()." + _if_noisy(context)
                 )
             if self.box is not None:
                 _refuse_cut(survey.edge_mass)

@@ -1,0 +1,1 @@
+"""Annealing: populations of paths, taken from the free bridge to the true one."""
