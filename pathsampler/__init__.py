@@ -17,6 +17,7 @@ from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
 from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.harmonic import ExactHarmonic
 from pathsampler.drifts.line import BarrierCrossing, LowTemperature
+from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import NonFinitePathError, SamplingWarning, TrappedPathError
@@ -25,10 +26,11 @@ from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.molecules.coordinates import Dihedral, Distance
 from pathsampler.molecules.defaults import protein_simulation
+from pathsampler.molecules.files.reading import read_structure
 from pathsampler.molecules.force_field import OpenMMPotential
-from pathsampler.molecules.networks import ElasticNetwork, MixedElasticNetwork
+from pathsampler.molecules.network.potentials import ElasticNetwork, MixedElasticNetwork
 from pathsampler.molecules.pairing import StructurePair, pair_structures
-from pathsampler.molecules.reading import read_structure
+from pathsampler.molecules.reconstruction import reconstruct_atoms
 from pathsampler.molecules.structure import Structure, rmsd
 from pathsampler.molecules.trajectory import write_trajectory
 from pathsampler.noise import Noise
@@ -70,6 +72,7 @@ __all__ = [
     "EulerMaruyama",
     "ExactGrid",
     "ExactHarmonic",
+    "FollowRoute",
     "FreeBridge",
     "GaussianAverage",
     "GaussianStep",
@@ -120,6 +123,7 @@ __all__ = [
     "protein_simulation",
     "read_structure",
     "read_surface",
+    "reconstruct_atoms",
     "resample",
     "rmsd",
     "scan_duration",

@@ -1,59 +1,143 @@
-"""Four floats as one machine vector, for kernels whose loops are too short to be vectorised."""
+"""Several floats as one machine vector, for kernels that the compiler would not vectorise.
 
+Lanes take +, −, × and ÷ with each other and with numbers. Each lane is rounded as it would be
+alone, so a result does not depend on its place or its neighbours.
+"""
+
+import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, overload, register_model
 
-_VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(name=f"Lanes{width}")
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(ir.DoubleType(), self.width)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, kind.vector)
 
 
-_LANES = _Lanes()
+def _pointer(context: Any, builder: Any, array: Any, values: Any, lanes: _Lanes) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), lanes.vector.as_pointer())
+
+
+def _loader(lanes: _Lanes) -> Any:
+    def load(typing_context: Any, array: Any, offset: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return builder.load(_pointer(context, builder, array, values, lanes), align=8)
+
+        return lanes(array, types.int64), generate
+
+    return intrinsic(load)
+
+
+#: ``array[offset : offset + width]`` of a flat array, unchecked.
+load4, load8 = _loader(_Lanes(4)), _loader(_Lanes(8))
 
 
 @intrinsic
-def load(typing_context: Any, array: Any, offset: Any) -> Any:
-    """``array[offset : offset + 4]`` of a flat array, unchecked."""
+def store(typing_context: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        builder.store(values[2], _pointer(context, builder, array, values, lanes), align=8)
+        return context.get_dummy_value()
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
-        return builder.load(pointer, align=8)
-
-    return _LANES(array, types.int64), generate
-
-
-@intrinsic
-def add_scaled(typing_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
-    """``total + factor * lanes``, where `factor` is a number, and `total` may be 0.0."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), arguments[1], _INDEX(0))
-        spread = builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(_INDEX, 4), [0] * 4))
-        if not isinstance(total, _Lanes):
-            return builder.fmul(spread, arguments[2])
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v4f64")
-        return builder.call(fused, [spread, arguments[2], arguments[0]])
-
-    return _LANES(total, types.float64, _LANES), generate
+    return types.none(array, types.int64, lanes), generate
 
 
 @intrinsic
 def lane(typing_context: Any, lanes: Any, index: Any) -> Any:
     """``lanes[index]``."""
-    return types.float64(_LANES, types.int64), lambda _, builder, __, a: builder.extract_element(*a)
+    return types.float64(lanes, types.int64), lambda _, builder, __, a: builder.extract_element(*a)
+
+
+def _spread(builder: Any, value: Any, lanes: _Lanes) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    one = builder.insert_element(ir.Constant(lanes.vector, ir.Undefined), value, _INDEX(0))
+    everywhere = ir.Constant(ir.VectorType(_INDEX, lanes.width), [0] * lanes.width)
+    return builder.shuffle_vector(one, one, everywhere)
+
+
+def _typed(emit: Callable[..., Any], kinds: tuple[Any, ...], result: Any = None) -> Any:
+    """The signature and generator of an operation on lanes, some of which may be numbers."""
+    lanes = next(kind for kind in kinds if isinstance(kind, _Lanes))
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return emit(builder, *(_spread(builder, value, lanes) for value in values))
+
+    arguments = (kind if isinstance(kind, _Lanes) else types.float64 for kind in kinds)
+    return (result or lanes)(*arguments), generate
+
+
+def _builtin(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        vector = values[0].type
+        kind = ir.FunctionType(vector, [vector] * len(values))
+        function = cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.{name}.v{vector.count}f64"
+        )
+        return builder.call(function, values)
+
+    return emit
+
+
+@intrinsic
+def add_scaled(typing_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
+    """``total + factor * lanes``, rounded once."""
+    return _typed(
+        lambda builder, a, b, c: _builtin("fmuladd")(builder, b, c, a), (total, factor, lanes)
+    )
+
+
+@intrinsic
+def root(typing_context: Any, lanes: Any) -> Any:
+    return _typed(_builtin("sqrt"), (lanes,))
+
+
+@intrinsic
+def larger(typing_context: Any, a: Any, b: Any) -> Any:
+    """`a` where it exceeds `b`; otherwise, or if it is NaN, `b`."""
+    return _typed(
+        lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y), (a, b)
+    )
+
+
+@intrinsic
+def any_below(typing_context: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(x.type.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return _typed(emit, (a, b), types.boolean)
+
+
+def _define(function: Any, instruction: str) -> None:
+    @intrinsic
+    def operation(typing_context: Any, a: Any, b: Any) -> Any:
+        return _typed(lambda builder, x, y: getattr(builder, instruction)(x, y), (a, b))
+
+    @overload(function)
+    def choose(a, b):  # type: ignore[no-untyped-def]
+        ours = isinstance(a, _Lanes) or isinstance(b, _Lanes)
+        return (lambda a, b: operation(a, b)) if ours else None
+
+
+for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
+    _define(getattr(operator, _name), _instruction)
+    _define(getattr(operator, f"i{_name}"), _instruction)

@@ -11,3 +11,11 @@ def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array
     left, _, right = np.linalg.svd((mobile - centre).swapaxes(-1, -2) @ (target - goal))
     left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
     return ((mobile if moved is None else moved) - centre) @ left @ right + goal
+
+
+def own_axes(x: Array) -> Array:
+    """A frame that turns with the molecule `x`, shape (atom, 3). Its rows are the axes."""
+    phase = np.pi * (np.arange(len(x)) + 0.5) / len(x)
+    axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
+    first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
+    return np.array([first, second, np.cross(first, second)])

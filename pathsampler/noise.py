@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pathsampler._rigid import own_axes
 from pathsampler._validate import Array
 from pathsampler.bridge import Bridge
 from pathsampler.potentials.space import AtomSpace, space_of
@@ -28,13 +29,18 @@ class Noise:
 
     def __init__(self, seed: int, paths: Sequence[int], bridge: Bridge) -> None:
         self._states, self._start = stream_states(seed, paths), bridge.start
-        self._space = space_of(bridge.potential)
+        # Noise acts along a molecule's own axes, so that rotating it rotates the paths.
+        molecule = isinstance(space_of(bridge.potential), AtomSpace)
+        self._axes = own_axes(bridge.start.reshape(-1, 3)) if molecule else None
 
     def normal(self, count: int) -> Array:
         """Standard normal numbers, shape (count, path, dof)."""
         noise = self._draw(count, len(self._start), normal=True)
-        molecule = isinstance(self._space, AtomSpace)
-        return self._space.orient(noise, self._start) if molecule else noise  # type: ignore[attr-defined]
+        return (
+            noise
+            if self._axes is None
+            else (noise.reshape(-1, 3) @ self._axes).reshape(noise.shape)
+        )
 
     def uniform(self, count: int) -> Array:
         """Uniform numbers on [0, 1), shape (path, count)."""

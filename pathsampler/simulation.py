@@ -5,6 +5,7 @@ import contextlib
 import math
 import os
 import secrets
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -78,7 +79,7 @@ class Simulation:
         every step is kept.
     block_size : int, optional
         How many paths step together on one worker. The default is 256, fewer in many dimensions,
-        and the size of a group of chains with a refiner.
+        the size of a group with a refiner, and that of the run being resumed.
 
     Examples
     --------
@@ -131,6 +132,18 @@ class Simulation:
     @cached_property
     def _sampler(self) -> Sampler:
         return builder_for(self.bridge, self.drift)(self)  # type: ignore[arg-type]
+
+    def _as_stored(self, record: Mapping[str, Any]) -> "Simulation":
+        """This set-up, with a stored run's values for defaults that differ between releases."""
+        size = int(record["block_size"])
+        if (
+            self.block_size
+            or self.refiner
+            or not isinstance(self.bridge, Bridge)
+            or size == self._sampler.block_size
+        ):
+            return self
+        return attrs.evolve(self, block_size=size)
 
     @property
     def context(self) -> Context:
@@ -210,9 +223,10 @@ class Simulation:
 
         with contextlib.ExitStack() as stack:
             store = None if output is None else stack.enter_context(Store(output, resume))
-            if seed is None and (store is None or (seed := store.seed) is None):
-                seed = secrets.randbits(63)
-            job = Job(attrs.evolve(self._sampler, seed=seed), self._sampler.suited(self.observers))
+            record = store.record if store else {}
+            seed = int(record.get("seed", secrets.randbits(63))) if seed is None else seed
+            sampler = as_stored(self, record)._sampler
+            job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
             local_workers = 0 if executor else workers or usable_cores()
             memory.check_fits(job, n_paths, local_workers, stored=store is not None)
             schema = Schema(job, setup.attributes(job))
@@ -234,6 +248,11 @@ class Simulation:
             if finding.warns and finding.advice:
                 warn(finding.advice)
         return result
+
+
+def as_stored(simulation: Simulation, record: Mapping[str, Any]) -> Simulation:
+    """What `simulation` becomes when it resumes the run with these attributes, if there are any."""
+    return simulation._as_stored(record) if record else simulation
 
 
 def _staged(

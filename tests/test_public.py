@@ -40,6 +40,8 @@ PUBLIC = """
     OpenMMPotential
     Dihedral Distance
     Annealing
+    FollowRoute
+    reconstruct_atoms
     SamplingWarning NonFinitePathError plotting __version__
 """
 PLOTS = (

@@ -4,10 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pathsampler._chain import closest_pairs
 from pathsampler._rigid import superpose
 from pathsampler._validate import Array
 from pathsampler.molecules.structure import rmsd
 from pathsampler.results.frames import pinned_ends
+from pathsampler.results.proteins import bond_excess, is_protein
 from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
@@ -41,12 +43,10 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
 
     paths = usable(paths)
     position = paths["position"]
-    if position.dims[2:] != ("atom", "axis"):
-        raise ValueError("These are not a protein's paths: position has no atom and axis.")
+    if not is_protein(paths):
+        raise ValueError("These are not a protein's paths: position has no atom and axis of beads.")
     start, end = pinned_ends(paths)
-    chain, bonded = paths["chain"].values, np.flatnonzero(paths["bonded"].values)
-    bonds = np.column_stack([bonded, bonded + 1])
-    shortest, longest = np.sort([_lengths(start, bonds), _lengths(end, bonds)], axis=0)
+    chain, bonded = paths["chain"].values, paths["bonded"].values
 
     def near(x: Array, distance: float) -> np.ndarray:
         pairs = KDTree(x).query_pairs(distance, output_type="ndarray")
@@ -61,11 +61,11 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
         return lambda y: (_lengths(y, pairs[own]) <= reach[own]).mean(axis=-1)
 
     def bond_deviation(y: Array) -> Array:
-        lengths = _lengths(y, bonds)
-        return np.sqrt(((lengths - lengths.clip(shortest, longest)) ** 2).mean(axis=-1))
+        excess = bond_excess(y, np.array([start, end]), bonded)
+        return np.sqrt(np.square(excess).sum(axis=1) / bonded.sum())
 
-    def closest(y: Array) -> list[float]:
-        return [_lengths(x, near(x, _SEARCH)).min(initial=_SEARCH) for x in y]
+    def closest(y: Array) -> Array:
+        return closest_pairs(y, chain, _SEARCH)[0]
 
     measures = {
         "rmsd_to_start": (lambda y: rmsd(y, start), "RMSD to the start", "angstrom"),

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 class Diagnosis:
     """What `diagnose` found. Print it to read it."""
 
-    #: "reliable", "reliable only with weights", "unreliable" or "unchecked".
+    #: "reliable", "reliable only with weights", "unreliable" or "unchecked"; or "steered", for a
+    #: protein's paths that are sound but not the true ensemble.
     verdict: str
     #: One line on each thing that was measured.
     findings: dict[str, str]

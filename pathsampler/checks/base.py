@@ -35,7 +35,8 @@ class Verdict(enum.IntEnum):
     RELIABLE = 0
     RELIABLE_ONLY_WITH_WEIGHTS = 1
     UNCHECKED = 2
-    UNRELIABLE = 3
+    STEERED = 3
+    UNRELIABLE = 4
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pathsampler.checks.base import Finding, Verdict, fault
+from pathsampler.results.proteins import is_protein
 from pathsampler.results.weights import is_refined
 
 if TYPE_CHECKING:
@@ -25,7 +26,12 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     if not failed.any():
         yield Finding("convergence", f"converged{figures}")
         return
-    if "separate_channels" in paths and paths["separate_channels"].values.any():
+    if is_protein(paths):
+        advice = (
+            f"{name} did not converge{_in_brackets(r_hat)}, and on a protein it cannot in useful "
+            "time, so these paths are still steered. For true ones, use Shooting."
+        )
+    elif "separate_channels" in paths and paths["separate_channels"].values.any():
         advice = (
             f"{name}'s chains stay in separate channels, so the weights of the channels are "
             "unchecked: they are the drift's. Use refiner=Annealing(), or ExactGrid() in up to 3 "

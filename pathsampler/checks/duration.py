@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run
+from pathsampler.results.proteins import is_protein
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,7 +51,7 @@ def waiting_fraction(paths: "xr.Dataset") -> float:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if "drive_ratio" not in paths.attrs:
+    if "drive_ratio" not in paths.attrs or is_protein(paths):  # a longer one would only wait
         return
     drive, waiting = paths.attrs["drive_ratio"], waiting_fraction(paths)
     state, advice = "fine", None

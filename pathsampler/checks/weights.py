@@ -9,6 +9,7 @@ from pathsampler.checks import noise
 from pathsampler.checks.base import Finding, Run, Verdict
 from pathsampler.checks.populations import effort_of
 from pathsampler.observers.action import quality_factor
+from pathsampler.results.proteins import is_protein
 from pathsampler.results.weights import effective_size, is_refined, normalised_weights, worth
 
 if TYPE_CHECKING:
@@ -27,6 +28,20 @@ def measure(run: Run) -> dict[str, float]:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
+    if is_protein(paths) and "method" in paths.attrs:
+        yield Finding(
+            "paths", "the network's true reactive paths: good for the order and timing of events"
+        )
+    elif is_protein(paths) and not is_refined(paths) and not _is_usable(paths):
+        # In hundreds of dimensions one path holds all the weight, and no refiner converges.
+        yield Finding(
+            "paths",
+            "steered: good for intermediate shapes and for viewing, not for timing",
+            Verdict.STEERED,
+            "For the order of events, take the network's true paths: --method shooting, or "
+            "protein_simulation(pair, Shooting()).",
+        )
+        return
     if "quality_factor" in paths and "action" in paths:
         yield Finding(
             "R", f"{quality_factor(paths['action'].values):.3g} (a small R proves nothing)"
@@ -40,6 +55,11 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     else:
         size = worth(paths, weights)
         yield Finding(_TOPIC, f"{size:.1f} of {n} paths", *_grade(paths, size))
+
+
+def _is_usable(paths: "xr.Dataset") -> bool:
+    weights = normalised_weights(paths)
+    return weights is not None and _grade(paths, worth(paths, weights))[0] < Verdict.UNCHECKED
 
 
 def _grade(paths: "xr.Dataset", size: float) -> tuple[Verdict, str | None]:

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,6 +9,7 @@ from typing import Any, NoReturn
 
 from pathsampler._version import __version__
 from pathsampler.cli import demo, info, protein, surface
+from pathsampler.cli.outputs import as_flags
 from pathsampler.errors import NonFinitePathError, SamplingWarning
 
 
@@ -56,8 +56,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: Any) -> None:
-    text = " ".join(str(message).split()).replace("resume=True", "--resume")
-    # Advice names Python's arguments; here they are flags.
-    text = re.sub(r"\b(unsampled|smoothing|column)=", r"--\1 ", text)
-    text = re.sub(r"(?:periodic=)?\{'([^']*)': ([^}]*)\}", r"--periodic \1=\2", text)
-    print(f"pathsampler: {kind}: {text}", file=sys.stderr)
+    print(f"pathsampler: {kind}: {as_flags(' '.join(str(message).split()))}", file=sys.stderr)

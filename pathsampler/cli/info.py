@@ -26,6 +26,12 @@ _IN_THE_VERDICT = (
     "beside_no_data",
     "stranded_weight",
     "duration_mismatch",
+    "missed_share",
+    "unmixed_share",
+    "energy_drift",
+    "walker_memory",
+    "reactant_point",
+    "product_point",
 )
 
 

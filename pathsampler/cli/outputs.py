@@ -1,5 +1,6 @@
-"""Guarding a command's output directory."""
+"""What the commands share in writing their output."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,3 +21,12 @@ def save(data: "xr.Dataset", path: Path) -> "xr.Dataset":
     with atomic(path) as temporary:
         data.to_netcdf(temporary, engine="netcdf4")
     return data
+
+
+def as_flags(text: str) -> str:
+    """Advice names Python's arguments; here they are flags."""
+    text = re.sub(r"\b(resume|allow_truncated)=True", lambda m: f"--{m[1].replace('_', '-')}", text)
+    text = re.sub(
+        r"\b(unsampled|smoothing|column)=", r"--\1 ", text.replace("model='all'", "--model all")
+    )
+    return re.sub(r"(?:periodic=)?\{'([^']*)': ([^}]*)\}", r"--periodic \1=\2", text)

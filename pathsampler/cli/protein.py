@@ -2,33 +2,33 @@
 
 import argparse
 import contextlib
-import re
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pathsampler import _validate
-from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import existing_outputs
+from pathsampler.cli.outputs import as_flags, existing_outputs
+from pathsampler.cli.protein_files import DERIVED, write_all
 from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
 from pathsampler.drifts.line import BarrierCrossing, LowTemperature
+from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.errors import SamplingWarning
 from pathsampler.molecules.defaults import protein_simulation
-from pathsampler.molecules.networks import MixedElasticNetwork
-from pathsampler.molecules.pairing import pair_structures
-from pathsampler.molecules.reading import MOST_RESIDUES, read_structure
-from pathsampler.molecules.trajectory import write_trajectory
-from pathsampler.plotting import plot_protein
+from pathsampler.molecules.files.reading import MOST_RESIDUES, read_structure
+from pathsampler.molecules.network.potentials import MixedElasticNetwork
+from pathsampler.molecules.pairing import StructurePair, pair_structures
+from pathsampler.molecules.reconstruction import shared_sites
+from pathsampler.molecules.structure import Structure
 from pathsampler.refiners.hmc import PathHMC
-from pathsampler.simulation import Simulation
-from pathsampler.storage.store import Store
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler.shooting.method import Shooting
+from pathsampler.simulation import Simulation, as_stored
+from pathsampler.storage.store import Store, stored_attributes
 
 _DRIFTS = {
+    "route": FollowRoute,
     "guided": Guided,
     "free-bridge": FreeBridge,
     "barrier-crossing": BarrierCrossing,
@@ -36,14 +36,13 @@ _DRIFTS = {
     "gaussian-average": GaussianAverage,
     "gradient-free": GradientFree,
 }
-_DERIVED = re.compile(r"summary\.png|(mean_path|path_\d{4,})\.(pdb|cif)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("start", type=Path, help=f"PDB or mmCIF file, up to {MOST_RESIDUES:,} residues")
+    add("start", type=Path, help=f"PDB, mmCIF or .gro file, up to {MOST_RESIDUES:,} residues")
     add("end", type=Path, help="the same protein in its other state")
-    add("-o", "--output", type=Path, required=True, metavar="DIR", help="where to write")
+    add("-o", "--output", type=Path, metavar="DIR", help="where to write; needed unless --dry-run")
     add("--paths", type=int, default=16, metavar="N", help="number of paths (default: 16)")
     add("--seed", type=int, help="default: drawn, and recorded")
     existing = parser.add_mutually_exclusive_group().add_argument
@@ -52,10 +51,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("structures").add_argument
     add("--chains", metavar="A,B", help="chains of both files (default: every protein chain)")
-    add("--model", type=int, default=1, metavar="N", help="model of both files (default: 1)")
+    add("--residues", metavar="1-90,A:99-120", help="ranges of both files (default: all)")
+    add(
+        "--model",
+        type=_model,
+        default=1,
+        metavar="N",
+        help="model of both files, or 'all' to merge an assembly (default: 1)",
+    )
     for state in ("start", "end"):
         add(f"--{state}-chains", metavar="A,B", help=f"chains of the {state} alone")
-        add(f"--{state}-model", type=int, metavar="N", help=f"model of the {state} alone")
+        add(f"--{state}-residues", metavar="RANGES", help=f"ranges of the {state} alone")
+        add(f"--{state}-model", type=_model, metavar="N", help=f"model of the {state} alone")
+    add("--allow-truncated", action="store_true", help="read files that seem cut short")
+    add("--dry-run", action="store_true", help="print the pairing, and stop")
+
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--format", choices=("pdb", "dcd", "xtc"), default="pdb", help="of the paths (default: pdb)"
+    )
+    add(
+        "--all-atom",
+        action="store_true",
+        help="also reconstruct the heavy atoms of the mean and the first path",
+    )
 
     add = parser.add_argument_group("model (other defaults come from the structures)").add_argument
     add("--temperature", type=float, default=300.0, metavar="K", help="default: 300")
@@ -66,7 +85,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dt", type=float, help="time step")
 
     add = parser.add_argument_group("sampling").add_argument
-    add("--drift", choices=_DRIFTS, default="guided", help="default: guided")
+    add(
+        "--method",
+        choices=("bridge", "shooting"),
+        default="bridge",
+        help="steered paths in seconds (the default), or the network's true ones in minutes",
+    )
+    add("--drift", choices=_DRIFTS, help="of a bridge (default: route, or a resumed run's guided)")
     add("--refine", action="store_true", help="refine with PathHMC, which is slow")
     add("--max-gradients", type=int, default=100, metavar="N", help="its budget (default: 100)")
     add("--frames", type=int, default=101, metavar="N", help="frames kept (default: 101)")
@@ -74,19 +99,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
+def _model(text: str) -> int | str:
+    return text if text == "all" else int(text)
+
+
 def run(options: argparse.Namespace) -> None:
+    if options.dry_run:
+        print(as_flags(_pair(options).report))
+        return
+    if options.output is None:
+        raise ValueError("Say where to write, with -o DIR.")
     _validate.count(options.paths, "--paths")
     _validate.count(options.seed or 0, "--seed", 0)
     _validate.count(1 if options.workers is None else options.workers, "--workers")
     directory, result = options.output, options.output / "paths.nc"
-    derived = [f for f in existing_outputs(directory, ["*"]) if _DERIVED.fullmatch(f.name)]
+    derived = [f for f in existing_outputs(directory, ["*"]) if DERIVED.fullmatch(f.name)]
     stored = existing_outputs(directory, ["paths.nc", "paths.nc.partial/*.npz"])
     # Resuming rewrites the derived files, but only those of the run that it resumes.
     if (stored or derived) and not (options.overwrite or (options.resume and stored)):
         raise FileExistsError(
             f"{directory} already holds results. Choose another, or pass --resume or --overwrite."
         )
-    simulation = _set_up(options)
+    pair = _pair(options)
+    simulation = _set_up(options, pair, stored_attributes(result) if options.resume else {})
     with _executor(options.scheduler) as executor:
         directory.mkdir(parents=True, exist_ok=True)
         if options.overwrite:
@@ -104,8 +139,10 @@ def run(options: argparse.Namespace) -> None:
                     output=result,
                     resume=options.resume,
                 )
-            with paths:
-                _report(paths, directory)
+                with paths:
+                    written = write_all(paths, pair, options)
+                    print(diagnose(paths))
+            print(f"Wrote in {directory}: paths.nc (seed {paths.attrs['seed']}), {written}")
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
                 "the finished paths are kept. To continue, run the same command with --resume"
@@ -113,19 +150,33 @@ def run(options: argparse.Namespace) -> None:
             ) from None
 
 
-def _set_up(options: argparse.Namespace) -> Simulation:
-    def read(state: str) -> Any:
-        chains, model = getattr(options, f"{state}_chains"), getattr(options, f"{state}_model")
-        model = options.model if model is None else model
-        return read_structure(getattr(options, state), chains or options.chains, model)
+def _pair(options: argparse.Namespace) -> StructurePair:
+    def read(state: str) -> Structure:
+        own = {
+            name: getattr(options, f"{state}_{name}") for name in ("chains", "model", "residues")
+        }
+        choices = {
+            name: getattr(options, name) if value is None else value for name, value in own.items()
+        }
+        return read_structure(
+            getattr(options, state), **choices, allow_truncated=options.allow_truncated
+        )
 
     pair = pair_structures(read("start"), read("end"))
+    if options.all_atom:
+        shared_sites(pair)  # refuse before the work
+    return pair
+
+
+def _set_up(
+    options: argparse.Namespace, pair: StructurePair, record: Mapping[str, Any]
+) -> Simulation:
     network = MixedElasticNetwork(
         pair.start, pair.end, cutoff=options.cutoff, offset=options.offset, mixing=options.mixing
     )
     simulation = protein_simulation(
         pair,
-        _DRIFTS[options.drift](),
+        _method(options),
         potential=network,
         temperature=options.temperature,
         duration=options.duration,
@@ -133,15 +184,25 @@ def _set_up(options: argparse.Namespace) -> Simulation:
         n_frames=options.frames,
         refiner=PathHMC(max_gradients=options.max_gradients) if options.refine else None,
     )
-    print(pair)
+    simulation = as_stored(simulation, record)
+    print(as_flags(pair.report))
+    steps = "" if options.method == "shooting" else f"duration {simulation.bridge.duration:g}, "
     print(
         f"Sampling {options.paths} paths with {type(simulation.drift).__name__} at "
-        f"{options.temperature:g} K\n  mixing {network.mixing:g} kcal/mol, duration "
-        f"{simulation.bridge.duration:g}, dt {simulation.context.dt:.3g} "
-        f"({simulation.context.n_steps} steps)\n  time is in the model's unit: it orders events, "
-        "and is not seconds"
+        f"{options.temperature:g} K\n  mixing {network.mixing:g} kcal/mol, {steps}dt "
+        f"{simulation.context.dt:.3g}\n  time is in the model's unit: it orders events, and is "
+        "not seconds"
     )
     return simulation
+
+
+def _method(options: argparse.Namespace) -> Any:
+    if options.method == "bridge":
+        return options.drift and _DRIFTS[options.drift]()
+    for flag in ("drift", "refine", "duration"):
+        if getattr(options, flag):
+            raise ValueError(f"--{flag} is for a bridge; leave it out with --method shooting.")
+    return Shooting()
 
 
 def _executor(address: str | None) -> Any:
@@ -152,23 +213,3 @@ def _executor(address: str | None) -> Any:
     except ImportError:
         raise ImportError("--scheduler needs Dask; install pathsampler's dask extra.") from None
     return Client(address, set_as_default=False)
-
-
-def _report(paths: "xr.Dataset", directory: Path) -> None:
-    from matplotlib.figure import Figure
-
-    mean = write_trajectory(paths["mean_path"], directory / "mean_path.pdb", overwrite=True)
-    for i, frames in enumerate(paths["position"]):
-        write_trajectory(frames, directory / f"path_{i:04d}.pdb", overwrite=True)
-    profiles, figure = protein_profiles(paths), Figure((10, 7), layout="constrained")
-    plot_protein(paths, profiles, axes=figure.subplots(2, 2))
-    figure.savefig(directory / "summary.png", dpi=130)
-    print(
-        f"Worst frame: bonds off by {float(profiles['bond_deviation'].max()):.2f} Å RMS; closest "
-        f"approach {float(profiles['closest_approach'].min()):.2f} Å"
-    )
-    print(diagnose(paths))
-    print(
-        f"Wrote paths.nc (seed {paths.attrs['seed']}), {mean.name}, path_*{mean.suffix} and "
-        f"summary.png in {directory}"
-    )

@@ -141,6 +141,11 @@ class PulledDrift(DriftModel):
 @kernel("f2 f1 f f f2", nogil=False)
 def _pulled(x: Array, end: Array, pull: float, factor: float, term: Array) -> Array:
     out = np.empty(x.shape)
+    if x.shape[1] > 8:  # the inner loop should be the long one
+        for i in range(x.shape[0]):
+            for j in range(x.shape[1]):
+                out[i, j] = x[i, j] + (pull * (end[j] - x[i, j]) + factor * term[i, j])
+        return out
     for j in range(x.shape[1]):
         for i in range(x.shape[0]):
             out[i, j] = x[i, j] + (pull * (end[j] - x[i, j]) + factor * term[i, j])

@@ -1,8 +1,10 @@
 """A simulation of a protein's transition, with settings taken from its two structures."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from pathsampler import _validate
@@ -10,22 +12,26 @@ from pathsampler._constants import BOLTZMANN
 from pathsampler.bridge import Bridge, straight_line
 from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.line import LineDrift
+from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import Guided
-from pathsampler.molecules.networks import MixedElasticNetwork
+from pathsampler.molecules.network.pairs import PairExpansion, wall_curvature
+from pathsampler.molecules.network.potentials import MixedElasticNetwork
+from pathsampler.molecules.network.reaction import protein_reaction
 from pathsampler.molecules.pairing import StructurePair
-from pathsampler.molecules.pairs import PairExpansion, wall_curvature
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.frames import Energy, MeanPath
+from pathsampler.shooting.method import Shooting
 from pathsampler.simulation import Simulation
 
 _RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
+_WALL_RATE_TIMES_STEP = 0.3
 _STEPS_OF_A_LINE_DRIFT = 500
 _IDENTICAL = 0.01  # Å
 
 
 def protein_simulation(
     pair: StructurePair,
-    drift: DriftModel | None = None,
+    drift: DriftModel | Shooting | None = None,
     *,
     temperature: float = 300.0,
     duration: float | None = None,
@@ -41,8 +47,10 @@ def protein_simulation(
     Parameters
     ----------
     pair : StructurePair
-    drift : DriftModel, optional
-        The default is `Guided`.
+    drift : DriftModel or Shooting, optional
+        The default is `FollowRoute`; a stored run that began with `Guided` resumes with it. With
+        ``Shooting()``, the paths are the network's true reactive ones, from near one structure to
+        near the other.
     temperature : float
         In K.
     duration : float, optional
@@ -58,19 +66,28 @@ def protein_simulation(
     """
     _validate.instance(pair, StructurePair, "pair", "pair_structures(start, end)")
     kT = BOLTZMANN["kcal/mol"] * _validate.positive(temperature, "temperature")
-    drift = Guided() if drift is None else drift
     network = MixedElasticNetwork(pair.start, pair.end) if potential is None else potential
     _validate.instance(network, MixedElasticNetwork, "potential", "MixedElasticNetwork(start, end)")
     ends = pair.start.coordinates, pair.end.coordinates
     unit = Bridge(network, *ends, duration=1.0, kT=kT, friction=1.0)
-    rate = _fastest_rate(unit, network)
+    rate, wall = _fastest_rates(unit, network)
+    if isinstance(drift, Shooting):
+        if duration is not None:
+            raise ValueError("Reactive paths take whatever time they take; leave out duration.")
+        _refuse_identical(pair)
+        reaction, method = protein_reaction(network, kT, drift)
+        options.setdefault("observers", (MeanPath(), Energy()))
+        return Simulation(
+            reaction,
+            method,
+            dt=_rounded(_RATE_TIMES_STEP / max(rate, wall)) if dt is None else dt,
+            **options,
+        )
+    # A wall acts on few beads and seldom, so it need only be stable, not accurate.
+    rate = max(rate, wall / 2)
 
     if duration is None:
-        if pair.rmsd < _IDENTICAL:
-            raise ValueError(
-                f"The structures are identical (RMSD {pair.rmsd:.3f} Å), so there is no "
-                "transition. Give two different states, or a duration to sample thermal motion."
-            )
+        _refuse_identical(pair)
         strain = max(math.sqrt(math.prod(network.strains)), 1e-9)
         duration = min(
             1.5 * len(pair.start) * pair.rmsd**2 / (2 * strain),
@@ -83,14 +100,43 @@ def protein_simulation(
             )
         duration = _rounded(duration)
     bridge = unit.with_duration(duration)
-    if dt is None:
-        stiffer = max(rate * bridge.duration / 3, 1) if isinstance(drift, LineDrift) else 1
-        dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
+    stiffer = max(rate * bridge.duration / 3, 1) if isinstance(drift, LineDrift) else 1
+    guided_dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
+    # A route presses beads against the walls for longer than the other drifts do.
+    route_dt = min(guided_dt, _rounded(_WALL_RATE_TIMES_STEP / wall))
     options.setdefault("observers", (Action(), MeanPath(), PathWeight(), Energy()))
-    return Simulation(bridge, drift, dt=dt, **options)
+    if drift is None:
+        steps = (route_dt, guided_dt) if dt is None else (dt, dt)
+        return _OnItsRoute(bridge, FollowRoute(), dt=steps[0], steps=steps, **options)
+    default = route_dt if isinstance(drift, FollowRoute) else guided_dt
+    return Simulation(bridge, drift, dt=default if dt is None else dt, **options)
 
 
-def _fastest_rate(bridge: Bridge, network: MixedElasticNetwork) -> float:
+@attrs.frozen(slots=False, eq=False)
+class _OnItsRoute(Simulation):
+    """The default, which was `Guided` when the runs of format 1 were first stored."""
+
+    #: The default dt with each of the two.
+    _steps: tuple[float, float] = attrs.field(kw_only=True, repr=False)
+
+    def _as_stored(self, record: Mapping[str, Any]) -> Simulation:
+        same = self
+        if record.get("drift") == "Guided()" and type(self.drift) is FollowRoute:
+            dt = self._steps[1] if self.dt == self._steps[0] else self.dt
+            same = attrs.evolve(self, drift=Guided(), dt=dt)
+        return Simulation._as_stored(same, record)
+
+
+def _refuse_identical(pair: StructurePair) -> None:
+    if pair.rmsd < _IDENTICAL:
+        raise ValueError(
+            f"The structures are identical (RMSD {pair.rmsd:.3f} Å), so there is no "
+            "transition. Give two different states, or a duration to sample thermal motion."
+        )
+
+
+def _fastest_rates(bridge: Bridge, network: MixedElasticNetwork) -> tuple[float, float]:
+    """Of the springs, and of the narrowest wall."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 
     rates = []
@@ -99,8 +145,7 @@ def _fastest_rate(bridge: Bridge, network: MixedElasticNetwork) -> float:
         hessian = LinearOperator((bridge.dof,) * 2, lambda v, f=product: f(v), dtype=float)
         guess = np.random.default_rng(0).standard_normal(bridge.dof)
         rates.append(eigsh(hessian, 1, v0=guess, tol=1e-6, return_eigenvectors=False)[0])
-    # A wall acts on few beads and seldom, so it need only be stable, not accurate.
-    return max(*rates, wall_curvature(network._ends, network._segments, bridge.kT) / 2)
+    return max(rates), wall_curvature(network._ends, network._segments, bridge.kT)
 
 
 def _rounded(value: float) -> float:

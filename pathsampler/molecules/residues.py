@@ -1,5 +1,8 @@
 """Which residue names are amino acids."""
 
+import functools
+from collections.abc import Sequence
+
 # Protonation and bonding states in CHARMM, AMBER and GROMOS, which gemmi's table leaves out.
 _STATES = {
     "HIS": "HSD HSE HSP HID HIE HIP HISA HISB HISD HISE HISH HIS1",
@@ -13,6 +16,7 @@ _STATES = {
 _STANDARD = {state: name for name, states in _STATES.items() for state in states.split()}
 
 
+@functools.lru_cache(maxsize=4096)
 def one_letter(name: str) -> str | None:
     """The code of an amino acid or of its parent; None for anything else."""
     import gemmi
@@ -28,3 +32,13 @@ def one_letter(name: str) -> str | None:
 def three_letter(name: str) -> str:
     """A name that fits PDB's three columns."""
     return _STANDARD.get(name, _STANDARD.get(name[1:], name[1:])) if len(name) == 4 else name
+
+
+def repeats(earlier: Sequence[str], later: Sequence[str]) -> bool:
+    """Whether the residues `later` begin with another copy of some that are in `earlier`."""
+    old, new = (
+        "".join(one_letter(name) or "X" for name in names) for names in (earlier, later[:40])
+    )
+    words = [new[i : i + 6] for i in range(len(new) - 5)]
+    varied = [word for word in words if len(set(word)) > 2]  # not a tag or a linker
+    return sum(word in old for word in varied) > 0.3 * len(varied) >= 1

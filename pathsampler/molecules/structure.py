@@ -1,5 +1,6 @@
 """A protein as a chain of Cα beads."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ from pathsampler.potentials.space import AtomSpace
 
 #: Consecutive Cα atoms are 3.8 Å apart, or 2.9 Å across a cis peptide; across a gap, 5 Å or more.
 LONGEST_BOND = 4.5
+_NO_SETTING = {"setting": False}  # they do not change a run
 _LABELS = ("chain", "residue", "insertion_code", "residue_name")
 
 
@@ -28,6 +30,10 @@ class Structure:
     bonded : array_like of bool, shape (atom − 1,), optional
         Whether each bead is bonded to the next. By default it is if they share a chain and lie
         within 4.5 Å.
+    atoms : sequence of mapping, optional
+        For each bead, the positions of its heavy atoms by name, "CA" included, in any one frame.
+    notes, left_out : tuple of str
+        What the reader did to the file, and what it did not keep. A pair's report gives both.
     """
 
     coordinates: Array = attrs.field(converter=_validate.field(_validate.finite_array))
@@ -36,6 +42,9 @@ class Structure:
     insertion_code: np.ndarray = attrs.field(converter=np.array)
     residue_name: np.ndarray = attrs.field(converter=np.array)
     bonded: np.ndarray = attrs.field(converter=np.array)
+    atoms: Sequence[Mapping[str, Any]] = attrs.field(default=(), kw_only=True, metadata=_NO_SETTING)
+    notes: tuple[str, ...] = attrs.field(default=(), kw_only=True, metadata=_NO_SETTING)
+    left_out: tuple[str, ...] = attrs.field(default=(), kw_only=True, metadata=_NO_SETTING)
 
     @chain.default
     def _one_chain(self) -> Any:
@@ -85,11 +94,23 @@ class Structure:
         """Return these beads. Two are bonded only if they were neighbours, and bonded, here."""
         index = np.arange(len(self))[indices]
         bonded = (np.diff(index) == 1) & np.append(self.bonded, False)[index[:-1]]
-        labels = [getattr(self, name)[index] for name in _LABELS]
-        return Structure(self.coordinates[index], *labels, bonded)  # type: ignore[call-arg]
+        kept = {name: getattr(self, name)[index] for name in ("coordinates", *_LABELS)}
+        atoms = [self.atoms[i] for i in index] if self.atoms else ()
+        return attrs.evolve(self, **kept, bonded=bonded, atoms=atoms)
 
     def __repr__(self) -> str:
         return f"Structure({len(self)} residues in chains {', '.join(self.chains)})"
+
+
+def spans(structure: Structure, indices: Any) -> str:
+    """These beads in words, as "A:1 to A:9, B:4"."""
+    index = np.asarray(indices, dtype=int)
+    cuts = (np.diff(index) > 1) | (structure.chain[index[1:]] != structure.chain[index[:-1]])
+    ends = (
+        dict.fromkeys(run[[0, -1]]) for run in np.split(index, np.flatnonzero(cuts) + 1) if len(run)
+    )
+    chain, number, code = structure.chain, structure.residue, structure.insertion_code
+    return ", ".join(" to ".join(f"{chain[i]}:{number[i]}{code[i]}" for i in run) for run in ends)
 
 
 def bead_space(structure: Structure) -> AtomSpace:

@@ -37,6 +37,7 @@ class Stretch:
     context: Any
     #: False if the first or the last step may be shorter than ``context.dt``.
     even: bool = True
+    _effective: Array | None = None  # V at every point, if it came with the steps
 
     @cached_property
     def energy(self) -> Array:
@@ -46,7 +47,9 @@ class Stretch:
     @cached_property
     def action(self) -> Array:
         """This stretch's share of the action A, shape (n,)."""
-        return self.context.action_factor * self.integral(self.context.effective.value(self.x))
+        known = self._effective
+        values = self.context.effective.value(self.x) if known is None else known
+        return self.context.action_factor * self.integral(values)
 
     def integral(self, values: Array) -> Array:
         """Integrate over time by the trapezoid rule: shape (steps + 1, n) to (n,)."""

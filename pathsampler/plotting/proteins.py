@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pathsampler.analysis.proteins import protein_profiles
+from pathsampler.plotting.axes import as_text
 from pathsampler.plotting.profiles import plot_energy, plot_profile
 
 if TYPE_CHECKING:
@@ -29,25 +30,76 @@ def plot_protein(
     The four Axes.
     """
     profiles = protein_profiles(paths) if profiles is None else profiles
+    weighted = "method" in paths.attrs  # a steered path's weight means nothing
     if axes is None:
         import matplotlib.pyplot as plt
 
         axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")[1]
     distance, energy, contacts, motion = np.ravel(axes)
     for state in ("start", "end"):
-        plot_profile(paths, profiles[f"rmsd_to_{state}"], ax=distance, label=f"to the {state}")
         plot_profile(
-            paths, profiles[f"{state}_contacts"], ax=contacts, label=f"only in the {state}"
+            paths,
+            profiles[f"rmsd_to_{state}"],
+            weighted=weighted,
+            ax=distance,
+            label=f"to the {state}",
+        )
+        plot_profile(
+            paths,
+            profiles[f"{state}_contacts"],
+            weighted=weighted,
+            ax=contacts,
+            label=f"only in the {state}",
         )
     distance.set_ylabel("Cα RMSD (Å)")
     contacts.set_ylabel("share of native contacts")
-    plot_energy(paths, ax=energy, color="C2")
-    one_chain = len(set(paths["chain"].values)) == 1
-    residue = paths["residue" if one_chain else "atom"].values
-    motion.plot(residue, profiles["displacement"], color="C3", label="start to end")
-    motion.plot(residue, profiles["spread"], color="C4", label="spread over paths at half time")
-    motion.set(xlabel="residue" if one_chain else "bead, through all chains", ylabel="motion (Å)")
+    plot_energy(paths, weighted=weighted, ax=energy, color="C2")
+    place = _number_the_residues(motion, paths)
+    for name, color, label in (
+        ("displacement", "C3", "start to end"),
+        ("spread", "C4", "spread over paths at half time"),
+    ):
+        # A line is not drawn across a gap, or from one chain to the next.
+        breaks = np.flatnonzero(~paths["bonded"].values) + 1
+        motion.plot(
+            *(
+                np.insert(np.asarray(v, dtype=float), breaks, np.nan)
+                for v in (place, profiles[name])
+            ),
+            color=color,
+            label=label,
+        )
+    motion.set(xlabel="residue", ylabel="motion (Å)")
     motion.set_ylim(0, 1.25 * motion.get_ylim()[1])  # room for the legend
     for ax in (distance, contacts, motion):
         ax.legend()
     return axes
+
+
+def _number_the_residues(ax: Any, paths: "xr.Dataset") -> np.ndarray:
+    """Where each bead goes on the axis. Chains lie side by side, with their own numbers."""
+    chain, number = paths["chain"].values, paths["residue"].values
+    starts = np.flatnonzero(np.append(True, chain[1:] != chain[:-1]))
+    if len(starts) == 1 and (np.diff(number) >= 0).all():
+        return number
+    sizes = np.diff(starts, append=len(chain))
+    for first, size in zip(starts, sizes, strict=True):
+        ax.axvline(first - 0.5, color="0.6", linewidth=0.8, visible=bool(first))
+        ax.text(
+            first + size / 2,
+            1.01,
+            as_text(chain[first]),
+            ha="center",
+            va="bottom",
+            transform=ax.get_xaxis_transform(),
+        )
+    ticks = np.concatenate(
+        [
+            first
+            + np.linspace(0, size, max(10 * size // len(chain), 1), endpoint=False).astype(int)
+            for first, size in zip(starts, sizes, strict=True)
+        ]
+    )
+    ticks = ticks[:: len(ticks) // 13 + 1]
+    ax.set_xticks(ticks, number[ticks])
+    return np.arange(len(chain))

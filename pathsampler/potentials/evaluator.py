@@ -21,6 +21,11 @@ class Evaluator(ABC):
     `Potential`.
     """
 
+    #: Whether V costs nothing at the points whose gradient is asked for next.
+    remembers = False
+    #: How many paths it is best to step together, if it has a preference.
+    batch: int | None = None
+
     @abstractmethod
     def energy(self, x: Array) -> Array:
         """U, shape (n,)."""
@@ -46,6 +51,10 @@ class Evaluator(ABC):
 
     def as_formula(self, dof: int) -> tuple[Formula, Array] | None:
         """The energy as a formula and its parameters, so that a sum can be compiled whole."""
+        return None
+
+    def route(self, start: Array, end: Array) -> Array | None:
+        """Images, shape (image, dof), of a relaxed route that it knows between these points."""
         return None
 
     def scaled(self, scale: Array) -> "Evaluator | None":

@@ -124,15 +124,6 @@ class AtomSpace(Space):
     def shape(self) -> tuple[int, int]:
         return len(self.labels["atom"][1]), 3
 
-    def orient(self, noise: Array, start: Array) -> Array:
-        """Apply the noise along the molecule's own axes, so that rotating it rotates the paths."""
-        x = start.reshape(-1, 3)
-        phase = np.pi * (np.arange(len(x)) + 0.5) / len(x)
-        axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
-        first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
-        frame = np.array([first, second, np.cross(first, second)])
-        return (noise.reshape(*noise.shape[:-1], len(x), 3) @ frame).reshape(noise.shape)
-
 
 def space_of(potential: Any) -> Space:
     """A potential's space, or one that states nothing. A user's `space` may be anything else."""

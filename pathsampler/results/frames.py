@@ -63,12 +63,13 @@ def variable_attributes(position: "xr.DataArray", index: int) -> dict[str, str]:
 
 
 def pinned_ends(paths: "xr.Dataset") -> tuple[np.ndarray, np.ndarray]:
-    """A bridge's start and end, shaped as a frame, even if its frames have been selected from."""
+    """The start and the end, shaped as a frame, even if the frames have been selected from."""
     first, last = (paths["position"].variable[0, i].values for i in (0, -1))
     time = paths["time"].values
-    if "start" not in paths.attrs or (time[0], time[-1]) == (0, paths.attrs["duration"]):
+    names = ("start", "end") if "start" in paths.attrs else ("reactant_point", "product_point")
+    if names[0] not in paths.attrs or (time[0], time[-1]) == (0, paths.attrs.get("duration")):
         return first, last
-    start, end = (np.array(json.loads(paths.attrs[name])) for name in ("start", "end"))
+    start, end = (np.array(json.loads(paths.attrs[name])) for name in names)
     return (
         (start.reshape(first.shape), end.reshape(first.shape))
         if start.size == first.size

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from pathsampler import _validate
 from pathsampler._libraries import one_thread_per_library
 from pathsampler.bridge import Bridge
-from pathsampler.context import Context
+from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.line import LineDrift
@@ -53,7 +53,11 @@ def _bridge_sampler(choices: Choices) -> Sampler:
         "seed": 0,
     }
     if refiner is None:
-        size = choices.block_size or min(max(2600 // bridge.dof, 4), 256)
+        size = (
+            choices.block_size
+            or evaluator_of(context).batch
+            or min(max(2600 // bridge.dof, 4), 256)
+        )
         sampler = Stepping(**fields, block_size=size)
     else:
         size = choices.block_size or _validate.count(refiner.group_size(context), "group_size")

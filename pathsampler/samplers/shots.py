@@ -66,7 +66,6 @@ class Shots(ReactiveSampler):
             self.plan, self.target, self.plan.generator(self.seed, 2, block), lambda: tick(0.0)
         )
         found, dt = harvest.run(self.block_size), self.plan.dt
-        shown = attrs.evolve(self, context=self.context.with_step(dt * self.target.stride))
         labels = population_labels(self.seed, self.plan.effort.populations)
         for index in paths:
             path = found[index % self.block_size]
@@ -76,6 +75,7 @@ class Shots(ReactiveSampler):
                 "n_shots": path.n_shots,
                 "shot_forces": forces,
             }
+            shown = attrs.evolve(self, context=self.context.with_step(dt * path.stride))
             yield shown._group(index, path.x, dt * path.steps, path.log_weight, **more)
         tick(len(paths))
 

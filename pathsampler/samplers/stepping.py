@@ -10,8 +10,9 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.bridge import Bridge, straight_line
-from pathsampler.context import Context
+from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import DriftModel, GaussianStep, fastest_drift_rate
+from pathsampler.effective import EffectivePotential
 from pathsampler.errors import NonFinitePathError
 from pathsampler.integrators import Integrator
 from pathsampler.noise import Noise
@@ -127,27 +128,36 @@ class Stepping(Sampler):
         context, drift, step = self.context, self.drift, self.integrator.step
         bridge, n_steps, dt = context.bridge, context.n_steps, context.dt
         here, work = bridge.start, len(paths) / n_steps
+        evaluator = evaluator_of(context)
+        v_is_free = evaluator.remembers and type(context.effective) is EffectivePotential
         for first, last in self._spans():
             x = np.empty((last - first + 1, len(paths), bridge.dof))
             x[0], x[-1] = here, bridge.end  # the last step is pinned, and is never drawn
             shown = read_only(x)
             n_drawn = min(last, n_steps - 1) - first
             normal, log_density = noise.normal(n_drawn), np.zeros(len(paths))
-            for row in range(n_drawn):
+            effective = np.empty(x.shape[:2]) if v_is_free else None
+            for row in range(len(x)):
+                if effective is not None:
+                    effective[row] = evaluator.effective_value(shown[row], bridge.kT)
+                if row >= n_drawn:
+                    continue
                 gaussian = step(shown[row], (n_steps - first - row) * dt, drift, context)
                 if not draw(gaussian, normal, row, x, log_density):
                     raise _failure(paths, x[: row + 2], (first + row + 1) * dt)
                 tick(work)
             here = x[-1]
-            yield self._stretch(x, first, log_density)
+            yield self._stretch(x, first, log_density, effective)
         tick(work)
 
-    def _stretch(self, x: Array, first: int, log_density: Array | None) -> Stretch:
+    def _stretch(
+        self, x: Array, first: int, log_density: Array | None, effective: Array | None = None
+    ) -> Stretch:
         context = self.context
         stride = context.n_steps // (self.n_frames - 1)
         frames = slice(stride - first % stride if first else 0, None, stride)
         time = context.bridge.duration * (np.arange(first, first + len(x)) / context.n_steps)
-        return Stretch(read_only(x), time, frames, log_density, context)
+        return Stretch(read_only(x), time, frames, log_density, context, effective=effective)
 
 
 def _failure(paths: Sequence[int], x: Array, time: float) -> NonFinitePathError:

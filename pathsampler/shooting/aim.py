@@ -105,7 +105,8 @@ def _fly_pilots(plan: Plan, volley: Volley, x: Array) -> tuple[np.ndarray, Array
     region, steps, dwell = np.zeros(2 * n, dtype=int), np.zeros(2 * n), np.zeros(n * ruler.n_nodes)
     volley.fire(x)
     for arrival in volley.flights(_STEPS_AT_ONCE):
-        region[arrival.legs] = arrival.region
+        region[arrival.legs] = arrival.fate
+        volley.keep(region[volley.legs] == FLYING)
         steps[arrival.legs] += arrival.outside.sum(axis=0)
         node = np.rint(arrival.s).astype(int)
         counts = arrival.outside & (

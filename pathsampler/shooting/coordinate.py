@@ -57,11 +57,14 @@ class Ruler:
 
     def with_gradient(self, x: Array) -> tuple[Array, Array]:
         """s and ∇s at points of shape (n, dof). ∇s only guides proposals, so it may be rough."""
+        if hasattr(self.function, "gradient"):
+            gradient = (
+                self.function.gradient(x) / self.spacing
+            )  # first, since it may yield the value too
+            return self(x), gradient
         s = self(x)
         if self.slope is not None:
             return s, self.slope
-        if hasattr(self.function, "gradient"):
-            return s, self.function.gradient(x) / self.spacing
         gradient, used = np.zeros(x.shape), np.flatnonzero(self.shifts)
         for axis in used:
             moved = x.copy()

@@ -9,9 +9,10 @@ import numpy as np
 from pathsampler._validate import Array
 from pathsampler.shooting.aim import Arrays, Samples, log_read, phi_tables
 from pathsampler.shooting.plan import Plan
-from pathsampler.shooting.volley import FLYING, PRODUCT, REACTANT, Arrival, Volley
+from pathsampler.shooting.volley import FLYING, PRODUCT, Arrival, Volley
 
 _POINTS_PER_PATH = 600  # that observers see, on a typical path, where it has more steps
+_MOST_NUMBERS = 1_000_000  # kept of a leg; a longer one is thinned by half
 _MOST_FRUITLESS = 200_000  # shots in a row
 
 
@@ -57,6 +58,7 @@ class Path(NamedTuple):
     x: Array
     #: The step at which each point lies.
     steps: np.ndarray
+    stride: int
     log_weight: float
     population: int
     #: Shots since the last path, this one included.
@@ -64,12 +66,24 @@ class Path(NamedTuple):
 
 
 @attrs.define(eq=False)
+class _Leg:
+    #: Its points at every stride; then its last one, and how many steps it took in all.
+    pieces: list[Array] = attrs.Factory(list)
+    end: Array | None = None
+    length: int = 0
+    fate: int = FLYING
+
+
+@attrs.define(eq=False)
 class _Shot:
     origin: Array
-    #: For each leg: its kept points, where it ended, and after how many steps.
-    pieces: tuple[list[Array], list[Array]] = attrs.Factory(lambda: ([], []))
-    regions: list[int] = attrs.Factory(lambda: [FLYING, FLYING])
-    lengths: list[int] = attrs.Factory(lambda: [0, 0])
+    stride: int
+    legs: tuple[_Leg, _Leg] = attrs.Factory(lambda: (_Leg(), _Leg()))
+
+    def thin(self) -> None:
+        self.stride *= 2
+        for leg in self.legs:
+            leg.pieces = [np.concatenate(leg.pieces)[1::2].copy()] if leg.pieces else []
 
 
 class Harvest:
@@ -83,7 +97,8 @@ class Harvest:
     ) -> None:
         self._plan, self._target, self._rng = plan, target, rng
         self.volley = Volley(plan, rng, tick)
-        self._shots: dict[int, _Shot] = {}  # in flight
+        self._most_points = _MOST_NUMBERS // min(plan.reaction.dof, 3000)
+        self._shots: dict[int, _Shot] = {}  # those that may yet react
         self._found: dict[int, _Shot] = {}
         # For every shot so far: its population, its ∫φ dt, and the value at which it is given up.
         self._population, self._exposure, self._limit = (
@@ -100,7 +115,7 @@ class Harvest:
             if len(self._found) < n_paths:
                 self._refill(n_paths)
             else:
-                self.volley.keep(self.volley.legs // 2 < sorted(self._found)[n_paths - 1])
+                self.volley.keep(self.volley.legs // 2 <= sorted(self._found)[n_paths - 1])
         numbers = sorted(self._found)[:n_paths]
         return [
             self._path(k, gap)
@@ -125,7 +140,7 @@ class Harvest:
         self._population = np.append(self._population, population)
         self._exposure = np.append(self._exposure, plan.dt * self._phi(population, plan.ruler(x)))
         self._limit = np.append(self._limit, target.patience / (1 - self._rng.random(room)))
-        self._shots |= {fired + i: _Shot(point) for i, point in enumerate(x)}
+        self._shots |= {fired + i: _Shot(point, target.stride) for i, point in enumerate(x)}
         self.volley.fire(x)
 
     def _phi(self, population: np.ndarray, s: Array) -> Array:
@@ -139,43 +154,51 @@ class Harvest:
         return np.exp(logs) * ((s == within) | (not ruler.windowed))
 
     def _follow(self, arrival: Arrival) -> None:
-        shots, stride = arrival.legs // 2, self._target.stride
+        shots = arrival.legs // 2
         phi = np.where(arrival.outside, self._phi(self._population[shots], arrival.s), 0.0)
         np.add.at(self._exposure, shots, self._plan.dt * phi.sum(axis=0))
-        spent = self._exposure > self._limit
-        for number in np.unique(shots[spent[shots]]):
+        dropped = np.unique(shots[self._exposure[shots] > self._limit[shots]]).tolist()
+        for number in dropped:
             del self._shots[number]
-        self.volley.keep(~spent[self.volley.legs // 2])
 
-        taken, first = arrival.outside.sum(axis=0), -(arrival.age + 1) % stride
-        has_news = ~spent[shots] & ((first < taken) | (arrival.region != FLYING))
-        columns = zip(
-            *(
-                a[has_news].tolist()
-                for a in (np.arange(len(shots)), arrival.legs, first, taken, arrival.region)
-            ),
-            strict=True,
+        taken = arrival.outside.sum(axis=0)
+        news = np.flatnonzero(
+            (-(arrival.age + 1) % self._target.stride < taken) | (arrival.fate != FLYING)
         )
-        for column, leg, row, end, region in columns:
-            shot, side = self._shots[leg // 2], leg % 2
-            shot.pieces[side].append(arrival.trail[row:end:stride, column].copy())
+        columns = (
+            a[news].tolist()
+            for a in (arrival.legs, arrival.age, taken, arrival.region, arrival.fate)
+        )
+        for column, label, age, n_taken, region, fate in zip(news.tolist(), *columns, strict=True):
+            number = label // 2
+            if not (shot := self._shots.get(number) or self._found.get(number)):
+                continue
+            leg, other = shot.legs[label % 2], shot.legs[1 - label % 2]
+            if age // shot.stride > self._most_points:
+                shot.thin()
+            if (row := -(age + 1) % shot.stride) < n_taken:
+                leg.pieces.append(arrival.trail[row : n_taken : shot.stride, column].copy())
             if region != FLYING:
-                shot.pieces[side].append(arrival.trail[end : end + 1, column].copy())
-                shot.regions[side], shot.lengths[side] = region, arrival.age[column] + end + 1
-                if FLYING not in shot.regions:
-                    del self._shots[leg // 2]
-                    if sum(shot.regions) == REACTANT + PRODUCT:
-                        self._found[leg // 2] = shot
+                leg.end, leg.length = arrival.trail[n_taken, column].copy(), age + n_taken + 1
+            leg.fate = fate
+            if fate and other.fate and self._shots.pop(number, None):
+                if fate != other.fate:
+                    self._found[number] = shot
+                else:
+                    dropped.append(number)
+        self.volley.keep(~np.isin(self.volley.legs // 2, dropped))
 
     def _path(self, number: int, n_shots: int) -> Path:
-        shot, stride = self._found[number], self._target.stride
-        back, on = (shot.regions.index(region) for region in (REACTANT, PRODUCT))
-        before, after = (np.concatenate(shot.pieces[side]) for side in (back, on))
-        steps = [
-            np.append(stride * np.arange(1, len(x)), shot.lengths[side])
-            for x, side in ((before, back), (after, on))
-        ]
+        shot = self._found[number]
+        back, on = sorted(shot.legs, key=lambda leg: leg.fate == PRODUCT)
+        before, after = (np.vstack([*leg.pieces, np.asarray(leg.end)]) for leg in (back, on))
+        earlier, later = (
+            np.append(shot.stride * np.arange(1, len(x)), leg.length)
+            for x, leg in ((before, back), (after, on))
+        )
         x = np.concatenate([before[::-1], shot.origin[None], after])
-        at = shot.lengths[back] + np.concatenate([-steps[0][::-1], [0], steps[1]])
+        steps = back.length + np.concatenate([-earlier[::-1], [0], later])
         log_weight = -np.log(min(self._exposure[number], self._target.patience))
-        return Path(x, at, float(log_weight), int(self._population[number]), int(n_shots))
+        return Path(
+            x, steps, shot.stride, float(log_weight), int(self._population[number]), n_shots
+        )

@@ -48,6 +48,10 @@ class Shooting:
     window : (float, float), optional
         Sample only this range of the coordinate, which every path must cross. The rates are then
         NaN.
+    committed : (float, float), optional
+        Values outside `window`, so far down that no shot returns from past them. Shots that will
+        not react then stop there, which pays if the way on to a region is long. A path that does
+        return raises.
     populations, walkers : int, optional
         How many populations, and how many walkers in each. The defaults are 16 and 1,500, or as few
         as 187 with longer moves if they are slow to mix; and 8 and 48 where forces are costly.
@@ -61,6 +65,9 @@ class Shooting:
     coordinate: Callable[[Array], Any] | None = None
     window: tuple[float, float] | None = attrs.field(
         default=None, converter=_validate.field(_validate.optional(_window))
+    )
+    committed: tuple[float, float] | None = attrs.field(
+        default=None, kw_only=True, converter=_validate.field(_validate.optional(_window))
     )
     populations: int | None = attrs.field(
         default=None, kw_only=True, converter=_validate.field(_COUNT, 4)
@@ -80,6 +87,12 @@ class Shooting:
     def __attrs_post_init__(self) -> None:
         if not (self.coordinate is None or callable(self.coordinate)):
             raise TypeError(f"coordinate must be a function of x; got {self.coordinate!r}.")
+        if self.committed and not (
+            self.window
+            and self.committed[0] < self.window[0]
+            and self.window[1] < self.committed[1]
+        ):
+            raise ValueError("committed needs a window, and must lie outside it on both sides.")
         if (self.heating or 1) < 1:
             raise ValueError(f"heating must be 1 or more; got {self.heating:g}.")
 

@@ -39,6 +39,7 @@ class Effort(NamedTuple):
 # molecule, few walkers with long moves are needed to relax the slow motions at all.
 _CHEAP = Effort(16, 1500, 180, 10, 6, 2, 10, 600, 512, 128)
 _COSTLY = Effort(8, 48, 48, 150, 4, 1, 84, 400, 16, 25)
+_LONG_PATHS = 8  # in a block, if legs have far to go once they are committed
 
 
 @attrs.frozen(eq=False)
@@ -56,6 +57,8 @@ class Plan:
     intact: Callable[[Array], np.ndarray] | None
     #: Whether it is a free molecule, whose place and orientation mean nothing.
     tumbles: bool
+    #: The nodes below and above which a leg is sure of its region.
+    committed: tuple[float, float]
 
     def generator(self, seed: int, purpose: int, index: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64([seed, purpose, index]))
@@ -74,6 +77,8 @@ def plan_for(reaction: Reaction, potential: Potential, method: Shooting, dt: flo
         walkers=method.walkers or effort.walkers,
         fewest_walkers=method.walkers or effort.fewest_walkers,
     )
+    if method.committed:
+        effort = effort._replace(block_size=_LONG_PATHS)
     heating = method.heating or (
         float(np.clip(engine.hottest / reaction.kT, 1, _HEATING)) if engine else _HEATING
     )
@@ -84,7 +89,11 @@ def plan_for(reaction: Reaction, potential: Potential, method: Shooting, dt: flo
             "coordinate, such as a Dihedral or a Distance."
         )
     ruler = ruler_for(reaction, method.coordinate, method.window)
+    low, high = (
+        (value - ruler.origin) / ruler.spacing for value in method.committed or (-np.inf, np.inf)
+    )
     return Plan(
+        committed=(low, high),
         reaction=reaction,
         potential=potential,
         ruler=ruler,

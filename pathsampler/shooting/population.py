@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathsampler._rigid import superpose
 from pathsampler._validate import Array
 from pathsampler.reaction import anchors
 from pathsampler.shooting.plan import Plan
@@ -18,7 +17,8 @@ from pathsampler.shooting.walkers import Walkers
 _FEWEST_ROUNDS, _ROUNDS_AT_ONE_HEAT, _REHEATINGS = 3, 12, 3
 _MIXED = 0.25  # standard deviations between the descendants of the two sides
 _STRIDE = 0.45  # of the coordinate's spread, that a move should cover
-_HOT_WALL = 0.5  # kT per node past the last; it keeps a cluster from boiling away, and fades
+_HOT_WALL = 0.1  # kT per node², past the last; it keeps a cluster from boiling away, and fades
+_WINDOW_WALL = 10.0  # with less, walkers slide off a steep barrier and sit outside
 _FEWEST_STAGES = 24
 _WEIGHT_SPREAD = 0.35  # of ln w, in one stage
 _OVER_THE_BARRIER = 3.0  # kT: how much higher another way may be, and still be flattened
@@ -63,9 +63,6 @@ def _sample(walkers: Walkers, plan: Plan) -> dict[str, np.ndarray]:
             samples.append((walkers.x.copy(), walkers.s.copy(), level))
     position, s, level = map(np.array, zip(*samples, strict=True))
     position = position.reshape(-1, plan.reaction.dof)
-    if plan.tumbles:  # so that paths can be averaged and viewed
-        home = plan.reaction.reactant.point.reshape(-1, 3)
-        position = superpose(position.reshape(-1, *home.shape), home).reshape(position.shape)
     half = n_kept // 2
     return {
         "position": position,
@@ -76,15 +73,15 @@ def _sample(walkers: Walkers, plan: Plan) -> dict[str, np.ndarray]:
 
 
 def _herd(walkers: Walkers, plan: Plan) -> None:
-    """Steepen the slope towards a window until the walkers have climbed into it."""
+    """Stiffen the walls round a window until the walkers have climbed into it."""
     last = plan.ruler.n_nodes - 1
-    walkers.wall = 1 / max(abs(end) for end in plan.ruler.ends)
+    walkers.wall = 10 / max(end**2 for end in plan.ruler.ends)
     for _ in range(200):
-        if np.mean(np.abs(walkers.s - last / 2) < last / 2 + 1) > 0.9:
+        if np.mean(np.abs(walkers.s - last / 2) < last / 2 + 1) > 0.8:
             return
         walkers.move()
         walkers.fit_widths()
-        walkers.wall *= 1.25
+        walkers.wall *= 1.4
     raise ValueError(
         "The walkers cannot reach the window. Choose one that the coordinate passes through "
         "smoothly."
@@ -101,6 +98,8 @@ def _mix(walkers: Walkers, plan: Plan, from_product: np.ndarray) -> bool:
                 s, _ = _visits(walkers, 2)
                 walkers.bias = _flatter(plan, walkers.bias, s, 1.0, gain=0.7)
             walkers.fit_widths()
+            if plan.ruler.windowed:  # a flatter bias needs less of a wall, and allows longer steps
+                walkers.wall = max(0.6 * walkers.wall, min(walkers.wall, _WINDOW_WALL))
             stride = np.std(np.subtract(*s.reshape(2, -1))) / s.std()
             if round_ > 1 and stride < _STRIDE and len(walkers.x) >= 2 * plan.effort.fewest_walkers:
                 # Motion is ballistic, so at one cost, half the walkers get twice as far.

@@ -12,6 +12,7 @@ from pathsampler.shooting.dynamics import Dynamics
 from pathsampler.shooting.plan import Plan
 
 FLYING, REACTANT, PRODUCT = 0, 1, 2
+_WHEN_COMMITTED = 48  # steps between looks
 
 
 @attrs.frozen(eq=False)
@@ -25,8 +26,10 @@ class Arrival:
     s: Array
     #: Which of those points come before the leg reaches a region.
     outside: np.ndarray
-    #: FLYING, REACTANT or PRODUCT; and how many steps each leg had taken before these.
+    #: FLYING, REACTANT or PRODUCT: where each leg is, and where it is known to end.
     region: np.ndarray
+    fate: np.ndarray
+    #: How many steps each leg had taken before these.
     age: np.ndarray
 
 
@@ -34,45 +37,65 @@ class Volley:
     def __init__(self, plan: Plan, rng: np.random.Generator, tick: Callable[[], None]) -> None:
         self._plan, self._tick, self.dynamics = plan, tick, Dynamics(plan, rng)
         self._state = np.empty((3, 0, plan.reaction.dof))
-        self.legs, self._age = np.empty((2, 0), dtype=int)
+        self.legs, self._age, self._fate = np.empty((3, 0), dtype=int)
         self.n_shots = 0
 
     def fire(self, x: Array) -> None:
         """Add a shot from each point, shape (n, dof)."""
         self._state = np.concatenate([self._state, self.dynamics.start(x)], axis=1)
         self.legs = np.append(self.legs, 2 * self.n_shots + np.arange(2 * len(x)))
-        self._age = np.append(self._age, np.zeros(2 * len(x), dtype=int))
+        self._age, self._fate = (np.pad(old, (0, 2 * len(x))) for old in (self._age, self._fate))
         self.n_shots += len(x)
 
     def keep(self, wanted: np.ndarray) -> None:
-        self._state = np.ascontiguousarray(self._state[:, wanted])
-        self.legs, self._age = self.legs[wanted], self._age[wanted]
+        if not wanted.all():
+            self._state = np.ascontiguousarray(self._state[:, wanted])
+            self.legs, self._age, self._fate = (
+                self.legs[wanted],
+                self._age[wanted],
+                self._fate[wanted],
+            )
 
     def flights(self, n_steps: int) -> Iterator[Arrival]:
         """Step until no leg is left. For speed, regions are looked at for `n_steps` at once."""
-        reaction = self._plan.reaction
         while len(self.legs):
             self._tick()
-            trail = self.dynamics.advance(self._state, n_steps)
-            points, shape = trail.reshape(-1, reaction.dof), trail.shape[:2]
-            where = (
-                REACTANT * reaction.reactant(points) + PRODUCT * reaction.product(points)
-            ).reshape(shape)
-            outside = np.logical_and.accumulate(where == FLYING, axis=0)
-            region = where[outside.sum(axis=0).clip(max=n_steps - 1), np.arange(shape[1])]
-            self._check(trail, region)
-            arrival = Arrival(
-                self.legs,
-                trail,
-                self._plan.ruler(points).reshape(shape),
-                outside,
-                region,
-                self._age,
+            trail = self.dynamics.advance(
+                self._state, _WHEN_COMMITTED if self._fate.all() else n_steps
             )
-            self._age = self._age + n_steps
-            if region.any():
-                self.keep(region == FLYING)
+            where, s = self._look(trail)
+            outside = np.logical_and.accumulate(where == FLYING, axis=0)
+            region = where[outside.sum(axis=0).clip(max=len(trail) - 1), np.arange(len(self.legs))]
+            self._check(trail, region)
+            self._commit(region, s[-1])
+            arrival = Arrival(self.legs, trail, s, outside, region, self._fate, self._age)
+            self._age = self._age + len(trail)
+            self.keep(region == FLYING)
             yield arrival
+
+    def _look(self, trail: Array) -> tuple[np.ndarray, Array]:
+        """The region and s at each step. A committed leg is looked at only after the last."""
+        reaction, shape = self._plan.reaction, trail.shape[:2]
+        seen = (self._fate == FLYING) | (np.arange(len(trail)) == len(trail) - 1)[:, None]
+        points = trail.reshape(-1, reaction.dof) if seen.all() else trail[seen]
+        where, s = np.zeros(shape, dtype=int), np.empty(shape)
+        where[seen] = REACTANT * reaction.reactant(points) + PRODUCT * reaction.product(points)
+        s[seen] = self._plan.ruler(points)
+        return where, np.where(seen, s, s[-1])
+
+    def _commit(self, region: np.ndarray, s: Array) -> None:
+        ruler, (low, high) = self._plan.ruler, self._plan.committed
+        below, above = (REACTANT, PRODUCT) if ruler.ends[0] < ruler.ends[1] else (PRODUCT, REACTANT)
+        if (
+            (self._fate == below) & (s > 0) | (self._fate == above) & (s < ruler.n_nodes - 1)
+        ).any():
+            raise ValueError(
+                "A shot came back to the window from past `committed`. Move those values farther "
+                "out, or leave them out."
+            )
+        self._fate = np.select(
+            [region != FLYING, s < low, s > high], [region, below, above], self._fate
+        )
 
     def _check(self, trail: Array, region: np.ndarray) -> None:
         if (region > PRODUCT).any():

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler._compile import kernel
+from pathsampler._rigid import superpose
 from pathsampler._validate import Array
 from pathsampler.reaction import anchors
 from pathsampler.results.weights import systematic
@@ -16,7 +17,7 @@ _WIDEST = 30.0  # the most by which two coordinates' steps may differ, beyond wh
 
 
 class Walkers:
-    """The target is set by `beta`, `bias` (by node) and `wall` (its fall per node past them)."""
+    """The target is set by `beta`, `bias` (by node) and `wall` (a stiffness past the nodes)."""
 
     def __init__(
         self, plan: Plan, x: Array, beta: float, rng: np.random.Generator, tick: Callable[[], None]
@@ -33,7 +34,7 @@ class Walkers:
 
     def log_bias(self, s: Array) -> Array:
         ruler = self._plan.ruler
-        return ruler.read(self.bias, s) - self.wall * np.abs(s - s.clip(0, ruler.n_nodes - 1))
+        return ruler.read(self.bias, s) - self.wall / 2 * (s - s.clip(0, ruler.n_nodes - 1)) ** 2
 
     def move(self, leaps: int | None = None, tune: bool = True) -> float:
         """One trajectory and Metropolis test each. Returns the mean chance of acceptance."""
@@ -45,8 +46,8 @@ class Walkers:
         x, gradient = self.x.copy(), self._gradient
         for leap in range(leaps + 1):
             self._tick()
-            gradient = plan.potential.gradient(x) if leap else gradient
             s, slope = plan.ruler.with_gradient(x)
+            gradient = plan.potential.gradient(x) if leap else gradient
             kick, drift = 0.5 if leap in (0, leaps) else 1.0, float(leap < leaps)
             arrays = (
                 np.ascontiguousarray(a, dtype=float) for a in (gradient, np.atleast_2d(slope), s)
@@ -68,9 +69,17 @@ class Walkers:
             (self.s, s),
         ):
             mine[taken] = new[taken]
+        if plan.tumbles:  # so that paths can be averaged and viewed, and neighbour lists shared
+            self._upright()
         if tune:
             self._size *= np.exp(chance.mean() - _ACCEPTANCE)
         return float(chance.mean())
+
+    def _upright(self) -> None:
+        home = self._plan.reaction.reactant.point.reshape(-1, 3)
+        x, gradient = (a.reshape(-1, *home.shape) for a in (self.x, self._gradient))
+        new, tips = superpose(x, home), superpose(x, home, x + gradient)
+        self.x, self._gradient = new.reshape(self.x.shape), (tips - new).reshape(self.x.shape)
 
     def warm_up(self) -> None:
         """Find the size of a step, from a start that may be a minimum, with cheap moves."""
@@ -129,7 +138,7 @@ def _leap(
         if 0 <= s[i] < len(bias) - 1:
             pull = bias[int(s[i]) + 1] - bias[int(s[i])]
         else:
-            pull = wall if s[i] < 0 else -wall
+            pull = wall * (min(max(s[i], 0), len(bias) - 1) - s[i])
         along = slope[min(i, len(slope) - 1)]
         for j in range(x.shape[1]):
             momentum[i, j] += kick * steps[i, j] * (pull * along[j] - beta * gradient[i, j])

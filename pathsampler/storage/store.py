@@ -10,7 +10,7 @@ import errno
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -125,8 +125,9 @@ class Store:
             self._directory.rmdir()
 
     @property
-    def seed(self) -> int | None:
-        return int(self._records[0]["seed"]) if self._records else None
+    def record(self) -> Mapping[str, Any]:
+        """The attributes of the stored run; empty if there is none."""
+        return self._records[0] if self._records else {}
 
     def begin(self, job: Job, schema: Schema, n_paths: int) -> "Store":
         """Check that the stored paths belong to this run, and that the rest will fit."""
@@ -271,3 +272,13 @@ def _sync(directory: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def stored_attributes(path: Path) -> Mapping[str, Any]:
+    """Those of the run at `path`, finished or not; empty if there is none."""
+    if record := read_unfinished(path)[0]:
+        return record
+    if not path.exists():
+        return {}
+    with Store(path, resume=True) as store:
+        return dict(store.record)

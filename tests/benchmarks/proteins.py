@@ -1,5 +1,6 @@
 """Proteins: cost, geometry, and the choice of drift."""
 
+import subprocess
 import tempfile
 import time
 
@@ -7,8 +8,9 @@ import numpy as np
 
 import pathsampler as ps
 from tests.benchmarks import domains
-from tests.benchmarks.timing import peak_megabytes, rival, timed
+from tests.benchmarks.timing import peak_megabytes, race, rival, timed
 from tests.cases import SHARED
+from tests.molecules.test_networks import PAIRS, read_pair
 
 FILES = [SHARED / "structures" / "pairs" / f"{name}_A.pdb" for name in ("1AKE", "4AKE")]
 
@@ -48,7 +50,13 @@ def kinase(pair):
 @with_structures
 def drifts(pair):
     """Each drift on adenylate kinase, 8 paths, with its default duration and step."""
-    for drift in (ps.Guided(), ps.FreeBridge(), ps.BarrierCrossing(), ps.LowTemperature()):
+    for drift in (
+        ps.FollowRoute(),
+        ps.Guided(),
+        ps.FreeBridge(),
+        ps.BarrierCrossing(),
+        ps.LowTemperature(),
+    ):
         simulation = ps.protein_simulation(pair, drift)
         began = time.perf_counter()
         paths = simulation.run(8, seed=0, progress=False)
@@ -63,9 +71,93 @@ def drifts(pair):
 
 
 @with_structures
-def refinement(pair):
-    """When adenylate kinase's domains are half open. This takes about 40 minutes."""
-    domains.compare(pair, max_gradients=600)
+def step(pair):
+    """A whole step on one core, with the default observers, per path and residue."""
+    simulation = ps.protein_simulation(pair)
+    work = simulation.context.n_steps * len(pair.start) / 1e6
+
+    def ours(n):
+        run = timed(simulation.run, n, seed=0, workers=1, progress=False)
+        return lambda: run() / n / work
+
+    with tempfile.TemporaryDirectory() as scratch:
+        flags = "-O3 -march=native -mprefer-vector-width=512 -ffast-math"
+        subprocess.run(
+            ["gcc", *flags.split(), SHARED / "limit_network.c", "-o", f"{scratch}/limit", "-lm"],
+            check=True,
+        )
+
+        def limit():
+            return float(subprocess.check_output([f"{scratch}/limit", *FILES]).split()[0])
+
+        print("  (in microseconds)")
+        race({"bare arithmetic in C": limit, "32 paths": ours(32), "one path": ours(1)}, rounds=5)
+    race(
+        {
+            "100 paths on two cores, with the route": lambda: timed(
+                ps.protein_simulation(pair).run, 100, seed=0
+            )()
+        },
+        rounds=3,
+    )
+
+
+@with_structures
+def intermediates(_):
+    """The closest RMSD of the mean path to a known intermediate, in each direction."""
+    for names in (("1BA2", "2DRI", "1URP"), ("1IWO", "1SU4", "3W5A")):
+        *ends, middle = (
+            ps.read_structure(next(SHARED.glob(f"structures/*/{n}_A.pdb"))) for n in names
+        )
+        pairs = [ps.pair_structures(*ends[::order]) for order in (1, -1)]
+        line = np.linspace(pairs[0].start.coordinates, pairs[0].end.coordinates, 101)
+        print(f"  {names[2]}: straight line {domains.closest_to(middle, pairs[0], line):.2f}")
+        for drift in (ps.FollowRoute(), ps.Guided()):
+            means = [
+                ps.protein_simulation(p, drift).run(16, seed=0).mean_path.values for p in pairs
+            ]
+            near = [domains.closest_to(middle, p, x) for p, x in zip(pairs, means, strict=True)]
+            apart = max(ps.rmsd(means[1], frame).min() for frame in means[0])
+            print(f"    {drift!r}: {near[0]:.2f} and {near[1]:.2f}; at most {apart:.2f} apart")
+
+
+@with_structures
+def geometry(_):
+    """The worst of three seeds, 16 paths each, on every public pair."""
+    for names in PAIRS:
+        simulation = ps.protein_simulation(read_pair(*names))
+        runs = [simulation.run(16, seed=seed) for seed in range(3)]
+        profiles = [ps.protein_profiles(paths) for paths in runs]
+        print(
+            f"  {names[0]}: bonds {max(float(p.bond_deviation.max()) for p in profiles):.3f}, "
+            f"closest {min(float(p.closest_approach.min()) for p in profiles):.2f}, step "
+            f"{max(p.step_stiffness for p in runs):.2f}, {[ps.diagnose(p).verdict for p in runs]}"
+        )
+
+
+@with_structures
+def mechanism(pair):
+    """When adenylate kinase's domains are half open, as a share of the time: 16 paths each."""
+    ends = pair.start.coordinates, pair.end.coordinates
+    closing = ps.pair_structures(pair.end, pair.start)
+    for method, order in ((ps.Shooting(), 1), (ps.Shooting(), -1), (None, 1), (ps.Guided(), 1)):
+        began = time.perf_counter()
+        paths = ps.protein_simulation(pair if order == 1 else closing, method).run(
+            16, seed=order % 3
+        )
+        seconds, times = (
+            time.perf_counter() - began,
+            domains.half_open_times(paths.isel(time=slice(None, None, order)), ends),
+        )
+        means = {
+            k: ps.weighted_statistics(paths, t, weighted="method" in paths.attrs)
+            for k, t in times.items()
+        }
+        spans = ", ".join(f"{k} {m['mean']:.3f} +- {m.mean_error:.3f}" for k, m in means.items())
+        print(
+            f"  {method!r}, direction {order:+d}: {seconds:.0f} s; {spans}; NMP first in "
+            f"{(times['NMP'] < times['LID']).sum()}; {ps.diagnose(paths).verdict}"
+        )
 
 
 def lattice_protein(n, n_steps):
@@ -81,20 +173,20 @@ def lattice_protein(n, n_steps):
     bridge = ps.Bridge(
         ps.MixedElasticNetwork(x, sheared), x, sheared, n_steps * 1e-3, 0.6, friction=1
     )
-    return ps.Simulation(bridge, ps.Guided(), dt=1e-3, block_size=4)
+    return ps.Simulation(bridge, ps.Guided(), dt=1e-3, n_frames=11)
 
 
 def sizes():
-    """Time per step and memory against the number of residues: 4 paths, 200 steps, one thread."""
-    simulations = {n: lattice_protein(n, 200) for n in (200, 500, 1000, 2000, 5000)}
-    runs = [timed(s.run, 4, seed=0, workers=1, progress=False) for s in simulations.values()]
-    seconds = np.median([[run() for run in runs] for _ in range(5)], axis=0) / 800
-    code = "from tests.benchmarks.proteins import *; lattice_protein({}, 200).run(4, workers=1)"
+    """Time per step and memory against the number of residues: 16 paths, 400 steps, one thread."""
+    simulations = {n: lattice_protein(n, 400) for n in (200, 500, 1000, 2000, 5000)}
+    runs = [timed(s.run, 16, seed=0, workers=1, progress=False) for s in simulations.values()]
+    seconds = np.median([[run() for run in runs] for _ in range(5)], axis=0) / 6400
+    code = "from tests.benchmarks.proteins import *; lattice_protein({}, 400).run(16, workers=1)"
     for n, step in zip(simulations, seconds, strict=True):
         print(
-            f"  {n:5d} residues: {1e6 * step:6.0f} us per step, {1e6 * step / n:.2f} per residue; "
+            f"  {n:5d} residues: {1e6 * step:6.0f} us per step, {1e6 * step / n:.3f} per residue; "
             f"{peak_megabytes(code.format(n)):.0f} MB"
         )
 
 
-BENCHMARKS = (kinase, drifts, sizes, refinement)
+BENCHMARKS = (kinase, step, drifts, sizes, intermediates, geometry, mechanism)

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -27,7 +28,15 @@ def test_protein_writes_resumes_and_overwrites_only_when_asked(tmp_path, capsys)
     assert protein() == 0
     printed = capsys.readouterr().out
     assert all(word in printed for word in ("Paired 20", "mixing", "duration", "dt", "Verdict"))
-    names = ["mean_path.pdb", "path_0000.pdb", "path_0001.pdb", "paths.nc", "summary.png"]
+    names = [
+        "mean_path.pdb",
+        "path_0000.pdb",
+        "path_0001.pdb",
+        "paths.nc",
+        "profiles.csv",
+        "residues.csv",
+        "summary.png",
+    ]
     assert sorted(file.name for file in (tmp_path / "out").iterdir()) == names
     first = xr.load_dataset("out/paths.nc")
     assert (first.position.dims, first.position.units) == (
@@ -50,6 +59,23 @@ def test_protein_writes_resumes_and_overwrites_only_when_asked(tmp_path, capsys)
     assert "not converged" in capsys.readouterr().out
 
 
+def test_a_dry_run_and_compact_files(tmp_path, capsys):
+    assert main(["protein", "a.pdb", "b.pdb", "--dry-run", "--start-residues", "1-15"]) == 0
+    assert "Paired 15" in capsys.readouterr().out
+    assert protein("--format", "xtc") == 0
+    assert "seed 0" in (tmp_path / "out" / "topology.pdb").read_text()
+    assert (tmp_path / "out" / "path_0001.xtc").exists()
+    table = np.genfromtxt("out/profiles.csv", delimiter=",", names=True)
+    np.testing.assert_allclose(
+        table["energy"], xr.load_dataset("out/paths.nc").energy.mean("path"), rtol=1e-5
+    )
+
+
+def test_a_guided_run_resumes_with_no_flag(capsys):
+    assert protein("--drift", "guided") == protein("--resume", "--paths", "3") == 0
+    assert "3 paths with Guided" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("end", "words", "message"),
     [
@@ -59,6 +85,8 @@ def test_protein_writes_resumes_and_overwrites_only_when_asked(tmp_path, capsys)
         ("other.pdb", [], "unrelated"),
         ("a.pdb", [], "identical"),
         ("b.pdb", ["--chains", "A"], "it has Q"),
+        ("b.pdb", ["--all-atom"], "no atoms but"),
+        ("b.pdb", ["--method", "shooting", "--refine"], "for a bridge"),
         ("b.pdb", ["--paths", "0"], "--paths"),
         ("b.pdb", ["--temperature", "nan"], "temperature"),
         ("b.pdb", ["-o", "a.pdb"], "is a file"),

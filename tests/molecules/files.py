@@ -1,6 +1,10 @@
 """Small structure files, written here."""
 
+import importlib.util
+from pathlib import Path
+
 import numpy as np
+import pytest
 
 from tests.cases import helix
 
@@ -25,3 +29,10 @@ def chain_lines(x=None, names=SEQUENCE, first=1, chain="A"):
 def write(path, lines):
     path.write_text("\n".join([*lines, "END", ""]))
     return path
+
+
+def packaged(name):
+    """A public file that MDAnalysisTests ships."""
+    if not (spec := importlib.util.find_spec("MDAnalysisTests")):
+        pytest.skip("the docs extra is not installed")
+    return Path(spec.origin).parent / "data" / name

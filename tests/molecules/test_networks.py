@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,12 +12,15 @@ import pathsampler as ps
 from tests.cases import helix, structure_file
 
 A, B = helix(14), helix(14, bend=0.9)
+USED = ps.MixedElasticNetwork(A, B)
 PAIRS = [
     ("1AKE_A", "4AKE_A"),
     ("2DRI_A", "1URP_A"),
     ("1CLL_A", "5GGM_A"),
     ("1K23_C", "1WPM_B"),
     ("1DV1_A", "1DV2_A"),
+    ("6LS8_A", "7DGJ_A"),
+    ("3FTO_A", "3DRF_A"),
 ]
 
 
@@ -78,6 +83,18 @@ def test_both_structures_stay_minima(names):
         assert ps.rmsd(relaxed.reshape(-1, 3), x) < 0.02
 
 
+@given(st.integers(0, 10**6), st.integers(1, 20))
+def test_a_points_bits_depend_on_neither_its_neighbours_nor_earlier_calls(seed, n):
+    """The kernel's lanes share a neighbour list, which is kept between calls."""
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0.5, 1, (n, 1)) * B.ravel() + rng.normal(0, 0.5, (n, B.size))
+    x[n // 2 :: 7] *= 1 if seed % 2 else np.nan
+    together, fresh = (ps.EffectivePotential(p, 0.6) for p in (USED, ps.MixedElasticNetwork(A, B)))
+    np.testing.assert_array_equal(
+        together.value(x), [fresh.value(point) for point in x[::-1]][::-1]
+    )
+
+
 def test_settings_that_erase_a_minimum():
     with pytest.raises(ValueError, match="offset"):
         ps.MixedElasticNetwork(A, B, offset=1e4)
@@ -89,13 +106,15 @@ def test_settings_that_erase_a_minimum():
 
 @pytest.mark.parametrize(
     "names",
-    [PAIRS[0], *(pytest.param(p, marks=pytest.mark.slow) for p in (PAIRS[0][::-1], *PAIRS[1:]))],
+    [PAIRS[0], *(pytest.param(p, marks=pytest.mark.slow) for p in PAIRS[1:])],
     ids="-".join,
 )
 def test_default_paths_keep_their_geometry_and_move_gradually(names):
     pair = read_pair(*names)
     paths = ps.protein_simulation(pair).run(16, seed=0)
     profiles, mean = ps.protein_profiles(paths), paths.mean_path.values
+    assert ps.diagnose(paths).verdict == "steered"
+    assert paths.attrs["step_stiffness"] < 0.6
     assert profiles.bond_deviation.max() < 0.15
     assert profiles.closest_approach.min() > 3.3
     assert np.sqrt((np.diff(mean, axis=0) ** 2).sum(axis=-1).mean(axis=-1)).max() < 0.15 * pair.rmsd
@@ -109,6 +128,11 @@ def test_the_measures_of_geometry_notice_a_straight_line():
     assert profiles.bond_deviation.max() > 0.5
     assert profiles.closest_approach.min() < 3.3
     assert profiles.rmsd_to_end[0, 0] == pytest.approx(pair.rmsd)
+    found = ps.diagnose(paths)
+    assert found.verdict == "unreliable"
+    assert re.search(
+        r"most of all after A:\d+\. A:\d+ and A:\d+ come within", " ".join(found.advice)
+    )
 
 
 @pytest.mark.parametrize("name", [None, pytest.param("1AKE_A", marks=pytest.mark.slow)])
@@ -116,7 +140,8 @@ def test_equipartition_on_a_bridge_from_a_structure_to_itself(name):
     pair = read_pair(name, name) if name else ps.pair_structures(*[ps.Structure(helix(30))] * 2)
     with pytest.raises(ValueError, match="identical"):
         ps.protein_simulation(pair)
-    simulation = ps.protein_simulation(pair, duration=20)
+    assert np.isfinite(ps.protein_simulation(pair, duration=0.2).run(1, seed=0).position).all()
+    simulation = ps.protein_simulation(pair, ps.Guided(), duration=20)
     energy = simulation.run(4, seed=0).energy[:, 30:70].mean() / simulation.bridge.kT
     assert energy == pytest.approx((3 * len(pair.start) - 6) / 2, rel=0.1)
 

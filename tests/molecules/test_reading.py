@@ -5,7 +5,7 @@ import pytest
 
 import pathsampler as ps
 from tests.cases import helix, structure_file
-from tests.molecules.files import SEQUENCE, atom, chain_lines, write
+from tests.molecules.files import SEQUENCE, atom, chain_lines, packaged, write
 
 COUNTS = {
     "mmcif_1ake_chimerax.cif": {"A": 214, "B": 214},
@@ -34,8 +34,7 @@ def test_both_formats_agree():
 
 @pytest.mark.parametrize("name", ["adk_open.pdb", "adk_closed.pdb"])
 def test_charmm_files(name):
-    package = pytest.importorskip("MDAnalysisTests", reason="the docs extra is not installed")
-    assert len(ps.read_structure(f"{package.__path__[0]}/data/{name}")) == 214
+    assert len(ps.read_structure(packaged(name))) == 214
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,35 @@ def test_a_window_gives_paths_and_no_rate():
     assert z(paths, ps.solve_kinetics(reaction), "mean_duration") < LIMIT
 
 
+def test_committed_legs_stop_early_but_may_not_return():
+    reaction, options = well(0.01), {"window": (-0.05, 0.1), "walkers": 100}
+    paths = run(reaction, 200, lambda x: x[..., 0], committed=(-0.4, 0.4), dt=0.001, **options)
+    assert z(paths, ps.solve_kinetics(reaction), "mean_duration") < LIMIT
+    with pytest.raises(ValueError, match="came back"):
+        run(reaction, 50, lambda x: x[..., 0], committed=(-0.051, 0.101), **options)
+
+
+@quietly
+def test_long_legs_are_thinned_evenly(monkeypatch):
+    class Steps(ps.Observer):
+        def observe(self, stretch, so_far):
+            inner = np.diff(stretch.time)[1:-1] / stretch.context.dt
+            return {"uneven": [np.abs(inner - 1).max()], "stride": [stretch.context.dt]}
+
+    def sample():
+        method = ps.Shooting(populations=4, walkers=60)
+        return ps.Simulation(well(), method, dt=0.004, observers=[Steps()], n_frames=3).run(
+            30, seed=0
+        )
+
+    whole = sample()
+    monkeypatch.setattr("pathsampler.shooting.harvest._MOST_NUMBERS", 20)
+    thinned = sample()
+    assert thinned.duration.equals(whole.duration) and thinned.uneven.max() < 1e-9
+    assert thinned.stride.min() > whole.stride.max()
+    assert abs(thinned.position - whole.position).max() < 0.3
+
+
 def counted(reaction, dt, n_walkers=4000, n_steps=6000):
     """The frequency, its error and the durations in plain dynamics, by another splitting."""
     rng, mass, kT = np.random.default_rng(0), reaction.mass, reaction.kT

@@ -18,7 +18,7 @@ import numba
 import numpy as np
 
 from pathsampler._compile import OPTIONS, kernel
-from pathsampler._lanes import add_scaled, lane, load
+from pathsampler._lanes import add_scaled, lane, load4
 from pathsampler._validate import Array
 
 # With no allocation there is no need to count references, which would cost more than the spline.
@@ -29,9 +29,9 @@ _u = np.uint64
 
 @_inline
 def _horner(bases: Array, at: int, t: float) -> Any:
-    total = load(bases, at + 20)
+    total = load4(bases, at + 20)
     for power in (16, 12, 8, 4, 0):
-        total = add_scaled(load(bases, at + power), t, total)
+        total = add_scaled(load4(bases, at + power), t, total)
     return total
 
 

@@ -1,4 +1,4 @@
-"""Energies that are sums over pairs of beads, with their derivatives in one pass each."""
+"""Energies that are sums over pairs of beads, with every derivative, one path at a time."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -8,9 +8,9 @@ import numpy as np
 from pathsampler._compile import kernel
 from pathsampler._validate import Array
 
-# The excluded volume: it begins at _ONSET, or sooner where an end state is closer than that, and
+# The excluded volume: it begins at ONSET, or sooner where an end state is closer than that, and
 # costs _CORE_ENERGY at _CORE. A wall narrower than _NARROWEST would limit the time step.
-_ONSET, _CORE, _NARROWEST = 4.5, 3.3, 0.4
+ONSET, _CORE, _NARROWEST = 4.5, 3.3, 0.4
 _CORE_ENERGY = 20.0
 
 _ENERGY, _LAPLACIAN, _PRODUCT = range(3)
@@ -67,17 +67,17 @@ def excluded_volume(x: Array, ends: Array, segments: np.ndarray) -> PairExpansio
     """A cubic repulsion between beads three or more bonds apart. It is zero at both `ends`."""
     x = np.ascontiguousarray(x)
     spans, beads, rest = _close_pairs(x, ends, segments)
-    return PairExpansion(x, Pairs(beads, rest, _wall_stiffness(rest), 3), spans)
+    return PairExpansion(x, Pairs(beads, rest, wall_stiffness(rest), 3), spans)
 
 
-def _wall_stiffness(onset: Array) -> Array:
+def wall_stiffness(onset: Array) -> Array:
     return 3 * _CORE_ENERGY / np.maximum(onset - _CORE, _NARROWEST) ** 3
 
 
 def wall_curvature(ends: Array, segments: np.ndarray, energy: float) -> float:
     """The Hessian's eigenvalue for the narrowest wall, where it has risen to `energy`."""
     shrunk = 0.999 * ends.reshape(len(ends), -1)  # brings every pair just inside its onset
-    stiffness = _wall_stiffness(_close_pairs(shrunk, ends, segments)[2].min(initial=_ONSET))
+    stiffness = wall_stiffness(_close_pairs(shrunk, ends, segments)[2].min(initial=ONSET))
     return float(4 * stiffness * (3 * energy / stiffness) ** (1 / 3))
 
 
@@ -159,7 +159,7 @@ def _close_pairs(
                 continue
             # Cells are two onsets wide, so a bead's reach touches eight. Their keys differ by
             # small amounts, and so never coincide.
-            cx, cy, cz = px / (2 * _ONSET), py / (2 * _ONSET), pz / (2 * _ONSET)
+            cx, cy, cz = px / (2 * ONSET), py / (2 * ONSET), pz / (2 * ONSET)
             corner = (
                 int(np.floor(cx - 0.5))
                 + 34 * int(np.floor(cy - 0.5))
@@ -169,8 +169,8 @@ def _close_pairs(
                 j = head[(corner + offset) & mask]
                 while j >= 0:
                     squared = (px - y[j, 0]) ** 2 + (py - y[j, 1]) ** 2 + (pz - y[j, 2]) ** 2
-                    if squared < _ONSET**2 and (i - j > 2 or segments[i] != segments[j]):
-                        onset = _ONSET**2
+                    if squared < ONSET**2 and (i - j > 2 or segments[i] != segments[j]):
+                        onset = ONSET**2
                         for end in ends:
                             apart = (end[i, 0] - end[j, 0]) ** 2 + (end[i, 1] - end[j, 1]) ** 2
                             onset = min(onset, apart + (end[i, 2] - end[j, 2]) ** 2)

@@ -9,11 +9,11 @@ import numpy as np
 from pathsampler import _validate
 from pathsampler._validate import Array
 from pathsampler.errors import warn
-from pathsampler.molecules.pairs import PairExpansion, Pairs, excluded_volume
+from pathsampler.molecules.network.evaluator import NetworkEvaluator
+from pathsampler.molecules.network.pairs import PairExpansion, Pairs
 from pathsampler.molecules.structure import Structure, bead_space
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import Evaluator
-from pathsampler.potentials.expansion import SumExpansion
 from pathsampler.potentials.space import AtomSpace
 
 _POSITIVE = _validate.field(_validate.positive)
@@ -78,29 +78,6 @@ class _Network(BuiltIn):
         return bead_space(attrs.evolve(self._states[0], bonded=np.diff(self._segments) == 0))
 
 
-@attrs.frozen(eq=False)
-class _NetworkEvaluator(Evaluator):
-    """One set of springs, or the mixture of two, plus excluded volume."""
-
-    springs: list[Pairs]
-    ends: Array
-    segments: np.ndarray
-    offset: float = 0.0
-    mixing: float = 1.0
-
-    def _terms(self, x: Array) -> list[Any]:
-        a, *b = (PairExpansion(x, springs) for springs in self.springs)
-        elastic = _Mixture(a, b[0], self.offset, self.mixing) if b else a
-        return [elastic, excluded_volume(x, self.ends, self.segments)]
-
-    def energy(self, x: Array) -> Array:
-        elastic, repulsion = self._terms(x)
-        return elastic.energy + repulsion.energy
-
-    def expand(self, x: Array) -> SumExpansion:
-        return SumExpansion(self._terms(x))
-
-
 @attrs.frozen(slots=False, eq=False)
 class ElasticNetwork(_Network):
     r"""Springs that hold one structure, plus excluded volume. In Å and kcal/mol.
@@ -130,7 +107,7 @@ class ElasticNetwork(_Network):
         return (self.structure,)
 
     def _build(self) -> Evaluator:
-        return _NetworkEvaluator(self._springs, self._ends, self._segments)
+        return NetworkEvaluator(self._springs, self._ends, self._segments)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -203,40 +180,4 @@ class MixedElasticNetwork(_Network):
         return self.start, self.end
 
     def _build(self) -> Evaluator:
-        return _NetworkEvaluator(
-            self._springs, self._ends, self._segments, self.offset, self.mixing
-        )
-
-
-class _Mixture:
-    """With weights p and q, δ = ∇U_A − ∇U_B and c = pq/T_m:  H = pH_A + qH_B − cδδᵀ."""
-
-    def __init__(self, a: PairExpansion, b: PairExpansion, offset: float, mixing: float) -> None:
-        log_a, log_b = -a.energy / mixing, -(b.energy + offset) / mixing
-        log_sum = np.logaddexp(log_a, log_b)
-        self._a, self._b, self._mixing, self.energy = a, b, mixing, -mixing * log_sum
-        self._p, self._q = np.exp(log_a - log_sum)[:, None], np.exp(log_b - log_sum)[:, None]
-        self._c, self._delta = self._p * self._q / mixing, a.gradient - b.gradient
-        self.gradient = b.gradient + self._p * self._delta
-
-    def _along_delta(self, v: Array) -> Array:
-        return (self._delta * v).sum(axis=1, keepdims=True)
-
-    @property
-    def laplacian(self) -> Array:
-        mean = self._p[:, 0] * self._a.laplacian + self._q[:, 0] * self._b.laplacian
-        return mean - (self._c * self._along_delta(self._delta))[:, 0]
-
-    def hessian_product(self, v: Array) -> Array:
-        mean = self._p * self._a.hessian_product(v) + self._q * self._b.hessian_product(v)
-        return mean - self._c * self._along_delta(v) * self._delta
-
-    @property
-    def laplacian_gradient(self) -> Array:
-        a, b, p, q, delta = self._a, self._b, self._p, self._q, self._delta
-        scale = (q - p) * self._along_delta(delta) / self._mixing - (a.laplacian - b.laplacian)[
-            :, None
-        ]
-        bend = a.hessian_product(delta) - b.hessian_product(delta)
-        mean = p * a.laplacian_gradient + q * b.laplacian_gradient
-        return mean + self._c * (scale * delta - 2 * bend)
+        return NetworkEvaluator(self._springs, self._ends, self._segments, self.offset, self.mixing)

@@ -1,0 +1,99 @@
+"""The files that the protein command derives from its result."""
+
+import argparse
+import csv
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pathsampler._files import atomic
+from pathsampler._version import __version__
+from pathsampler.analysis.proteins import protein_profiles
+from pathsampler.analysis.weights import weighted_statistics
+from pathsampler.molecules.pairing import StructurePair
+from pathsampler.molecules.reconstruction import reconstruct_atoms
+from pathsampler.molecules.trajectory import write_trajectory
+from pathsampler.plotting import plot_protein
+from pathsampler.plotting.axes import as_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DERIVED = re.compile(
+    r"summary\.png|(profiles|residues)\.csv|(all_atom_)?(topology|mean_path|path_\d{4,})\.(pdb|cif|dcd|xtc)"
+)
+
+
+def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namespace) -> str:
+    """Returns what was written, in words."""
+    directory, method = (
+        options.output,
+        paths.attrs.get("drift", "Shooting").partition("(")[0],
+    )
+    remarks = [
+        f"pathsampler {__version__}, {method}, seed {paths.attrs['seed']}",
+        f"start: {options.start}",
+        f"end: {options.end}",
+    ]
+
+    def write(frames: "xr.DataArray", name: str, prefix: str = "") -> Path:
+        file, topology = (
+            directory / f"{prefix}{name}.{options.format}",
+            directory / f"{prefix}topology.pdb",
+        )
+        return write_trajectory(frames, file, overwrite=True, remarks=remarks, topology=topology)
+
+    for i, frames in enumerate(paths["position"]):
+        write(frames, f"path_{i:04d}")
+    suffix = write(paths["mean_path"], "mean_path").suffix
+    written = [f"mean_path{suffix}", f"path_*{suffix}"] + ["topology"] * (options.format != "pdb")
+    if options.all_atom:
+        for name, frames in (
+            ("path_0000", paths["position"][0]),
+            ("mean_path", paths["mean_path"]),
+        ):
+            write(reconstruct_atoms(frames, pair), name, "all_atom_")
+        written.append("all_atom_* (a reconstruction, for viewing and minimising)")
+
+    profiles = protein_profiles(paths)
+    _write_curves(paths, profiles, directory)
+    title = f"{options.start.name} to {options.end.name}: {paths.sizes['path']} paths by {method}"
+    _draw(paths, profiles, title).savefig(directory / "summary.png", dpi=130)
+    return ", ".join([*written, "profiles.csv", "residues.csv and summary.png"])
+
+
+def _draw(paths: "xr.Dataset", profiles: "xr.Dataset", title: str) -> Any:
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 7), layout="constrained")
+    plot_protein(paths, profiles, axes=figure.subplots(2, 2))
+    figure.suptitle(as_text(title), wrap=True)
+    return figure
+
+
+def _write_curves(paths: "xr.Dataset", profiles: "xr.Dataset", directory: Path) -> None:
+    curves = {"time": paths["time"].values}
+    for name, values in {**profiles.data_vars, "energy": paths["energy"]}.items():
+        if "time" in values.dims:
+            summary = weighted_statistics(paths, values, weighted="method" in paths.attrs)
+            curves |= {
+                str(name): summary["mean"].values,
+                f"{name}_std": np.sqrt(summary["variance"].values),
+            }
+    _write_table(curves, directory / "profiles.csv")
+    names = "chain", "residue", "insertion_code", "residue_name", "displacement", "spread"
+    _write_table({name: profiles[name].values for name in names}, directory / "residues.csv")
+
+
+def _write_table(columns: Mapping[str, np.ndarray], path: Path) -> None:
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):  # a spreadsheet must not take a label for a formula
+            return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+        return f"{value:.6g}"
+
+    with atomic(path) as temporary, open(temporary, "w", newline="", encoding="utf-8") as file:
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        csv.writer(file).writerows([columns, *(map(cell, row) for row in rows)])

@@ -1,0 +1,1 @@
+"""Structure files: each format gives a table of atoms, from which residues are then made."""

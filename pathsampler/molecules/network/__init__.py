@@ -1,0 +1,1 @@
+"""Elastic networks of Cα beads: their energy, their kernels and their route."""

@@ -1,0 +1,111 @@
+"""A network's route, its true paths, and the judgement of their geometry."""
+
+import attrs
+import numpy as np
+import pytest
+import xarray as xr
+
+import pathsampler as ps
+from pathsampler._chain import crossings
+from tests.benchmarks.domains import closest_to, half_open_times
+from tests.cases import DATA, LIMIT, helix, structure_file
+from tests.molecules.test_networks import read_pair
+
+BENT = ps.pair_structures(ps.Structure(helix(20)), ps.Structure(helix(20, bend=1.2)))
+
+
+def backward(pair):
+    return ps.pair_structures(pair.end, pair.start)
+
+
+def test_the_route_is_the_same_both_ways_and_passes_the_saddle():
+    there, back = (ps.protein_simulation(pair) for pair in (BENT, backward(BENT)))
+    routes = [s.context.prepared(s.drift).images for s in (there, back)]
+    np.testing.assert_allclose(routes[0], routes[1][::-1], atol=1e-6)
+    network, bridge = there.bridge.potential, there.bridge
+    saddle = float(
+        ps.minimum_energy_path(network, bridge.start, bridge.end, n_images=25).energy.max()
+    )
+    assert network.energy(routes[0]).max() == pytest.approx(saddle, rel=0.05)
+    assert network.energy(np.linspace(bridge.start, bridge.end)).max() > 1.2 * saddle
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("names", "bound"),
+    [
+        (("intermediates/1BA2_A", "pairs/2DRI_A", "pairs/1URP_A"), 0.68),
+        (("intermediates/1IWO_A", "intermediates/1SU4_A", "intermediates/3W5A_A"), 5.7),
+    ],
+)
+def test_known_intermediates(names, bound):
+    start, end, middle = (ps.read_structure(structure_file(f"{name}.pdb")) for name in names)
+    pair = ps.pair_structures(start, end)
+    assert (
+        closest_to(middle, pair, ps.protein_simulation(pair).run(16, seed=0).mean_path.values)
+        < bound
+    )
+    assert (
+        closest_to(middle, pair, np.linspace(pair.start.coordinates, pair.end.coordinates)) > bound
+    )
+
+
+def test_a_crossing_between_frames_is_found_and_a_near_miss_is_not():
+    def hook(height, reach):
+        return [[-2, 0, 0], [2, 0, 0], [9, 0, 9], [0, reach + 4, height], [0, reach, height]]
+
+    bonded = np.ones(5, dtype=bool)
+    assert crossings(np.array([hook(4, -2), hook(-4, -2)]), bonded).tolist() == [[0, 0, 3]]
+    assert not len(crossings(np.array([hook(4, 0.1), hook(-4, 0.1)]), bonded))
+    assert not len(crossings(np.array([hook(4, -2), hook(-4, -2)]), np.arange(5) != 3))
+
+
+@pytest.mark.slow
+def test_myoglobin_under_guided_fails_and_names_the_residues():
+    paths = ps.protein_simulation(read_pair("6LS8_A", "7DGJ_A"), ps.Guided()).run(8, seed=0)
+    found = ps.diagnose(paths)
+    assert found.verdict == "unreliable"
+    assert "through A:" in str(found).replace("\n   ", "")
+
+
+def test_the_verdict_names_only_what_works():
+    found = ps.diagnose(ps.protein_simulation(BENT).run(4, seed=0))
+    assert (found.verdict, found.reliable) == ("steered", False)
+    assert found.findings["geometry"].startswith("passed")
+    assert "shooting" in str(found)
+    assert not any(word in str(found) for word in ("PathHMC", "Annealing", "scan_duration"))
+
+
+def test_a_run_of_format_1_resumes_with_its_own_drift(tmp_path):
+    stored = xr.load_dataset(DATA / "protein_1.nc")
+    (tmp_path / "paths.nc").write_bytes((DATA / "protein_1.nc").read_bytes())
+    simulation = ps.protein_simulation(BENT, n_frames=6)
+    with simulation.run(3, output=tmp_path / "paths.nc", resume=True) as paths:
+        assert paths.attrs["drift"] == "Guided()"
+        guided = attrs.evolve(simulation, drift=ps.Guided(), dt=stored.attrs["dt"]).run(3, seed=0)
+        np.testing.assert_allclose(paths.position, guided.position, atol=1e-9)
+        np.testing.assert_allclose(guided.position[:2], stored.position, atol=1e-9)
+        np.testing.assert_allclose(guided.log_weight[:2], stored.log_weight, rtol=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+def test_true_paths_are_the_same_both_ways():
+    pair = ps.pair_structures(ps.Structure(helix(20, bend=-0.9)), ps.Structure(helix(20, bend=1.2)))
+    runs = [
+        ps.protein_simulation(one, ps.Shooting()).run(48, seed=i)
+        for i, one in enumerate((pair, backward(pair)))
+    ]
+    errors = np.hypot(*(paths.mean_duration_error for paths in runs))
+    assert abs(runs[0].mean_duration - runs[1].mean_duration) < LIMIT * errors
+    profiles = ps.protein_profiles(runs[0])
+    assert (
+        max(profiles.rmsd_to_start[:, 0].max(), profiles.rmsd_to_end[:, -1].max()) < pair.rmsd / 3
+    )
+    assert np.isnan(runs[0].rate)
+    assert "true reactive" in ps.diagnose(runs[0]).findings["paths"]
+
+
+def test_the_domains_on_the_route():
+    times = half_open_times(ps.protein_simulation(read_pair("1AKE_A", "4AKE_A")).run(4, seed=0))
+    assert (times["NMP"] < times["LID"]).all()
