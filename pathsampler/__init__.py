@@ -1,4 +1,4 @@
-"""Transition paths of overdamped Langevin dynamics, from toy potentials to proteins."""
+"""Transition paths and rates of Langevin dynamics, from toy potentials to proteins."""
 
 from pathsampler import plotting
 from pathsampler._version import __version__

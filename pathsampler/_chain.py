@@ -85,11 +85,9 @@ def _crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
         """The volume that two bonds span, and whether their nearest points lie on them."""
         u, v, w = between(frame, t, i, i + 1), between(frame, t, j, j + 1), between(frame, t, i, j)
         normal = cross(u, v)
-        first, second, area = (
-            dot(cross(w, v), normal),
-            dot(cross(w, u), normal),
-            dot(normal, normal),
-        )
+        first = dot(cross(w, v), normal)
+        second = dot(cross(w, u), normal)
+        area = dot(normal, normal)
         return dot(w, normal), 0 <= first < area and 0 <= second < area
 
     for frame in range(len(x) - 1):

@@ -71,10 +71,8 @@ class Bridge:
                 "images='all' needs a periodic potential. State its periods, with periodic= or a "
                 "Space; a sum keeps only those over which every term repeats."
             )
-        first, per_axis = (
-            configuration(start, "start", potential),
-            _validate.optional(_validate.positive_per_axis),
-        )
+        first = configuration(start, "start", potential)
+        per_axis = _validate.optional(_validate.positive_per_axis)
         self.__attrs_init__(  # type: ignore[attr-defined]
             potential,
             first,

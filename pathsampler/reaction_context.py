@@ -36,12 +36,7 @@ class ReactionContext:
     def _as_bridge(self) -> Context:
         reaction, (start, end) = self.reaction, anchors(self.reaction)
         bridge = Bridge(
-            reaction.potential,
-            start,
-            end,
-            self.dt,
-            reaction.kT,
-            diffusion=reaction.diffusion,
+            reaction.potential, start, end, self.dt, reaction.kT, diffusion=reaction.diffusion
         )
         return Context(bridge, EffectivePotential(reaction.potential, reaction.kT), 1)
 

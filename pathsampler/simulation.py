@@ -1,4 +1,4 @@
-"""The orchestrator, which wires a bridge to a drift, an integrator, a refiner and observers."""
+"""The orchestrator, which wires a problem to a method, a refiner and observers."""
 
 import concurrent.futures
 import contextlib
@@ -14,18 +14,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler import _validate
-from pathsampler._libraries import one_thread_per_library
 from pathsampler._machine import usable_cores
 from pathsampler._validate import Array
 from pathsampler.bridge import Bridge
 from pathsampler.checks.registry import findings
 from pathsampler.context import Context
+from pathsampler.drifts.base import DriftModel
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import warn
 from pathsampler.execution import memory
 from pathsampler.execution.job import Job
-from pathsampler.execution.progress import progress_bar
-from pathsampler.execution.workers import compute, is_dask
+from pathsampler.execution.workers import is_dask
 from pathsampler.integrators import EulerMaruyama, Integrator
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer
@@ -35,6 +34,7 @@ from pathsampler.samplers.base import Sampler
 from pathsampler.samplers.choose import builder_for
 from pathsampler.storage import setup
 from pathsampler.storage.describe import alike
+from pathsampler.storage.filling import fill, staged
 from pathsampler.storage.in_memory import InMemory
 from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
@@ -133,18 +133,6 @@ class Simulation:
     def _sampler(self) -> Sampler:
         return builder_for(self.bridge, self.drift)(self)  # type: ignore[arg-type]
 
-    def _as_stored(self, record: Mapping[str, Any]) -> "Simulation":
-        """This set-up, with a stored run's values for defaults that differ between releases."""
-        size = int(record["block_size"])
-        if (
-            self.block_size
-            or self.refiner
-            or not isinstance(self.bridge, Bridge)
-            or size == self._sampler.block_size
-        ):
-            return self
-        return attrs.evolve(self, block_size=size)
-
     @property
     def context(self) -> Context:
         """What the drift, the integrator and the observers are given."""
@@ -234,8 +222,8 @@ class Simulation:
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
             try:
                 if not sink.is_finished:
-                    schema.job = job = _staged(sink, job, workers, executor, progress)
-                    _fill(sink, job, n_paths, workers, executor, progress)
+                    schema.job = job = staged(sink, job, workers, executor, progress)
+                    fill(sink, job, n_paths, workers, executor, progress)
                 result = sink.finish()
             except KeyboardInterrupt:
                 if store is None:
@@ -250,49 +238,26 @@ class Simulation:
         return result
 
 
+@attrs.frozen(slots=False, eq=False)
+class Superseding(Simulation):
+    """A default set-up whose drift and step were others in an earlier release."""
+
+    earlier_drift: DriftModel = attrs.field(kw_only=True, repr=False)
+    #: The default dt now, and then.
+    steps: tuple[float, float] = attrs.field(kw_only=True, repr=False)
+
+
 def as_stored(simulation: Simulation, record: Mapping[str, Any]) -> Simulation:
-    """What `simulation` becomes when it resumes the run with these attributes, if there are any."""
-    return simulation._as_stored(record) if record else simulation
-
-
-def _staged(
-    sink: Store | InMemory, job: Job, workers: int | None, executor: Any, progress: bool | None
-) -> Job:
-    """Do, or read back, the work that the sampler needs before any path."""
-    while stage := job.sampler.next_stage():
-        parts = sink.stage_parts(stage)
-        missing = [range(i, i + 1) for i in range(stage.n_parts) if i not in parts]
-        with (
-            one_thread_per_library(),
-            progress_bar(stage.n_parts, len(parts), progress, stage.name) as done,
-            contextlib.closing(compute(job, missing, workers, executor, done)) as ready,
-        ):
-            for (index,), block in ready:
-                parts[index] = block
-                sink.add_stage_part(stage, index, block)
-            job = attrs.evolve(
-                job, sampler=job.sampler.after_stage([parts[i] for i in sorted(parts)])
-            )
-    return job
-
-
-def _fill(
-    sink: Store | InMemory,
-    job: Job,
-    n_paths: int,
-    workers: int | None,
-    executor: Any,
-    progress: bool | None,
-) -> None:
-    """Compute the blocks that `sink` lacks."""
-    blocks = [paths for paths in job.blocks(n_paths) if not sink.has(paths)]
-    if not blocks:
-        return
-    job.prepare()
-    with (
-        one_thread_per_library(),
-        progress_bar(n_paths, n_paths - sum(map(len, blocks)), progress) as done,
-        contextlib.closing(compute(job, blocks, workers, executor, done)) as ready,
+    """`simulation`, with the stored `record`'s values for defaults that releases differ in."""
+    if isinstance(simulation, Superseding) and record.get("drift") == repr(
+        simulation.earlier_drift
     ):
-        for paths, block in ready:
-            sink.add(paths, block)
+        dt = simulation.steps[1] if simulation.dt == simulation.steps[0] else simulation.dt
+        simulation = attrs.evolve(simulation, drift=simulation.earlier_drift, dt=dt)
+    # Without a refiner, a bridge's blocks do not change its paths.
+    is_free = isinstance(simulation.bridge, Bridge) and not (
+        simulation.block_size or simulation.refiner
+    )
+    if record and is_free and record["block_size"] != simulation._sampler.block_size:
+        return attrs.evolve(simulation, block_size=int(record["block_size"]))
+    return simulation

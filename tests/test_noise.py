@@ -14,10 +14,8 @@ def test_a_stream_is_numpys_sfc64():
 
 
 def test_a_stream_depends_on_its_index_and_not_on_its_block_or_stretches():
-    whole, alone = (
-        Noise(7, range(9), well_bridge()).normal(1400),
-        Noise(7, range(4, 5), well_bridge()),
-    )
+    whole = Noise(7, range(9), well_bridge()).normal(1400)
+    alone = Noise(7, range(4, 5), well_bridge())
     np.testing.assert_array_equal(
         whole[:, 4:5], np.concatenate([alone.normal(2), alone.normal(1398)])
     )

@@ -16,33 +16,16 @@ import pathsampler as ps
 ROOT = Path(__file__).parents[1]
 PUBLIC = """
     Potential MuellerBrown MexicanHat DoubleWell Harmonic SymbolicPotential TabulatedPotential
-    JaxPotential check_derivatives EffectivePotential Bridge Simulation Context
-    DriftModel GaussianStep FreeBridge LowTemperature BarrierCrossing GaussianAverage GradientFree
-    ExactHarmonic ExactGrid Guided Integrator EulerMaruyama PinnedEuler PathHMC
-    Observer Stretch Action MeanPath PathWeight Energy Observable
-    diagnose Diagnosis weighted_statistics resample classify channel_fractions
-    transition_path_times path_density scan_duration suggest_duration
+    JaxPotential check_derivatives EffectivePotential Bridge Simulation Context DriftModel
+    GaussianStep FreeBridge LowTemperature BarrierCrossing GaussianAverage GradientFree
+    ExactHarmonic ExactGrid Guided Integrator EulerMaruyama PinnedEuler PathHMC Observer Stretch
+    Action MeanPath PathWeight Energy Observable diagnose Diagnosis weighted_statistics resample
+    classify channel_fractions transition_path_times path_density scan_duration suggest_duration
     Structure StructurePair read_structure pair_structures rmsd ElasticNetwork MixedElasticNetwork
-    protein_simulation protein_profiles write_trajectory
-    Space
-    Refiner
-    Noise
-    read_surface
-    find_minima
-    minimum_energy_path
-    Reaction
-    Ball Region
-    solve_kinetics
-    committor_channels
-    time_average
-    TrappedPathError
-    Shooting
-    OpenMMPotential
-    Dihedral Distance
-    Annealing
-    FollowRoute
-    reconstruct_atoms
-    SamplingWarning NonFinitePathError plotting __version__
+    protein_simulation protein_profiles write_trajectory Space Refiner Noise read_surface
+    find_minima minimum_energy_path Reaction Ball Region solve_kinetics committor_channels
+    time_average TrappedPathError Shooting OpenMMPotential Dihedral Distance Annealing FollowRoute
+    reconstruct_atoms SamplingWarning NonFinitePathError plotting __version__
 """
 PLOTS = (
     "channels committor coordinate current density energy histogram paths potential profile "

@@ -36,7 +36,8 @@ print(f"± {float(grid.log_transition_density_error):.3f}")
 # Refinement
 # ----------
 # In any dimension, :class:`~pathsampler.PathHMC` starts a Markov chain from each approximate path
-# and runs it until it has forgotten where it began.
+# and runs it until it has forgotten where it began. For several channels, see
+# :doc:`11_many_dimensions`.
 refined = ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4, refiner=ps.PathHMC()).run(
     100, seed=0
 )

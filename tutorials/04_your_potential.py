@@ -46,7 +46,7 @@ print(formula.with_parameters(k=5) + ps.Harmonic(0.1))
 # As a table
 # ----------
 # A surface from a simulation is noisy, and has cells that were never visited. Mark those with NaN,
-# and smooth over the noise.
+# and smooth over the noise. :doc:`09_free_energy_file` reads one from a file.
 x, y = np.linspace(-2, 2, 100), np.linspace(-1.8, 2.6, 110)
 energy = formula.energy(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1))
 measured = np.where(energy < 4, energy + rng.normal(0, 0.01, energy.shape), np.nan)
@@ -61,21 +61,6 @@ for ax, (name, potential) in zip(axes, kinds.items(), strict=True):
     paths = ps.Simulation(bridge, ps.ExactGrid(), dt=0.005).run(300, seed=0)
     ps.plotting.plot_paths(paths, potential, box=[(-1.7, 1.7), (-0.6, 2)], ax=ax).set_title(name)
     print(f"{name}: ln P = {float(paths.log_transition_density):.3f}")
-
-# %%
-# Periodic coordinates
-# --------------------
-# Paths are not wrapped, so the image that you give as the end chooses the way round. Here the short
-# way from 120° to −120° crosses the seam, and the long way passes through the third well.
-phi = np.arange(-180, 180, 5)
-torsion = ps.TabulatedPotential(-np.cos(np.radians(3 * phi)), phi, periodic={"x": 360})
-ax = None
-for label, end in {"nearest image": torsion.nearest_image(-120, 120), "as given": -120}.items():
-    bridge = ps.Bridge(torsion, 120, end, duration=1, kT=0.4, diffusion=1500, images="given")
-    paths = ps.Simulation(bridge, ps.ExactGrid(), dt=0.001).run(300, seed=0)
-    ax = ps.plotting.plot_coordinate(paths, ax=ax, label=label)
-ax.set_ylabel("angle (degrees)")
-ax.legend()
 
 
 # %%

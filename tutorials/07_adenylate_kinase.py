@@ -31,8 +31,9 @@ paths = simulation.run(16, seed=0)
 ps.plotting.plot_protein(paths)
 
 # %%
-# The verdict is blunt, and you should pass it on. These paths keep the chain's geometry and have
-# thermal motion, but they are steered, and are not the model's true bridge. See :doc:`../proteins`.
+# These paths follow a relaxed route, with thermal motion. The verdict passes their geometry, and
+# calls them steered: their timing is imposed. ``ps.protein_simulation(pair, ps.Shooting())`` gives
+# the network's true paths in a few minutes, and :doc:`../proteins` compares the two.
 print(ps.diagnose(paths))
 
 # %%
@@ -54,11 +55,13 @@ right.plot([0, 1], [0, 1], "--", color="gray")
 right.set(xlabel="opening of NMP", ylabel="opening of LID")
 
 half = {name: (series > 0.5).idxmax("time") for name, series in opening.items()}
-print(f"LID is half open before NMP in {int((half['LID'] < half['NMP']).sum())} of 16 paths")
+print(f"NMP is half open before LID in {int((half['NMP'] < half['LID']).sum())} of 16 paths")
 
 # %%
-# Any path can be written for a viewer, one model per frame.
+# Any path can be written for a viewer, as beads or with its heavy atoms put back.
 with tempfile.TemporaryDirectory() as directory:
-    print(ps.write_trajectory(paths.mean_path, Path(directory, "mean_path.pdb")).name)
+    ps.write_trajectory(paths.mean_path, Path(directory, "mean_path.pdb"))
+    atoms = ps.reconstruct_atoms(paths.position[0], pair)
+    print(ps.write_trajectory(atoms, Path(directory, "all_atom.dcd")).name, atoms.shape)
 
 plt.show()

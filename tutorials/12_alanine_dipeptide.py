@@ -3,7 +3,7 @@ Alanine dipeptide: from a force field to a rate
 ===============================================
 
 True reactive paths of an all-atom molecule, their rate and their two channels. This needs the
-``openmm`` extra. At 600 K and with few walkers, it takes about a minute.
+``openmm`` extra. At 600 K and with few walkers, it takes about two minutes.
 """
 
 # %%
@@ -92,7 +92,7 @@ reaction = ps.Reaction(
 # `~pathsampler.Shooting` needs a coordinate that tells the states apart. It finds the barrier and
 # the channels by itself. Leave out ``walkers`` for a smaller error.
 
-paths = ps.Simulation(reaction, ps.Shooting(phi, walkers=16), dt=0.001).run(200, seed=0)
+paths = ps.Simulation(reaction, ps.Shooting(phi, walkers=20), dt=0.001).run(200, seed=0)
 print(f"rate {paths.rate:.1e} +- {paths.rate_error:.0e} per ps, from {paths.n_forces:,} forces")
 print(f"paths last {paths.mean_duration:.3f} +- {paths.mean_duration_error:.3f} ps")
 print(ps.diagnose(paths))

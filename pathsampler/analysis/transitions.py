@@ -97,10 +97,8 @@ def path_density(
 
     paths = usable(paths)
     position, weights = paths["position"], path_weights(paths, weighted).values
-    bins, dof = (
-        _validate.count(bins, "bins"),
-        position.size // (len(position) * paths.sizes.get("time", 1)),
-    )
+    bins = _validate.count(bins, "bins")
+    dof = position.size // (len(position) * paths.sizes.get("time", 1))
     chosen = list(range(min(dof, 2))) if dofs is None else np.atleast_1d(dofs).tolist()
     if not 1 <= len(set(chosen)) == len(chosen) <= 3 or not set(chosen) <= set(range(dof)):
         raise ValueError(f"dofs must be one to three different indices below {dof}; got {dofs}.")

@@ -31,11 +31,9 @@ def measure(run: Run) -> dict[str, str]:
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     if not is_protein(paths):
         return
-    ends, chain, bonded = (
-        np.array(pinned_ends(paths)),
-        paths["chain"].values,
-        paths["bonded"].values,
-    )
+    ends = np.array(pinned_ends(paths))
+    chain = paths["chain"].values
+    bonded = paths["bonded"].values
     labels = zip(chain, paths["residue"].values, paths["insertion_code"].values, strict=True)
     names = [f"{letter}:{number}{code}" for letter, number, code in labels]
     bonds, clashes, crossed = [], [], set()

@@ -1,4 +1,4 @@
-"""Run the paper's cases beside the true ensembles, and write their data and figures."""
+"""Run the paper's cases beside the true ensembles, and a reaction; write data and figures."""
 
 import argparse
 from pathlib import Path
@@ -10,11 +10,14 @@ from pathsampler import _validate, plotting
 from pathsampler._validate import Array
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
+from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.bridge import Bridge
 from pathsampler.cli.outputs import existing_outputs, save
 from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.line import BarrierCrossing
 from pathsampler.potentials.models import MexicanHat, MuellerBrown
+from pathsampler.reaction import Reaction
+from pathsampler.regions import Ball
 from pathsampler.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -61,7 +64,10 @@ def run(options: argparse.Namespace) -> None:
     directory, n = options.output, _validate.count(options.paths, "--paths", 2)
     seed, bridges = _validate.count(options.seed, "--seed", 0), _bridges()
     files = [f"{case}_{method}.nc" for case in bridges for method in _METHODS]
-    if existing_outputs(directory, [*files, "scan.nc", *_FIGURES]) and not options.overwrite:
+    if (
+        existing_outputs(directory, [*files, "scan.nc", "reaction.nc", "reaction.png", *_FIGURES])
+        and not options.overwrite
+    ):
         raise FileExistsError(f"{directory} already holds a demo; pass --overwrite, or -o DIR.")
     directory.mkdir(parents=True, exist_ok=True)
 
@@ -92,7 +98,32 @@ def run(options: argparse.Namespace) -> None:
     for name, figure in zip(_FIGURES, _figures(bridges, results, scan), strict=True):
         figure.savefig(directory / name, dpi=110)
     print("\nA small R does not make the paths true: compare the effective numbers of paths.")
-    print(f"Wrote the paths as netCDF files, and {', '.join(_FIGURES)}, in {directory}")
+    _reaction(directory, n, seed)
+    print(f"Wrote netCDF files, {', '.join(_FIGURES)} and reaction.png in {directory}")
+
+
+def _reaction(directory: Path, n_paths: int, seed: int) -> None:
+    from matplotlib.figure import Figure
+
+    mueller, box = MuellerBrown(), [(-1.5, 1.1), (-0.4, 2.0)]
+    reaction = Reaction(
+        mueller, Ball(mueller.minima["A"], 0.1), Ball(mueller.minima["C"], 0.1), 10, diffusion=1
+    )
+    paths = save(
+        Simulation(reaction, ExactGrid(), dt=1e-4).run(n_paths, seed=seed),
+        directory / "reaction.nc",
+    )
+    print(
+        "\nFrom region A to region C at kT = 10, with no duration imposed: the rate is "
+        f"{paths.rate:.3g}, and paths last {paths.mean_duration:.3g} on average.\n"
+    )
+    figure, kinetics = Figure((11, 4.5), layout="constrained"), solve_kinetics(reaction)
+    left, right = figure.subplots(1, 2)
+    plotting.plot_current(kinetics, ax=plotting.plot_committor(kinetics, ax=left))
+    plotting.plot_paths(paths, mueller, box=box, max_paths=30, mean=False, ax=right)
+    for ax, title in ((left, "committor and current"), (right, "reactive paths")):
+        ax.set(title=f"A to C: {title}", xlim=box[0], ylim=box[1], aspect="equal")
+    figure.savefig(directory / "reaction.png", dpi=110)
 
 
 def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> list[Any]:

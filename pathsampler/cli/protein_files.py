@@ -29,21 +29,17 @@ DERIVED = re.compile(
 
 def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namespace) -> str:
     """Returns what was written, in words."""
-    directory, method = (
-        options.output,
-        paths.attrs.get("drift", "Shooting").partition("(")[0],
-    )
+    directory = options.output
+    method = paths.attrs.get("drift", "Shooting").partition("(")[0]
     remarks = [
         f"pathsampler {__version__}, {method}, seed {paths.attrs['seed']}",
-        f"start: {options.start}",
-        f"end: {options.end}",
+        f"start: {options.start.name}",
+        f"end: {options.end.name}",
     ]
 
     def write(frames: "xr.DataArray", name: str, prefix: str = "") -> Path:
-        file, topology = (
-            directory / f"{prefix}{name}.{options.format}",
-            directory / f"{prefix}topology.pdb",
-        )
+        file = directory / f"{prefix}{name}.{options.format}"
+        topology = directory / f"{prefix}topology.pdb"
         return write_trajectory(frames, file, overwrite=True, remarks=remarks, topology=topology)
 
     for i, frames in enumerate(paths["position"]):

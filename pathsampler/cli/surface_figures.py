@@ -74,10 +74,8 @@ def draw_summary(
 def _mark_regions(ax: Any, reaction: Reaction) -> None:
     from matplotlib.patches import Ellipse
 
-    periods, view = (
-        periods_of(reaction.potential, reaction.dof),
-        {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()},
-    )
+    periods = periods_of(reaction.potential, reaction.dof)
+    view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     balls: dict[str, Any] = {"from": reaction.reactant, "to": reaction.product}
     for name, ball in balls.items():
         center = wrapped(ball.center, periods, np.asarray(own_box(reaction.potential))[:, 0])

@@ -152,10 +152,8 @@ def _continue_inside(
     cut = np.flatnonzero((net.kind[edges.low] == label) | (net.kind[edges.high] == label))
     side = (net.kind[edges.high[cut]] == label).astype(int)
     crossings, outer = edges.ends[side, cut], np.where(side, edges.low[cut], edges.high[cut])
-    inside, sizes = (
-        np.flatnonzero(net.kind == label),
-        np.multiply(scan.shape, np.where(scan.wraps, 1, 4)),
-    )
+    inside = np.flatnonzero(net.kind == label)
+    sizes = np.multiply(scan.shape, np.where(scan.wraps, 1, 4))
     at, nodes = (
         ((y - scan.points[0]) / scan.spacing + 1) % sizes for y in (crossings, scan.points[inside])
     )

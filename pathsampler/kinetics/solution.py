@@ -149,10 +149,8 @@ def interpolated(committor: Committor, x: Array) -> Array:
 
 def _sensitivity(reaction: Reaction, domain: Domain, counts: Array, before: Committor) -> float:
     """How much the frequency changes when both regions shrink, or if they cannot, grow."""
-    scan, periods = (
-        domain.scan(reaction, np.round(counts)),
-        periods_of(reaction.potential, reaction.dof),
-    )
+    scan = domain.scan(reaction, np.round(counts))
+    periods = periods_of(reaction.potential, reaction.dof)
 
     def resized(region: Any, point: Array, factor: float) -> Any:
         return lambda x: (

@@ -51,10 +51,8 @@ def rigid_motions(x: Array, dimensions: int) -> Array:
     """An orthonormal basis of the translations and rotations of particles at `x`: (dof, k)."""
     from scipy.linalg import orth
 
-    centred, units = (
-        x.reshape(-1, dimensions) - x.reshape(-1, dimensions).mean(axis=0),
-        np.eye(dimensions),
-    )
+    centred = x.reshape(-1, dimensions) - x.reshape(-1, dimensions).mean(axis=0)
+    units = np.eye(dimensions)
     motions = [np.tile(unit, len(centred)) for unit in units]
     for i, j in zip(*np.triu_indices(dimensions, 1), strict=True):
         motions.append(

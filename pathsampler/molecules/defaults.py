@@ -1,10 +1,8 @@
 """A simulation of a protein's transition, with settings taken from its two structures."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
 from pathsampler import _validate
@@ -14,14 +12,16 @@ from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.line import LineDrift
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import Guided
+from pathsampler.molecules.network.evaluator import NetworkEvaluator
 from pathsampler.molecules.network.pairs import PairExpansion, wall_curvature
 from pathsampler.molecules.network.potentials import MixedElasticNetwork
 from pathsampler.molecules.network.reaction import protein_reaction
 from pathsampler.molecules.pairing import StructurePair
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.frames import Energy, MeanPath
+from pathsampler.potentials.builtin import own_evaluator
 from pathsampler.shooting.method import Shooting
-from pathsampler.simulation import Simulation
+from pathsampler.simulation import Simulation, Superseding
 
 _RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
 _WALL_RATE_TIMES_STEP = 0.3
@@ -76,55 +76,43 @@ def protein_simulation(
             raise ValueError("Reactive paths take whatever time they take; leave out duration.")
         _refuse_identical(pair)
         reaction, method = protein_reaction(network, kT, drift)
+        dt = _rounded(_RATE_TIMES_STEP / max(rate, wall)) if dt is None else dt
         options.setdefault("observers", (MeanPath(), Energy()))
-        return Simulation(
-            reaction,
-            method,
-            dt=_rounded(_RATE_TIMES_STEP / max(rate, wall)) if dt is None else dt,
-            **options,
-        )
+        return Simulation(reaction, method, dt=dt, **options)
+
     # A wall acts on few beads and seldom, so it need only be stable, not accurate.
-    rate = max(rate, wall / 2)
-
+    rate, is_stiff = max(rate, wall / 2), isinstance(drift, LineDrift)
     if duration is None:
-        _refuse_identical(pair)
-        strain = max(math.sqrt(math.prod(network.strains)), 1e-9)
-        duration = min(
-            1.5 * len(pair.start) * pair.rmsd**2 / (2 * strain),
-            pair.rmsd**2 / (2 * unit.diffusion),
-            10 / network.contact_stiffness,
+        longest = math.sqrt(3 * _RATE_TIMES_STEP * _STEPS_OF_A_LINE_DRIFT) / rate
+        duration = _rounded(
+            min(_natural_duration(pair, network, kT), longest if is_stiff else math.inf)
         )
-        if isinstance(drift, LineDrift):
-            duration = min(
-                duration, math.sqrt(3 * _RATE_TIMES_STEP * _STEPS_OF_A_LINE_DRIFT) / rate
-            )
-        duration = _rounded(duration)
     bridge = unit.with_duration(duration)
-    stiffer = max(rate * bridge.duration / 3, 1) if isinstance(drift, LineDrift) else 1
-    guided_dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
+    stiffer = max(rate * bridge.duration / 3, 1) if is_stiff else 1
+    plain_dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
     # A route presses beads against the walls for longer than the other drifts do.
-    route_dt = min(guided_dt, _rounded(_WALL_RATE_TIMES_STEP / wall))
+    route_dt = min(plain_dt, _rounded(_WALL_RATE_TIMES_STEP / wall))
+    steps = (route_dt, plain_dt) if dt is None else (dt, dt)
     options.setdefault("observers", (Action(), MeanPath(), PathWeight(), Energy()))
-    if drift is None:
-        steps = (route_dt, guided_dt) if dt is None else (dt, dt)
-        return _OnItsRoute(bridge, FollowRoute(), dt=steps[0], steps=steps, **options)
-    default = route_dt if isinstance(drift, FollowRoute) else guided_dt
-    return Simulation(bridge, drift, dt=default if dt is None else dt, **options)
+    if drift is None and _has_route(network, bridge):
+        return Superseding(
+            bridge, FollowRoute(), dt=steps[0], earlier_drift=Guided(), steps=steps, **options
+        )
+    dt = steps[0] if isinstance(drift, FollowRoute) else steps[1]
+    return Simulation(bridge, Guided() if drift is None else drift, dt=dt, **options)
 
 
-@attrs.frozen(slots=False, eq=False)
-class _OnItsRoute(Simulation):
-    """The default, which was `Guided` when the runs of format 1 were first stored."""
+def _natural_duration(pair: StructurePair, network: MixedElasticNetwork, kT: float) -> float:
+    _refuse_identical(pair)
+    strain = max(math.sqrt(math.prod(network.strains)), 1e-9)
+    relaxation = len(pair.start) * pair.rmsd**2 / (2 * strain)
+    return min(1.5 * relaxation, pair.rmsd**2 / (2 * kT), 10 / network.contact_stiffness)
 
-    #: The default dt with each of the two.
-    _steps: tuple[float, float] = attrs.field(kw_only=True, repr=False)
 
-    def _as_stored(self, record: Mapping[str, Any]) -> Simulation:
-        same = self
-        if record.get("drift") == "Guided()" and type(self.drift) is FollowRoute:
-            dt = self._steps[1] if self.dt == self._steps[0] else self.dt
-            same = attrs.evolve(self, drift=Guided(), dt=dt)
-        return Simulation._as_stored(same, record)
+def _has_route(network: MixedElasticNetwork, bridge: Bridge) -> bool:
+    """Not if it is a subclass with another energy, or was made from other structures."""
+    own = own_evaluator(network)
+    return isinstance(own, NetworkEvaluator) and own.direction(bridge.start, bridge.end) != 0
 
 
 def _refuse_identical(pair: StructurePair) -> None:

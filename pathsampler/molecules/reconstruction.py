@@ -98,10 +98,8 @@ def shared_sites(pair: StructurePair) -> list[_Site]:
 
 def _positions(structure: Structure, sites: list[_Site]) -> Array:
     """In the frame of the structure's beads, which pairing may have moved."""
-    x, alphas = (
-        [structure.atoms[bead][name] for bead, name in sites],
-        [one["CA"] for one in structure.atoms],
-    )
+    x = [structure.atoms[bead][name] for bead, name in sites]
+    alphas = [one["CA"] for one in structure.atoms]
     return superpose(np.array(alphas), structure.coordinates, np.array(x))
 
 

@@ -198,11 +198,9 @@ def plot_paths(
     names = [variable_label(space, i, name) for i, name in enumerate("xy"[:dof])]
     if dof == 1:
         x = np.stack(np.broadcast_arrays(paths["time"].values, x[..., 0]), axis=-1)
-        periods, low, names = (
-            np.append(0, periods),
-            np.append(0, low),
-            [label_of(paths["time"]), *names],
-        )
+        periods = np.append(0, periods)
+        low = np.append(0, low)
+        names = [label_of(paths["time"]), *names]
     x, periods = x[..., :2], periods[:2]
     view = _view(x, periods, low[:2]) if box is None else np.asarray(box, dtype=float)
     window = _Window.of(periods, view)

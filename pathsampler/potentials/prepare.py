@@ -72,5 +72,9 @@ class Summed(Evaluator):
     def energy(self, x: Array) -> Array:
         return np.sum([term.energy(x) for term in self._terms], axis=0)
 
+    def route(self, start: Array, end: Array) -> Array | None:
+        routes = (term.route(start, end) for term in self._terms)
+        return next((route for route in routes if route is not None), None)
+
     def expand(self, x: Array) -> SumExpansion:
         return SumExpansion([term.expand(x) for term in self._terms])

@@ -22,20 +22,15 @@ class Samples:
 
     def __init__(self, plan: Plan, populations: Sequence[Arrays]) -> None:
         ruler, reaction = plan.ruler, plan.reaction
-        self.x, self.s = (
-            np.concatenate([one[k] for one in populations]) for k in ("position", "s")
-        )
-        self.population = np.repeat(
-            np.arange(len(populations)), [len(one["s"]) for one in populations]
-        )
+        self.x = np.concatenate([one["position"] for one in populations])
+        self.s = np.concatenate([one["s"] for one in populations])
+        sizes = [len(one["s"]) for one in populations]
+        self.population = np.repeat(np.arange(len(populations)), sizes)
         self.biases = np.array([one["bias"] for one in populations])
         self.region = REACTANT * reaction.reactant(self.x) + PRODUCT * reaction.product(self.x)
-        counted = (self.s >= 0) & (self.s <= ruler.n_nodes - 1) | (not ruler.windowed)
-        self.free = counted & (self.region == FLYING)
-        unbiased = (
-            np.exp(-np.concatenate([ruler.read(one["bias"], one["s"]) for one in populations]))
-            * counted
-        )
+        self.free = ruler.counts(self.s) & (self.region == FLYING)
+        own_bias = np.concatenate([ruler.read(one["bias"], one["s"]) for one in populations])
+        unbiased = np.exp(-own_bias) * ruler.counts(self.s)
         #: Each point's share of its population's equilibrium, and the total that was divided by.
         self.norms = np.bincount(self.population, unbiased)
         self.weight = unbiased / self.norms[self.population]
@@ -71,11 +66,9 @@ def take_aim(
     typical = reactive if reactive.any() else np.ones(len(steps), dtype=bool)
     # Below nearly every path's, so that weights are even. A shot that is given up costs little.
     patience = np.quantile(exposure[typical], 0.1) / 2
-    shares, more_forces = (
-        (np.full(len(populations), np.nan), 0)
-        if ruler.windowed
-        else _product_shares(plan, samples, rng, tick)
-    )
+    shares, more_forces = np.full(len(populations), np.nan), 0
+    if not ruler.windowed:
+        shares, more_forces = _product_shares(plan, samples, rng, tick)
     return {
         "shape": shape,
         "patience": np.array(patience),
@@ -108,21 +101,12 @@ def _fly_pilots(plan: Plan, volley: Volley, x: Array) -> tuple[np.ndarray, Array
         region[arrival.legs] = arrival.fate
         volley.keep(region[volley.legs] == FLYING)
         steps[arrival.legs] += arrival.outside.sum(axis=0)
-        node = np.rint(arrival.s).astype(int)
-        counts = arrival.outside & (
-            (node == node.clip(0, ruler.n_nodes - 1)) | (not ruler.windowed)
-        )
-        np.add.at(
-            dwell,
-            (arrival.legs // 2 * ruler.n_nodes + node.clip(0, ruler.n_nodes - 1))[counts],
-            1.0,
-        )
-        if (
-            np.mean(region != FLYING) >= _FINISHED
-            and (region[::2] + region[1::2] == REACTANT + PRODUCT).any()
-        ):
+        node = np.rint(arrival.s).clip(0, ruler.n_nodes - 1).astype(int)
+        cell = arrival.legs // 2 * ruler.n_nodes + node
+        np.add.at(dwell, cell[arrival.outside & ruler.counts(arrival.s)], 1.0)
+        reactive = region[::2] + region[1::2] == REACTANT + PRODUCT
+        if reactive.any() and np.mean(region != FLYING) >= _FINISHED:
             break
-    reactive = region[::2] + region[1::2] == REACTANT + PRODUCT
     return reactive, dwell.reshape(n, -1) + 1 / ruler.n_nodes, steps[::2] + steps[1::2] + 1
 
 
@@ -130,8 +114,7 @@ def _shape(plan: Plan, s: Array, reactive: np.ndarray, bias: Array) -> Array:
     ruler = plan.ruler
     tried, reacted = (ruler.smoothed(ruler.tally(s, weights), 1.5) for weights in (1.0, reactive))
     chance = reacted / (tried + 3)
-    # Each way round a circle is aimed at by itself. The higher carries less flux, and gets fewer
-    # shots.
+    # Each way round a circle has its own peak. The higher carries less, and gets fewer shots.
     ways = ruler.routes if ruler.closed else [np.ones(ruler.n_nodes, dtype=bool)]
     ways = [way for way in ways if chance[way].max() > 0.05 * chance.max()]
     peaks = [int(np.where(way, chance, 0).argmax()) for way in ways]
@@ -157,11 +140,8 @@ def _product_shares(
     present = np.flatnonzero(mass > 0)
     volley = Volley(plan, rng, tick)
     for one in present:
-        volley.fire(
-            samples.x[
-                _draw(rng, samples.weight * samples.free * (stratum == one), _LEGS_PER_SIDE // 2)
-            ]
-        )
+        weights = samples.weight * samples.free * (stratum == one)
+        volley.fire(samples.x[_draw(rng, weights, _LEGS_PER_SIDE // 2)])
     region = np.zeros(len(volley.legs), dtype=int)
     for arrival in volley.flights(_STEPS_AT_ONCE):
         region[arrival.legs] = arrival.region

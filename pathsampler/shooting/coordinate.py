@@ -80,6 +80,10 @@ class Ruler:
         direct = (low <= nodes) & (nodes <= high)
         return [direct, ~direct] if self.closed else [direct]
 
+    def counts(self, s: Array) -> np.ndarray:
+        """Where φ is not 0: everywhere, or else in the window."""
+        return ((s >= 0) & (s <= self.n_nodes - 1)) | (not self.windowed)
+
     def barrier(self, free_energy: Array) -> float:
         """The top of the lowest route."""
         return min(free_energy[route].max() for route in self.routes)
@@ -123,10 +127,8 @@ def ruler_for(reaction: Reaction, coordinate: Any, window: tuple[float, float] |
             f"The coordinate is {a:.4g} in both regions; give one that tells them apart."
         )
     if window and period:
-        function, (a, b) = (
-            _Unwrapped(function, sum(window) / 2, period),
-            _astride(a, b, window[0], period),
-        )
+        function = _Unwrapped(function, sum(window) / 2, period)
+        (a, b) = _astride(a, b, window[0], period)
     if window and not min(a, b) < window[0] < window[1] < max(a, b):
         raise ValueError(
             f"window must lie between the coordinate's values in the two regions, {a:.4g} and "

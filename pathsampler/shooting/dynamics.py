@@ -26,29 +26,23 @@ class Dynamics:
 
     def advance(self, state: Array, n_steps: int) -> Array:
         """Step in place. Returns the positions after each step, shape (n_steps, leg, dof)."""
-        reaction, dt, gradient_at = (
-            self._plan.reaction,
-            self._plan.dt,
-            self._plan.potential.gradient,
-        )
+        reaction = self._plan.reaction
+        dt = self._plan.dt
+        gradient_at = self._plan.potential.gradient
         x, gradient, velocity = state
         trail, ones = self._rng.standard_normal((n_steps, *x.shape)), np.ones(x.shape[1])
         self.n_forces += n_steps * len(x)
         if reaction.mass is None:
-            mobility, width = (
-                dt * reaction.diffusion / reaction.kT * ones,
-                np.sqrt(2 * dt * reaction.diffusion) * ones,
-            )
+            mobility = dt * reaction.diffusion / reaction.kT * ones
+            width = np.sqrt(2 * dt * reaction.diffusion) * ones
             for row in trail:
                 _predict(x, gradient, row, mobility, width)
                 _correct(
                     x, gradient, np.ascontiguousarray(gradient_at(x), dtype=float), row, mobility
                 )
         else:
-            kick, memory = (
-                dt / (2 * reaction.mass) * ones,
-                np.exp(-reaction.collision_rate * dt) * ones,
-            )
+            kick = dt / (2 * reaction.mass) * ones
+            memory = np.exp(-reaction.collision_rate * dt) * ones
             width = np.sqrt((1 - memory**2) * reaction.kT / reaction.mass)
             for row in trail:
                 _kick_drift_collide(x, velocity, gradient, row, kick, memory, width, dt)

@@ -101,11 +101,9 @@ class Harvest:
         self._shots: dict[int, _Shot] = {}  # those that may yet react
         self._found: dict[int, _Shot] = {}
         # For every shot so far: its population, its ∫φ dt, and the value at which it is given up.
-        self._population, self._exposure, self._limit = (
-            np.empty(0, dtype=int),
-            np.empty(0),
-            np.empty(0),
-        )
+        self._population = np.empty(0, dtype=int)
+        self._exposure = np.empty(0)
+        self._limit = np.empty(0)
 
     @np.errstate(all="ignore")
     def run(self, n_paths: int) -> list[Path]:
@@ -151,7 +149,7 @@ class Harvest:
             np.arange(self._target.log_phi.size),
             self._target.log_phi.ravel(),
         )
-        return np.exp(logs) * ((s == within) | (not ruler.windowed))
+        return np.exp(logs) * ruler.counts(s)
 
     def _follow(self, arrival: Arrival) -> None:
         shots = arrival.legs // 2

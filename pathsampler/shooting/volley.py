@@ -50,11 +50,9 @@ class Volley:
     def keep(self, wanted: np.ndarray) -> None:
         if not wanted.all():
             self._state = np.ascontiguousarray(self._state[:, wanted])
-            self.legs, self._age, self._fate = (
-                self.legs[wanted],
-                self._age[wanted],
-                self._fate[wanted],
-            )
+            self.legs = self.legs[wanted]
+            self._age = self._age[wanted]
+            self._fate = self._fate[wanted]
 
     def flights(self, n_steps: int) -> Iterator[Arrival]:
         """Step until no leg is left. For speed, regions are looked at for `n_steps` at once."""

@@ -30,9 +30,7 @@ def read_unfinished(output: Path) -> tuple[dict[str, Any] | None, set[range]]:
     record = directory / "setup.json"
     matches = (_BLOCK_FILE.fullmatch(file.name) for file in directory.glob("*.npz"))
     blocks = {range(int(match[1]), int(match[2])) for match in matches if match}
-    if not blocks and not stage_files(
-        directory
-    ):  # with nothing stored, there is nothing to be consistent with
+    if not (blocks or stage_files(directory)):  # then there is nothing to be consistent with
         return None, blocks
     try:
         attributes = dict(json.loads(record.read_bytes()))

@@ -53,10 +53,8 @@ def annealing():
             simulation = channels.simulation(name, ps.FreeBridge(), ps.Annealing(), lift)
             began = time.perf_counter()
             paths = simulation.run(500, seed=0, progress=False)
-            seconds, ours = (
-                time.perf_counter() - began,
-                channels.upper_share(paths, name, simulation.bridge.potential),
-            )
+            seconds = time.perf_counter() - began
+            ours = channels.upper_share(paths, name, simulation.bridge.potential)
             print(
                 f"  {name:<13}{simulation.bridge.dof:3d}-D {seconds:4.0f} s, share "
                 f"{ours['mean']:.2f} +- {ours.mean_error:.2f} for {share:.2f}, log density off by "

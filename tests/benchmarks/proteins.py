@@ -145,10 +145,8 @@ def mechanism(pair):
         paths = ps.protein_simulation(pair if order == 1 else closing, method).run(
             16, seed=order % 3
         )
-        seconds, times = (
-            time.perf_counter() - began,
-            domains.half_open_times(paths.isel(time=slice(None, None, order)), ends),
-        )
+        seconds = time.perf_counter() - began
+        times = domains.half_open_times(paths.isel(time=slice(None, None, order)), ends)
         means = {
             k: ps.weighted_statistics(paths, t, weighted="method" in paths.attrs)
             for k, t in times.items()

@@ -52,7 +52,7 @@ def kinetics():
         off = float(ours.frequency) / truth - 1, by_deeptime(mueller, ours) / truth - 1
         print(f"  Müller at spacing 0.025: ours off by {off[0]:+.2%}, deeptime's by {off[1]:+.2%}")
         contenders = {"ours": timed(ps.solve_kinetics, mueller, spacing=0.025)}
-        race(contenders | {"deeptime": timed(by_deeptime, mueller, ours)}, rounds=3)
+        race(contenders | {"deeptime": timed(by_deeptime, mueller, ours)}, rounds=1, warm=False)
     race({"three dimensions": timed(ps.solve_kinetics, slanted(3, 0.15))}, rounds=1, warm=False)
     if (file := SHARED / "surfaces" / "ala2_sumhills.dat").exists():
         words = "--from=-1.3,1.2 --to=1.05,-1.05 --kT 2.494 --diffusion 0.15 --seed 0 --overwrite"

@@ -126,7 +126,7 @@ def test_info(file, status, words, capsys):
 def test_demo(tmp_path, capsys):
     assert main(["demo", "--paths", "20"]) == 0
     assert "mueller_AB    0.053" in capsys.readouterr().out
-    assert len(list((tmp_path / "pathsampler-demo").glob("*.png"))) == 4
+    assert len(list((tmp_path / "pathsampler-demo").glob("*.png"))) == 5
     assert xr.load_dataset("pathsampler-demo/hat_7_true.nc").effective_sample_size > 18
     assert main(["demo"]) == 1
 

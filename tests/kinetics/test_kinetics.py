@@ -146,11 +146,9 @@ def table(hole):
     return ps.TabulatedPotential(values, (x, y))
 
 
-A, B, WELL = (
-    ps.Ball((-1, 0), 0.2),
-    ps.Ball((1, 0), 0.2),
-    ps.SymbolicPotential("5*(x^2 - 1)^2 + 6*y^2", "x y"),
-)
+A = ps.Ball((-1, 0), 0.2)
+B = ps.Ball((1, 0), 0.2)
+WELL = ps.SymbolicPotential("5*(x^2 - 1)^2 + 6*y^2", "x y")
 
 
 def test_a_current_that_runs_along_missing_data_is_not_trusted():

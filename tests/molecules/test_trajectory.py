@@ -72,10 +72,8 @@ def test_all_atoms_along_a_path(tmp_path):
         *(ps.read_structure(packaged(f"adk_{s}.pdb")) for s in ("closed", "open"))
     )
     frames = ps.reconstruct_atoms(ps.protein_simulation(pair).run(1, seed=0).position[0], pair)
-    x, names = (
-        frames.values,
-        list(zip(frames.residue.values - 1, frames.atom_name.values, strict=True)),
-    )
+    x = frames.values
+    names = list(zip(frames.residue.values - 1, frames.atom_name.values, strict=True))
     first, last = (
         np.array([s.atoms[i][name] for i, name in names]) for s in (pair.start, pair.end)
     )

@@ -71,11 +71,9 @@ def test_the_whole_ensemble_on_the_hat():
 
 @pytest.mark.parametrize("friction", [1.0, [1.0, 4.0, 0.5]])
 def test_a_quadratic_potential_is_exact(friction):
-    stiffness, start, end = (
-        np.array([2.0, 3.0, -0.5]),
-        np.array([0.3, -1, 0]),
-        np.array([1, 0.5, 0.2]),
-    )
+    stiffness = np.array([2.0, 3.0, -0.5])
+    start = np.array([0.3, -1, 0])
+    end = np.array([1, 0.5, 0.2])
     bridge = ps.Bridge(ps.Harmonic(stiffness), start, end, 1, 0.5, friction=friction)
     paths = ps.Simulation(bridge, ps.FreeBridge(), dt=0.002, refiner=ps.Annealing()).run(
         500, seed=0

@@ -122,15 +122,11 @@ def counted(reaction, dt, n_walkers=4000, n_steps=6000):
     rng, mass, kT = np.random.default_rng(0), reaction.mass, reaction.kT
     grid = np.linspace(-2, 2, 4001)
     density = np.exp(-reaction.potential.energy(grid[:, None]) / kT)
-    x, v = (
-        rng.choice(grid, n_walkers, p=density / density.sum()),
-        rng.normal(0, (kT / mass) ** 0.5, n_walkers),
-    )
-    memory, last, left = (
-        np.exp(-reaction.collision_rate * dt),
-        np.zeros(n_walkers),
-        np.zeros(n_walkers),
-    )
+    x = rng.choice(grid, n_walkers, p=density / density.sum())
+    v = rng.normal(0, (kT / mass) ** 0.5, n_walkers)
+    memory = np.exp(-reaction.collision_rate * dt)
+    last = np.zeros(n_walkers)
+    left = np.zeros(n_walkers)
     crossings, durations, burn_in = np.zeros(n_walkers), [], n_steps // 4
     for step in range(n_steps):
         x += dt / 2 * v
@@ -153,10 +149,8 @@ def counted(reaction, dt, n_walkers=4000, n_steps=6000):
 @pytest.mark.parametrize("collision_rate", [0.1, 8.0])
 def test_inertia_matches_plain_dynamics(collision_rate):
     reaction = well(0.3, mass=2.0, collision_rate=collision_rate)
-    paths, (frequency, error, durations) = (
-        run(reaction, 2000, dt=0.05, walkers=300),
-        counted(reaction, 0.05),
-    )
+    paths = run(reaction, 2000, dt=0.05, walkers=300)
+    (frequency, error, durations) = counted(reaction, 0.05)
     assert abs(paths.frequency - frequency) < LIMIT * np.hypot(paths.frequency_error, error)
     spread = np.hypot(
         paths.mean_duration_error, 3 * durations.std() / len(durations) ** 0.5

@@ -21,6 +21,7 @@ from pathsampler.molecules.structure import Structure, spans
 
 MOST_RESIDUES = 10_000
 _TOO_LARGE = "extract the model that you need"
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")  # as grep can leave them
 _RANGE = re.compile(r"(?:([^:]+):)?(-?\d+)(?:-(-?\d+))?")
 
 
@@ -108,7 +109,12 @@ def _lines(path: Path) -> Lines:
     text, numbers, line = [], array.array("q"), ""
     for number, line in numbered_lines(path, _TOO_LARGE):
         # Other characters occur only in remarks.
-        text.append(line.rstrip("\n").encode("ascii", errors="replace").decode())
+        text.append(
+            (_COLOURS.sub("", line) if "\x1b" in line else line)
+            .rstrip("\n")
+            .encode("ascii", errors="replace")
+            .decode()
+        )
         numbers.append(number)
     return Lines(path, text, numbers, line.endswith("\n"))
 
@@ -143,14 +149,10 @@ def _model(path: Path, contents: Contents, index: int) -> Structure | None:
         return None
     order = {name: i for i, name in enumerate(dict.fromkeys(one.chain for one in protein))}
     protein.sort(key=lambda residue: order[residue.chain])
-    alphas, atoms = (
-        [one.alpha for one in protein if one.alpha],
-        [one.heavy_atoms() for one in protein],
-    )
-    x, chain = (
-        np.array([alpha.position for alpha in alphas]),
-        np.array([one.chain for one in protein]),
-    )
+    alphas = [one.alpha for one in protein if one.alpha]
+    atoms = [one.heavy_atoms() for one in protein]
+    x = np.array([alpha.position for alpha in alphas])
+    chain = np.array([one.chain for one in protein])
     number = np.array([alpha.residue for alpha in alphas])
     if not np.isfinite(x).all():
         raise ValueError(f"{path} has a Cα atom whose coordinates are missing or not numbers.")
@@ -195,11 +197,9 @@ def _merged(path: Path, parts: list[Structure]) -> Structure:
         raise ValueError(
             f"The models of {path} overlap, so they are frames and not subunits. Choose one."
         )
-    fresh, used, chain = (
-        free_names({name for part in parts for name in part.chains}),
-        set[str](),
-        [],
-    )
+    fresh = free_names({name for part in parts for name in part.chains})
+    used = set[str]()
+    chain = []
     for part in parts:
         names = {name: next(fresh) if name in used else name for name in part.chains}
         chain += [names[name] for name in part.chain.tolist()]

@@ -87,7 +87,8 @@ class NetworkEvaluator(Evaluator):
             own.near, own.state[1] = np.empty((2 * own.state[0], 3)), 2**62
         return Swept(*out[0], *out[1:])  # type: ignore[call-arg]
 
-    def route(self, start: Array, end: Array) -> Array | None:
+    def direction(self, start: Array, end: Array) -> int:
+        """1 if these are its two structures, in any frame; −1 if in reverse; otherwise 0."""
         ends = np.reshape([start, end], (2, -1, 3))
         for order in (1, -1) if len(self.springs) > 1 else ():
             fitted = [
@@ -95,8 +96,14 @@ class NetworkEvaluator(Evaluator):
                 for ours, theirs in zip(self.ends[::order], ends, strict=True)
             ]
             if np.allclose(fitted, ends, rtol=0, atol=0.5):
-                return upright(self._route[::order], ends)
-        return None
+                return order
+        return 0
+
+    def route(self, start: Array, end: Array) -> Array | None:
+        order = self.direction(start, end)
+        return (
+            upright(self._route[::order], np.reshape([start, end], (2, -1, 3))) if order else None
+        )
 
     @cached_property
     def _route(self) -> Array:

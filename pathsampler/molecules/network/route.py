@@ -72,11 +72,9 @@ def _grown(
     Those that come nearest to the other end are first.
     """
     rng, logits, found = np.random.default_rng(0), np.linspace(-_LOGIT, _LOGIT, _GROWING_STEPS), []
-    kicks, flat, every = (
-        step * np.sqrt(0.02 * np.linspace(0, _HOTTEST, 8))[:, None],
-        ends.reshape(2, -1),
-        40,
-    )
+    kicks = step * np.sqrt(0.02 * np.linspace(0, _HOTTEST, 8))[:, None]
+    flat = ends.reshape(2, -1)
+    every = 40
     for order in (1, -1):
         x, frames = np.tile(flat[::order][0], (8, 1)), []
         velocity = np.zeros(x.shape)

@@ -58,24 +58,18 @@ def _springs(
             r = root(add_scaled(add_scaled(dx * dx, dy, dy), dz, dz))
             inverse, long_a, long_b = 1.0 / r, r - terms[p, 0], r - terms[p, 2]
             pull_a, pull_b = terms[p, 1] * long_a, terms[p, 3] * long_b
-            energy_a, energy_b = (
-                add_scaled(energy_a, pull_a, long_a),
-                add_scaled(energy_b, pull_b, long_b),
-            )
+            energy_a = add_scaled(energy_a, pull_a, long_a)
+            energy_b = add_scaled(energy_b, pull_b, long_b)
             pull_a, pull_b = pull_a * inverse, pull_b * inverse
             slope_a, slope_b = slope_a + pull_a, slope_b + pull_b
             _push(a, j, pull_a, dx, dy, dz)
             _push(b, j, pull_b, dx, dy, dz)
-            ax, ay, az = (
-                add_scaled(ax, pull_a, dx),
-                add_scaled(ay, pull_a, dy),
-                add_scaled(az, pull_a, dz),
-            )
-            bx, by, bz = (
-                add_scaled(bx, pull_b, dx),
-                add_scaled(by, pull_b, dy),
-                add_scaled(bz, pull_b, dz),
-            )
+            ax = add_scaled(ax, pull_a, dx)
+            ay = add_scaled(ay, pull_a, dy)
+            az = add_scaled(az, pull_a, dz)
+            bx = add_scaled(bx, pull_b, dx)
+            by = add_scaled(by, pull_b, dy)
+            bz = add_scaled(bz, pull_b, dz)
         _push(a, i, zero - 1.0, ax, ay, az)
         _push(b, i, zero - 1.0, bx, by, bz)
     for row, total in enumerate((energy_a, energy_b, slope_a, slope_b)):
@@ -130,11 +124,9 @@ def _settle(y: Array, homes: Array) -> None:
         count, reach, homes[i] = 0, 0.0, 0.0
         for measuring in (False, True):
             for k in range(LANES):
-                px, py, pz = (
-                    points[i, 0, k] - homes[i, 0],
-                    points[i, 1, k] - homes[i, 1],
-                    points[i, 2, k] - homes[i, 2],
-                )
+                px = points[i, 0, k] - homes[i, 0]
+                py = points[i, 1, k] - homes[i, 1]
+                pz = points[i, 2, k] - homes[i, 2]
                 if not abs(px) + abs(py) + abs(pz) < _WILD:
                     continue
                 if measuring:
@@ -202,12 +194,10 @@ def sweep(
     """
     prefer_wide_vectors()
     (n_points, dof), (offset, mixing, trace_a, trace_b) = x.shape, constants
-    y, a, b, sums = (
-        _aligned(dof * LANES),
-        _aligned(dof * LANES),
-        _aligned(dof * LANES),
-        _aligned(9 * LANES),
-    )
+    y = _aligned(dof * LANES)
+    a = _aligned(dof * LANES)
+    b = _aligned(dof * LANES)
+    sums = _aligned(9 * LANES)
     totals = sums.reshape(9, LANES)
     for start in range(0, n_points, LANES):
         used = min(LANES, n_points - start)
@@ -228,30 +218,24 @@ def sweep(
         for k in range(used):
             gap = (totals[0, k] - totals[1, k]) / 2 - offset
             totals[6, k] = weights[start + k] if len(weights) else 1 / (1 + np.exp(gap / mixing))
-        share, squares, split_squares = (
-            load8(sums, 6 * LANES),
-            load8(sums, 7 * LANES),
-            load8(sums, 8 * LANES),
-        )
+        share = load8(sums, 6 * LANES)
+        squares = load8(sums, 7 * LANES)
+        split_squares = load8(sums, 8 * LANES)
         for j in range(0, dof * LANES, LANES):
             difference = load8(a, j) - load8(b, j)
             mixed = add_scaled(load8(b, j), share, difference)
-            squares, split_squares = (
-                add_scaled(squares, mixed, mixed),
-                add_scaled(split_squares, difference, difference),
-            )
+            squares = add_scaled(squares, mixed, mixed)
+            split_squares = add_scaled(split_squares, difference, difference)
             store(a, j, mixed)
             store(b, j, difference)
         store(sums, 7 * LANES, squares)
         store(sums, 8 * LANES, split_squares)
 
         for k in range(used):
-            i, p, energy_a, energy_b = (
-                start + k,
-                totals[6, k],
-                totals[0, k] / 2,
-                totals[1, k] / 2 + offset,
-            )
+            i = start + k
+            p = totals[6, k]
+            energy_a = totals[0, k] / 2
+            energy_b = totals[1, k] / 2 + offset
             mixture = min(energy_a, energy_b) - mixing * np.log1p(
                 np.exp(-abs(energy_a - energy_b) / mixing)
             )

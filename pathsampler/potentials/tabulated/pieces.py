@@ -52,10 +52,8 @@ def continued(knots: Array, rows: Array, cell: float, ragged: bool) -> tuple[lis
     `join` must follow, once every axis has been continued.
     """
     offsets = cell * np.concatenate([np.zeros(6), _OUTSIDE, np.full(5, _OUTSIDE[-1])])
-    low, high = (
-        _outside(-knots[::-1], rows[::-1], offsets, ragged),
-        _outside(knots, rows, offsets, ragged),
-    )
+    low = _outside(-knots[::-1], rows[::-1], offsets, ragged)
+    high = _outside(knots, rows, offsets, ragged)
     splines = [knots[0] - offsets[::-1], knots, knots[-1] + offsets]
     return splines, np.concatenate([low[::-1], rows, high])
 

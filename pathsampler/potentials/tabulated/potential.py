@@ -117,10 +117,8 @@ class TabulatedPotential(BuiltIn):
             suspect = table == suspicion[0]
         barrier = None
         if widths.any():
-            raw, table = (
-                table,
-                cleaning.smooth(table, points, periods, widths * np.ones(table.ndim)),
-            )
+            raw = table
+            table = cleaning.smooth(table, points, periods, widths * np.ones(table.ndim))
             barrier = inspection.main_barrier(raw, table, periods)
         table.flags.writeable = False
         self.__attrs_init__(table, tuple(points), names, periods, space, barrier, suspect)  # type: ignore[attr-defined]

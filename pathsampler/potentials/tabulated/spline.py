@@ -99,10 +99,8 @@ def _pack(axes: list[Pieces], strides: np.ndarray, limits: list[list[float]]) ->
 class SplineExpansion:
     def __init__(self, out: Array, dof: int) -> None:
         self.energy, self.gradient = out[:, 0].copy(), out[:, 1 : 1 + dof].copy()
-        self._third, self._hessian = (
-            out[:, 4 : 4 + dof],
-            out[:, 7:].reshape(-1, 3, 3)[:, :dof, :dof],
-        )
+        self._third = out[:, 4 : 4 + dof]
+        self._hessian = out[:, 7:].reshape(-1, 3, 3)[:, :dof, :dof]
 
     @property
     def laplacian(self) -> Array:

@@ -27,10 +27,8 @@ class Modes:
         The slices' own values, and not the continuum's, make the error of a coarse slicing second
         order.
         """
-        angle, coarseness = (
-            np.pi * np.arange(1, n_modes + 1) / (2 * n_modes + 2),
-            self.context.n_steps / (n_modes + 1),
-        )
+        angle = np.pi * np.arange(1, n_modes + 1) / (2 * n_modes + 2)
+        coarseness = self.context.n_steps / (n_modes + 1)
         return ((2 * np.sin(angle) / coarseness) ** 2 / self.context.free_variance)[:, None, None]
 
     def weight(self, n_modes: int) -> float:
@@ -88,9 +86,7 @@ def kick_and_turn(
         for axis in range(amplitudes.shape[2]):
             cosine, reach, recoil = turn[0, n, axis], turn[1, n, axis], turn[2, n, axis]
             for path in range(amplitudes.shape[1]):
-                q, p = (
-                    amplitudes[n, path, axis],
-                    momenta[n, path, axis] - kick * force[n, path, axis],
-                )
+                q = amplitudes[n, path, axis]
+                p = momenta[n, path, axis] - kick * force[n, path, axis]
                 amplitudes[n, path, axis] = cosine * q + reach * p
                 momenta[n, path, axis] = cosine * p - recoil * q

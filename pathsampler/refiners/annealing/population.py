@@ -29,11 +29,7 @@ class Population:
     """``log_mean`` is the logarithm of the mean of exp(−action) over the free bridge, so far."""
 
     def __init__(
-        self,
-        model: Reduction,
-        size: int,
-        rng: np.random.Generator,
-        tick: Callable[[], None],
+        self, model: Reduction, size: int, rng: np.random.Generator, tick: Callable[[], None]
     ) -> None:
         self._model, self._rng, self._tick = model, rng, tick
         context, n_axes = model.context, model.active.shape[1]

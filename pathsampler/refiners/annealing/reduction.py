@@ -63,12 +63,13 @@ class Reduction:
         kT, h = self.context.bridge.kT / strength, self._h
         if self._has_kernels:
             return evaluator_of(self.context).effective_gradient(y, kT)
-        here = self._gradient(y)
-        size = np.sqrt(np.einsum("ni,ni->n", here, here))[:, None] / (0.1 * h) + 1e-300
-        bend = -2 * y.shape[1] * here
-        for step in h * np.eye(y.shape[1]):
-            bend += self._gradient(y + step) + self._gradient(y - step)
-        return 2 * size * (self._gradient(y + here / size) - here) - 2 * kT / h**2 * bend
+        here, total = self._gradient(y), np.zeros(y.shape)
+        for axis, step in enumerate(h * np.eye(y.shape[1])):
+            above, below = self._gradient(y + step), self._gradient(y - step)
+            total += here[:, axis, None] * (above - below) / h - 2 * kT / h**2 * (
+                above + below - 2 * here
+            )
+        return total
 
     @property
     def _h(self) -> float:

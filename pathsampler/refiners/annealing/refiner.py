@@ -18,7 +18,7 @@ from pathsampler.refiners.annealing.reduction import Reduction, reduced
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.dynamics import PathDynamics, acceptance_chance
 
-_SIZE, _COSTLY_SIZE = 384, 96
+_SIZE, _COSTLY_SIZE = 384, 80
 _LAST_STEP, _LAST_LEAPS = 0.3, 4
 
 
@@ -46,7 +46,7 @@ class Annealing(Refiner):
     ----------
     size : int, optional
         Paths in a population while it anneals. Errors fall as its square root. The default is 384
-        for a compiled potential, and 96 for one in Python.
+        for a compiled potential, and 80 for one in Python.
     """
 
     size: int | None = attrs.field(
