@@ -30,13 +30,14 @@ class Context:
     dt : float
         The time step in use.
     n_steps : int
-    free_variance : float, or ndarray of shape (dof,)
-        :math:`2D\,dt`, the variance of a free step along one axis.
+    free_variance : float or ndarray
+        :math:`2D\,dt`, the variance of a free step along one axis; shape (dof,) if D differs.
     action_factor : float
         :math:`D\beta^2/4`, which turns :math:`\int V dt` into the action A.
-    scale : ndarray, shape (dof,)
-        :math:`\sqrt{D_i/D_0}`. Where D differs between the coordinates, `action_factor` holds
-        :math:`D_0`, and each axis's share of V is multiplied by its ``scale**2``.
+    scale : ndarray
+        :math:`\sqrt{D_i/D_0}`, shape (dof,). Where D differs between the coordinates,
+        `action_factor` holds :math:`D_0`, and each axis's share of V is multiplied by its
+        ``scale**2``.
     isotropic : Context
         The same problem in the coordinates ``x / scale``, where D is :math:`D_0` on every axis.
         With a single D, it is this context itself.

@@ -50,8 +50,8 @@ class TrappedPathError(ValueError, RuntimeError):
 
     Attributes
     ----------
-    position : ndarray, shape (dof,)
-        Where it stayed.
+    position : ndarray
+        Shape (dof,). Where it stayed.
     """
 
     def __init__(self, what: str, position: np.ndarray, remedy: str) -> None:

@@ -43,6 +43,7 @@ def test_nested_control_groups(tmp_path, monkeypatch, membership, files):
     assert (_machine.available_bytes(), _machine.usable_cores()) == (1_000_000, 1)
 
 
+@pytest.mark.slow
 def test_reading_and_refusing_under_a_cap_on_the_address_space(tmp_path):
     atom = "ATOM      1  CA  ALA A{:4d}    {:8.3f}   0.000   0.000\n"
     (tmp_path / "small.pdb").write_text("".join(atom.format(i, 3.8 * i) for i in range(5)))

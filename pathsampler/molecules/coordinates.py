@@ -99,8 +99,8 @@ class Dihedral(_Coordinate):
 
     With the three bonds :math:`a`, :math:`b` and :math:`c`,
 
-    .. math:: \phi = \operatorname{atan2}(|b|\, a \cdot (b \times c),\ (a \times b) \cdot (b \times
-    c))
+    .. math:: \phi = \operatorname{atan2}(|b|\, a \cdot (b \times c),\
+              (a \times b) \cdot (b \times c))
 
     Call it on positions of shape (..., dof) or (..., atom, 3), such as ``paths.position``.
 

@@ -59,6 +59,8 @@ class Plan:
     tumbles: bool
     #: The nodes below and above which a leg is sure of its region.
     committed: tuple[float, float]
+    #: Where walkers begin, on each side: shape (2, dof).
+    starts: Array
 
     def generator(self, seed: int, purpose: int, index: int) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64([seed, purpose, index]))
@@ -94,6 +96,7 @@ def plan_for(reaction: Reaction, potential: Potential, method: Shooting, dt: flo
     )
     return Plan(
         committed=(low, high),
+        starts=_starts(reaction, method, ruler),
         reaction=reaction,
         potential=potential,
         ruler=ruler,
@@ -106,6 +109,16 @@ def plan_for(reaction: Reaction, potential: Potential, method: Shooting, dt: flo
         tumbles=tumbles
         and all(_is_free(reaction, f) for f in (ruler, reaction.reactant, reaction.product)),
     )
+
+
+def _starts(reaction: Reaction, method: Shooting, ruler: Ruler) -> Array:
+    """The regions' points; or, if the coordinate knows a route, its images beside the window."""
+    route = getattr(method.coordinate, "route", None)
+    if not (ruler.windowed and isinstance(route, np.ndarray)):
+        return anchors(reaction)
+    s, last = ruler(route), ruler.n_nodes - 1
+    beside = [-last if end < 0 else 2 * last for end in ruler.ends]
+    return route[np.abs(s[:, None] - beside).argmin(axis=0)]
 
 
 def _is_free(reaction: Reaction, function: Callable[[Array], Any]) -> bool:

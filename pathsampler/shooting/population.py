@@ -34,7 +34,7 @@ def equilibrate(
     effort, rng = plan.effort, plan.generator(seed, 0, index)
     # Populations begin unalike, so that whatever fails to mix shows as their disagreement.
     from_product = (np.arange(effort.walkers) % 3 == 1) ^ bool(index % 2)
-    starts = anchors(plan.reaction)[from_product.astype(int)]
+    starts = plan.starts[from_product.astype(int)]
     walkers = Walkers(plan, starts, 1 / (plan.heating * plan.reaction.kT), rng, tick)
     walkers.wall = _HOT_WALL
     walkers.warm_up()
@@ -75,7 +75,7 @@ def _sample(walkers: Walkers, plan: Plan) -> dict[str, np.ndarray]:
 def _herd(walkers: Walkers, plan: Plan) -> None:
     """Stiffen the walls round a window until the walkers have climbed into it."""
     last = plan.ruler.n_nodes - 1
-    walkers.wall = 10 / max(end**2 for end in plan.ruler.ends)
+    walkers.wall = 10 / np.square(walkers.s).max()
     for _ in range(200):
         if np.mean(np.abs(walkers.s - last / 2) < last / 2 + 1) > 0.8:
             return

@@ -123,6 +123,7 @@ def test_info(file, status, words, capsys):
     assert all(word in printed for word in words)
 
 
+@pytest.mark.slow
 def test_demo(tmp_path, capsys):
     assert main(["demo", "--paths", "20"]) == 0
     assert "mueller_AB    0.053" in capsys.readouterr().out

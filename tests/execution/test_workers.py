@@ -102,6 +102,7 @@ def test_what_cannot_travel_is_explained(pool):
         simulation(observers=[observer]).run(5, executor=pool)
 
 
+@pytest.mark.slow
 def test_killed_dask_workers_cost_only_time(client, expected, tmp_path):
     class Fatal(ps.Observer):
         """Kills two workers, once each, so that even the job's own copies are lost."""

@@ -151,6 +151,7 @@ B = ps.Ball((1, 0), 0.2)
 WELL = ps.SymbolicPotential("5*(x^2 - 1)^2 + 6*y^2", "x y")
 
 
+@pytest.mark.slow
 def test_a_current_that_runs_along_missing_data_is_not_trusted():
     with pytest.warns(ps.SamplingWarning, match="beside unsampled cells"):
         ps.solve_kinetics(ps.Reaction(table(slice(11)), A, B, 1, friction=1))

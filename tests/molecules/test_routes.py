@@ -18,6 +18,7 @@ def backward(pair):
     return ps.pair_structures(pair.end, pair.start)
 
 
+@pytest.mark.slow
 def test_the_route_is_the_same_both_ways_and_passes_the_saddle():
     there, back = (ps.protein_simulation(pair) for pair in (BENT, backward(BENT)))
     routes = [s.context.prepared(s.drift).images for s in (there, back)]

@@ -84,6 +84,7 @@ def test_a_quadratic_potential_is_exact(friction):
     assert float(paths.log_transition_density) == pytest.approx(density.sum(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_every_periodic_copy():
     ring = ps.SymbolicPotential("cos(x)", "x", periodic={"x": 2 * np.pi})
     bridge = ps.Bridge(ring, 0, 2.9, 2, 1, friction=1, images="all")
@@ -123,6 +124,7 @@ def test_chains_that_miss_a_channel_are_not_called_reliable():
     assert ps.diagnose(paths).verdict == "unreliable"
 
 
+@pytest.mark.slow
 def test_even_weights_that_miss_a_channel_are_not_called_reliable():
     ring = simulation("ring_4", ps.ExactGrid())
     blocked = ps.SymbolicPotential(f"{RING} + 3*exp(-8*x^2 - 8*(y + 1)^2)", "x y")

@@ -14,7 +14,6 @@ def refined(bridge, drift, dt, n_paths, **options):
 @pytest.mark.parametrize(
     ("name", "n"),
     [
-        ("mueller_AC", 200),
         ("hat_7", 200),
         *(pytest.param(k, 600, marks=pytest.mark.slow) for k in EXACT),
     ],
@@ -29,6 +28,7 @@ def test_the_papers_paths_become_the_true_ones(name, n):
     np.testing.assert_allclose(paths.mean_path, paths.position.mean("path"), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_swapping_the_ends_reverses_time():
     case = EXACT["mueller_AC"]
     paths = refined(bridge_of(case).reversed(), ps.Guided(), case["dt"], 150)

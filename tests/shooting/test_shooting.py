@@ -44,6 +44,7 @@ def test_two_channels(hot):
     assert hot.n_forces > 16 * 300 * 10
 
 
+@pytest.mark.slow
 def test_equal_weights_fail(monkeypatch):
     """With every shot kept and counted alike, long paths are drawn too often."""
     from pathsampler.samplers import shots
@@ -65,6 +66,7 @@ def test_a_barrier_of_40_kT(coordinate):
     assert paths.rate_error < 0.3 * paths.rate
 
 
+@pytest.mark.slow
 def test_both_ways_round_a_circle():
     ring = ps.SymbolicPotential(
         "2*cos(2*x) + 0.4*sin(x) + 0.3*cos(x)", "x", periodic={"x": 2 * np.pi}
@@ -147,6 +149,7 @@ def counted(reaction, dt, n_walkers=4000, n_steps=6000):
 
 
 @pytest.mark.parametrize("collision_rate", [0.1, 8.0])
+@pytest.mark.slow
 def test_inertia_matches_plain_dynamics(collision_rate):
     reaction = well(0.3, mass=2.0, collision_rate=collision_rate)
     paths = run(reaction, 2000, dt=0.05, walkers=300)
@@ -175,6 +178,7 @@ def test_joined_runs_keep_their_populations_apart(hot):
         ({}, 7, 0.07),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_ensemble_is_not_called_reliable(options, spring, dt):
     potential = ps.SymbolicPotential(f"(x^2 - 1)^2 + 0.15*x + {spring}*(y - 0.1*x)^2", "x y")
     ends = (ps.Region(lambda x, s=s: s * x[..., 0] > 0.8, (s, 0.1 * s)) for s in (-1, 1))

@@ -101,6 +101,7 @@ def store_from_threads(directory):
         assert all(threads.map(one, range(24)))
 
 
+@pytest.mark.slow
 def test_threads_store_different_files_at_once(tmp_path):
     code = f"import sys, {__name__} as t; t.store_from_threads(sys.argv[1])"
     subprocess.run(

@@ -78,6 +78,7 @@ def test_extending_500_paths_to_1000(output, paper_paths):
 
 @settings(max_examples=12)
 @given(attempts=st.lists(st.tuples(st.integers(1, 140), st.integers(0, 4)), max_size=4))
+@pytest.mark.slow
 def test_any_pattern_of_interruption_and_extension(attempts, tmp_path_factory, expected):
     output = tmp_path_factory.mktemp("run") / "paths.nc"
     for n_paths, n_blocks in sorted(attempts):

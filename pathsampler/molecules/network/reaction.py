@@ -34,6 +34,12 @@ class Strain:
     def gradient(self, x: Array) -> Array:
         return self._evaluator.swept(x, split=True).split
 
+    @property
+    def route(self) -> Array:
+        """Walkers begin on it. Dragged to the ridge from a far structure, they would crumple."""
+        ends = self.network.start.coordinates, self.network.end.coordinates
+        return np.asarray(self._evaluator.route(*(x.ravel() for x in ends)))
+
 
 @attrs.frozen(eq=False)
 class _Near:
@@ -58,9 +64,12 @@ def protein_reaction(
     network: MixedElasticNetwork, kT: float, method: Shooting
 ) -> tuple[Reaction, Shooting]:
     """The reaction between the two structures, and `method` with its open choices filled in."""
+    if own_evaluator(network) is None:
+        raise ValueError(
+            "This network has an energy of its own. Give it a Reaction and a coordinate yourself."
+        )
     strain, ends = Strain(network), np.array([network.start.coordinates, network.end.coordinates])
-    route = np.asarray(strain._evaluator.route(*ends.reshape(2, -1)))
-    values, energy = strain(route), network.energy(route)
+    values, energy = strain(strain.route), network.energy(strain.route)
     top, extremes = int(energy.argmax()), values[[0, -1]]
     ridge = values[top]
     half = min(_HALF_WINDOW * network.mixing, 0.3 * np.abs(extremes - ridge).min())

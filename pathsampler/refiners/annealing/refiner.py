@@ -29,8 +29,8 @@ class Annealing(Refiner):
     Populations of paths begin as free bridges whose slowest modes are widened to reach every
     channel. The potential is then raised from 0 to its full strength λ = 1,
 
-    .. math:: A_\lambda = \frac{D\beta^2}{4} \int (\lambda^2 |\nabla U|^2 - 2kT\lambda\,\Delta U)\,
-    dt
+    .. math:: A_\lambda = \frac{D\beta^2}{4} \int
+              (\lambda^2 |\nabla U|^2 - 2kT\lambda\,\Delta U)\, dt
 
     with reweighting, resampling and Hamiltonian moves. The product of the mean weights is a
     population's estimate of the transition density, and is the weight of its paths. The stages, the
