@@ -129,14 +129,16 @@ def write_result(
 
 
 def keep_additions(old: Path, new: Path) -> None:
-    """Copy what a user added to `old` into its extension. New paths have no value in it: NaN."""
+    """Copy what a user added to `old` into its extension. New paths get NaN, or empty text."""
     import netCDF4
 
     with _open(old) as before, _open(new) as after:
         added = before.drop_vars(
             [k for k in before.variables if k in after.variables and k != "path"]
         )
-        added = added.compute().reindex(path=after["path"].values).drop_vars("path").drop_encoding()
+        blanks = {name: "" for name, one in added.variables.items() if one.dtype.kind in "OU"}
+        added = added.compute().reindex(path=after["path"].values, fill_value=blanks)
+        added = added.drop_vars("path").drop_encoding()
         added.attrs = {k: v for k, v in before.attrs.items() if k not in after.attrs}
         notes = {
             name: {k: v for k, v in before[name].attrs.items() if k not in after[name].attrs}
