@@ -13,7 +13,7 @@ from pathsampler.shooting.volley import FLYING, PRODUCT, Arrival, Volley
 
 _POINTS_PER_PATH = 600  # that observers see, on a typical path, where it has more steps
 _MOST_NUMBERS = 1_000_000  # kept of a leg; a longer one is thinned by half
-_MOST_FRUITLESS = 200_000  # shots in a row
+_MOST_FRUITLESS = 400  # volleys in a row
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -122,10 +122,10 @@ class Harvest:
 
     def _refill(self, n_paths: int) -> None:
         target, plan, fired = self._target, self._plan, self.volley.n_shots
-        if fired - max(self._found, default=0) > _MOST_FRUITLESS:
+        if fired - max(self._found, default=0) > (most := _MOST_FRUITLESS * plan.effort.width):
             raise ValueError(
-                f"None of {_MOST_FRUITLESS:,} shots joined the regions, so the coordinate does "
-                "not find the barrier. Give one that does."
+                f"None of {most:,} shots joined the regions, so the coordinate does "
+                "not find the barrier. Give one that does, or raise walkers."
             )
         # Shots in flight are mostly the long ones, so fire few more than the paths still wanted.
         room = min(

@@ -93,7 +93,7 @@ def test_coordinates_ignore_rigid_motion_and_know_their_gradient(seed, coordinat
 @quietly
 def test_results_are_stored_plotted_and_written(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        plan, "_COSTLY", plan._COSTLY._replace(leaps=20, cold_moves=12, pilot_shots=15)
+        plan, "_COSTLY", plan._COSTLY._replace(hot_moves=10, cold_moves=12, pilot_shots=30)
     )
     reaction, phi, psi = alanine(600)
     simulation = ps.Simulation(

@@ -39,7 +39,8 @@ def assert_matches(paths, case, backward=False):
 )
 def test_the_reference_cases(name, n):
     reaction = reaction_of(name)
-    paths = run(reaction, n)
+    # Long paths leave a region within one frame, which biases a time average that so many resolve.
+    paths = run(reaction, n, n_frames=401 if (name, n) == ("three_hole_cold", 20_000) else 101)
     assert_matches(paths, REACTIONS[name])
     assert ps.diagnose(paths).reliable
     x = paths.position.values
