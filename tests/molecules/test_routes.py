@@ -80,7 +80,9 @@ def test_the_verdict_names_only_what_works():
 def test_a_run_of_format_1_resumes_with_its_own_drift(tmp_path):
     stored = xr.load_dataset(DATA / "protein_1.nc")
     (tmp_path / "paths.nc").write_bytes((DATA / "protein_1.nc").read_bytes())
-    simulation = ps.protein_simulation(BENT, n_frames=6)
+    # Its own ends, since another processor may round the superposition differently.
+    ends = (ps.Structure(x) for x in stored.position.values[0, [0, -1]])
+    simulation = ps.protein_simulation(ps.StructurePair(*ends, ""), n_frames=6)
     with simulation.run(3, output=tmp_path / "paths.nc", resume=True) as paths:
         assert paths.attrs["drift"] == "Guided()"
         guided = attrs.evolve(simulation, drift=ps.Guided(), dt=stored.attrs["dt"]).run(3, seed=0)
