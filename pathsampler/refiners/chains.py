@@ -14,12 +14,13 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
+from pathsampler._metropolis import acceptance_chance
 from pathsampler._validate import Array
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise
 from pathsampler.refiners import convergence
-from pathsampler.refiners.dynamics import PathDynamics, acceptance_chance, interpolate
+from pathsampler.refiners.dynamics import PathDynamics, interpolate
 
 _ACCEPTANCE = 0.85
 _LONGEST_STEP = 1.2  # the modes have frequencies near 1

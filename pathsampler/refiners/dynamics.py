@@ -63,11 +63,6 @@ class PathDynamics:
         return x, action, _squares(p) / (2 * s**2) + self._brownian(x) + action - before
 
 
-def acceptance_chance(change: Array) -> Array:
-    """Metropolis's rule. A trajectory that diverges is rejected, which leaves the target intact."""
-    return np.where(np.isfinite(change), np.exp(-np.maximum(change, 0.0)), 0.0)
-
-
 def interpolate(coarse: Array, stride: int) -> Array:
     """Linear between slices, without the last: shape (m + 1, n, dof) to (m · stride, n, dof)."""
     ramp = (np.arange(stride) / stride)[:, None, None]

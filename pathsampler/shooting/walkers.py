@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler._compile import kernel
+from pathsampler._metropolis import acceptance_chance
 from pathsampler._rigid import superpose
 from pathsampler._validate import Array
 from pathsampler.reaction import anchors
@@ -57,8 +58,7 @@ class Walkers:
 
         energy = plan.potential.energy(x)
         change = self.beta * energy - self.log_bias(s) + _kinetic(momentum) - before
-        # A trajectory that diverges is rejected like any other, which leaves the target intact.
-        chance = np.where(np.isfinite(change), np.exp(-np.maximum(change, 0.0)), 0.0)
+        chance = acceptance_chance(change)
         taken = rng.random(len(x)) < chance
         if plan.intact:
             taken &= plan.intact(x)

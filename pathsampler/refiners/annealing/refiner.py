@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from pathsampler import _validate
+from pathsampler._metropolis import acceptance_chance
 from pathsampler._validate import Array
 from pathsampler.bridge import straight_line
 from pathsampler.context import Context
@@ -16,7 +17,7 @@ from pathsampler.refiners.annealing.modes import Modes
 from pathsampler.refiners.annealing.population import Population
 from pathsampler.refiners.annealing.reduction import Reduction, reduced
 from pathsampler.refiners.base import Refiner
-from pathsampler.refiners.dynamics import PathDynamics, acceptance_chance
+from pathsampler.refiners.dynamics import PathDynamics
 
 _SIZE, _COSTLY_SIZE = 384, 80
 _LAST_STEP, _LAST_LEAPS = 0.3, 4
