@@ -10,7 +10,6 @@ from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
 from pathsampler.analysis.verdict import Diagnosis, diagnose
 from pathsampler.analysis.weights import resample, weighted_statistics
-from pathsampler.bridge import Bridge
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
 from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
@@ -20,19 +19,11 @@ from pathsampler.drifts.line import BarrierCrossing, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.effective import EffectivePotential
+from pathsampler.engines.openmm import OpenMMPotential
 from pathsampler.errors import NonFinitePathError, SamplingWarning, TrappedPathError
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
-from pathsampler.molecules.coordinates import Dihedral, Distance
-from pathsampler.molecules.defaults import protein_simulation
-from pathsampler.molecules.files.reading import read_structure
-from pathsampler.molecules.force_field import OpenMMPotential
-from pathsampler.molecules.network.potentials import ElasticNetwork, MixedElasticNetwork
-from pathsampler.molecules.pairing import StructurePair, pair_structures
-from pathsampler.molecules.reconstruction import reconstruct_atoms
-from pathsampler.molecules.structure import Structure, rmsd
-from pathsampler.molecules.trajectory import write_trajectory
 from pathsampler.noise import Noise
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer, Stretch
@@ -45,13 +36,22 @@ from pathsampler.potentials.models import DoubleWell, MexicanHat, MuellerBrown
 from pathsampler.potentials.space import Space
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
-from pathsampler.reaction import Reaction
+from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.geometric import Dihedral, Distance
+from pathsampler.problems.reaction import Reaction
+from pathsampler.problems.regions import Ball, Region
+from pathsampler.proteins.defaults import protein_simulation
+from pathsampler.proteins.potentials import ElasticNetwork, MixedElasticNetwork
 from pathsampler.refiners.annealing.refiner import Annealing
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
-from pathsampler.regions import Ball, Region
 from pathsampler.shooting.method import Shooting
 from pathsampler.simulation import Simulation
+from pathsampler.structures.formats.reading import read_structure
+from pathsampler.structures.pairing import StructurePair, pair_structures
+from pathsampler.structures.reconstruction import reconstruct_atoms
+from pathsampler.structures.structure import Structure, rmsd
+from pathsampler.structures.trajectory import write_trajectory
 from pathsampler.surfaces.reading import read_surface
 
 __all__ = [

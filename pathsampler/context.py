@@ -6,12 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.bridge import Bridge, straight_line
+from pathsampler._support import Array
 from pathsampler.effective import EffectivePotential, evaluator_near, using
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.prepare import prepared
 from pathsampler.potentials.scaled import Anisotropic, scaled
+from pathsampler.problems.bridge import Bridge, straight_line
 
 _PREPARING = threading.RLock()
 

@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.base import Potential, is_analytic, offered
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import node_sum, pointwise
@@ -34,12 +33,12 @@ class EffectivePotential:
     """
 
     potential: Potential
-    kT: float = attrs.field(converter=_validate.field(_validate.positive))
+    kT: float = attrs.field(converter=validate.field(validate.positive))
     method: str = "auto"
     _ready: Evaluator | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        _validate.instance(self.potential, Potential, "potential", "MuellerBrown()")
+        validate.instance(self.potential, Potential, "potential", "MuellerBrown()")
         if self.method not in _METHODS:
             raise ValueError(f"method must be one of {_METHODS}; got {self.method!r}.")
         if self.method == "analytic" and not is_analytic(offered(self.potential)):

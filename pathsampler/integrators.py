@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import attrs
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._rigid import own_axes
-from pathsampler._validate import Array
-from pathsampler.bridge import Bridge
+from pathsampler._support import Array
+from pathsampler._support.rigid import own_axes
 from pathsampler.potentials.space import AtomSpace, space_of
+from pathsampler.problems.bridge import Bridge
 
 
 def stream_states(seed: int, paths: Sequence[int], purpose: int = 0) -> np.ndarray:
@@ -47,7 +47,7 @@ class Noise:
         return self._draw(1, count, normal=False)[0]
 
     def _draw(self, rows: int, width: int, normal: bool) -> Array:
-        from pathsampler._streams import fill  # imports Numba
+        from pathsampler._support.streams import fill  # imports Numba
 
         noise = np.empty((rows, len(self._states), width))
         fill(self._states, noise, int(normal))

@@ -3,12 +3,12 @@
 from functools import cached_property
 from typing import Any
 
-from pathsampler.bridge import Bridge
 from pathsampler.context import Context
 from pathsampler.effective import EffectivePotential
 from pathsampler.potentials.base import offered
 from pathsampler.potentials.prepare import evaluator_for, prepared
-from pathsampler.reaction import Reaction, anchors
+from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.reaction import Reaction, anchors
 
 _OF_THE_DYNAMICS = ("effective", "action_factor", "free_variance", "scale")
 

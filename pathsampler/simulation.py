@@ -7,16 +7,14 @@ import os
 import secrets
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._machine import usable_cores
-from pathsampler._validate import Array
-from pathsampler.bridge import Bridge
+from pathsampler._support import Array, validate, xr
+from pathsampler._support.machine import usable_cores
 from pathsampler.checks.registry import findings
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
@@ -29,6 +27,7 @@ from pathsampler.integrators import EulerMaruyama, Integrator
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer
 from pathsampler.observers.frames import MeanPath
+from pathsampler.problems.bridge import Bridge
 from pathsampler.refiners.base import Refiner
 from pathsampler.samplers.base import Sampler
 from pathsampler.samplers.choose import builder_for
@@ -40,13 +39,10 @@ from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.store import Store
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 
 def _observers(value: Any) -> tuple[Observer, ...]:
     given = value if np.iterable(value) and not isinstance(value, str) else [value]
-    return tuple(_validate.instance(one, Observer, "observers", "[Energy()]") for one in given)
+    return tuple(validate.instance(one, Observer, "observers", "[Energy()]") for one in given)
 
 
 def _default_observers(simulation: "Simulation") -> tuple[Observer, ...]:
@@ -91,7 +87,7 @@ class Simulation:
 
     bridge: Any
     drift: Any
-    dt: float = attrs.field(kw_only=True, converter=_validate.field(_validate.positive))
+    dt: float = attrs.field(kw_only=True, converter=validate.field(validate.positive))
     integrator: Integrator = attrs.field(kw_only=True, default=EulerMaruyama())
     observers: tuple[Observer, ...] = attrs.field(
         kw_only=True,
@@ -101,24 +97,24 @@ class Simulation:
     effective_potential: EffectivePotential | None = attrs.field(kw_only=True, default=None)
     refiner: Refiner | None = attrs.field(kw_only=True, default=None)
     n_frames: int = attrs.field(
-        kw_only=True, default=101, converter=_validate.field(_validate.count, 2)
+        kw_only=True, default=101, converter=validate.field(validate.count, 2)
     )
     block_size: int | None = attrs.field(
-        kw_only=True, default=None, converter=_validate.field(_validate.optional(_validate.count))
+        kw_only=True, default=None, converter=validate.field(validate.optional(validate.count))
     )
 
     def __attrs_post_init__(self) -> None:
         builder_for(self.bridge, self.drift)
-        _validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
+        validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
         if self.refiner is not None:
-            _validate.instance(self.refiner, Refiner, "refiner", "PathHMC()")
+            validate.instance(self.refiner, Refiner, "refiner", "PathHMC()")
             if (self.block_size or math.inf) < (least := self.refiner.least_group_size):
                 raise ValueError(
                     f"block_size must be {least} or more for {type(self.refiner).__name__}."
                 )
         if (effective := self.effective_potential) is not None:
             example = "EffectivePotential(potential, kT)"
-            _validate.instance(effective, EffectivePotential, "effective_potential", example)
+            validate.instance(effective, EffectivePotential, "effective_potential", example)
             ours = self.bridge.potential
             same = effective.potential is ours or alike(effective.potential, ours)
             if not same or effective.kT != self.bridge.kT:
@@ -140,10 +136,10 @@ class Simulation:
 
     def drift_at(self, x: ArrayLike, time_left: float) -> Array:
         """Evaluate the drift b(x, τ): shape (..., dof) to (..., dof)."""
-        _validate.instance(self.bridge, Bridge, "For drift_at, the problem", "Bridge(...)")
-        points = _validate.points(x, self.bridge.dof)
+        validate.instance(self.bridge, Bridge, "For drift_at, the problem", "Bridge(...)")
+        points = validate.points(x, self.bridge.dof)
         flat = np.ascontiguousarray(points.reshape(-1, self.bridge.dof))
-        time_left = _validate.positive(time_left, "time_left")
+        time_left = validate.positive(time_left, "time_left")
         return np.reshape(self.drift.drift(flat, time_left, self.context), points.shape)
 
     def run(
@@ -198,9 +194,9 @@ class Simulation:
         SamplingWarning
             If the step is too long, the refiner has not converged, or paths leave a table.
         """
-        n_paths = _validate.count(n_paths, "n_paths")
-        seed = None if seed is None else _validate.count(seed, "seed", 0)
-        workers = None if workers is None else _validate.count(workers, "workers")
+        n_paths = validate.count(n_paths, "n_paths")
+        seed = None if seed is None else validate.count(seed, "seed", 0)
+        workers = None if workers is None else validate.count(workers, "workers")
         if not (isinstance(executor, concurrent.futures.Executor | None) or is_dask(executor)):
             raise TypeError(
                 "executor must be a dask.distributed.Client or a concurrent.futures.Executor; got "

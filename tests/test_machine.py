@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from pathsampler import _machine
+from pathsampler._support import machine
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these limits are Linux's")
 
@@ -38,9 +38,9 @@ def test_nested_control_groups(tmp_path, monkeypatch, membership, files):
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(_machine, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(_machine, "_MEMBERSHIP", tmp_path / "membership")
-    assert (_machine.available_bytes(), _machine.usable_cores()) == (1_000_000, 1)
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    assert (machine.available_bytes(), machine.usable_cores()) == (1_000_000, 1)
 
 
 @pytest.mark.slow

@@ -1,17 +1,14 @@
 """Sorting paths by the route that they take."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import per_path, usable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def classify(paths: "xr.Dataset", rule: Callable[[Array], Any]) -> "xr.DataArray":
@@ -27,8 +24,6 @@ def classify(paths: "xr.Dataset", rule: Callable[[Array], Any]) -> "xr.DataArray
     -------
     xarray.DataArray, shape (path,)
     """
-    import xarray as xr
-
     paths = usable(paths)
     labels = np.array([rule(x) for _, chunk in path_chunks(paths["position"]) for x in chunk])
     if labels.ndim != 1 or labels.dtype.kind == "O":
@@ -53,8 +48,6 @@ def channel_fractions(paths: "xr.Dataset", channels: Any, *, weighted: bool = Tr
     xarray.Dataset
         ``count``, ``fraction`` and ``fraction_error`` along ``channel``.
     """
-    import xarray as xr
-
     paths = usable(paths)
     labels = classify(paths, channels) if callable(channels) else channels
     labels = per_path(paths, labels, "channels").values

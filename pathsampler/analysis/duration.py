@@ -1,20 +1,17 @@
 """Choosing the duration: long enough for the potential to steer, short enough not to wait."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler.bridge import Bridge
+from pathsampler._support import validate, xr
 from pathsampler.checks.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.errors import warn
 from pathsampler.observers.action import Action, PathWeight
+from pathsampler.problems.bridge import Bridge
 from pathsampler.simulation import Simulation
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _BEST_WAITING = 0.5  # a path at constant speed has 0.2
 
@@ -41,10 +38,8 @@ def scan_duration(
         ``log_transition_density``, and the ``drive_ratio`` and ``waiting_fraction`` of
         `diagnose`.
     """
-    import xarray as xr
-
-    _validate.instance(simulation.bridge, Bridge, "The simulation's problem", "one with a duration")
-    times = np.atleast_1d(_validate.finite_array(durations, "durations"))
+    validate.instance(simulation.bridge, Bridge, "The simulation's problem", "one with a duration")
+    times = np.atleast_1d(validate.finite_array(durations, "durations"))
     if times.ndim != 1 or not times.size or (times <= 0).any():
         raise ValueError("durations must be a list of positive numbers.")
     rows = []

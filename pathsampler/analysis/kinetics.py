@@ -1,24 +1,21 @@
 """solve_kinetics."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._libraries import one_thread_per_library
+from pathsampler._support import validate, xr
+from pathsampler._support.libraries import one_thread_per_library
 from pathsampler._version import __version__
 from pathsampler.checks import grid
 from pathsampler.errors import warn
 from pathsampler.kinetics.solution import Solution, filled, solved
 from pathsampler.potentials.space import XYZ, space_of
-from pathsampler.reaction import Reaction
+from pathsampler.problems.reaction import Reaction
 from pathsampler.results.frames import labelled, point_coordinates
 from pathsampler.samplers.reactive import ReactiveSampler, rate_labels, with_errors
 from pathsampler.storage.describe import label
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def solve_kinetics(
@@ -64,15 +61,13 @@ def solve_kinetics(
         If the grid is too coarse, the rate depends much on the regions' size, or the current runs
         along the edge of the data.
     """
-    _validate.instance(
-        reaction, Reaction, "reaction", "Reaction(potential, reactant, product, ...)"
-    )
+    validate.instance(reaction, Reaction, "reaction", "Reaction(potential, reactant, product, ...)")
     spacing = (
-        None if spacing is None else _validate.positive_per_axis(spacing, "spacing", reaction.dof)
+        None if spacing is None else validate.positive_per_axis(spacing, "spacing", reaction.dof)
     )
     with one_thread_per_library():
         kinetics = as_dataset(
-            solved(reaction, box, spacing, _validate.count(max_bytes, "max_bytes", 2**20))
+            solved(reaction, box, spacing, validate.count(max_bytes, "max_bytes", 2**20))
         )
     for finding in grid.judge(kinetics):
         if finding.warns and finding.advice:
@@ -81,8 +76,6 @@ def solve_kinetics(
 
 
 def as_dataset(solution: Solution) -> "xr.Dataset":
-    import xarray as xr
-
     reaction, committor = solution.reaction, solution.committor
     scan, space = committor.network.scan, space_of(reaction.potential)
     names = space.variables or XYZ[: reaction.dof]

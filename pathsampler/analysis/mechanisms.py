@@ -1,15 +1,11 @@
 """Finding a reaction's channels from its current."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler import _flood
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood, xr
 from pathsampler.analysis.channels import classify
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _DIP = 2 / 3
 
@@ -80,7 +76,7 @@ class _Grid:
 
 def _divide_surface(grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
     """The cells where the committor passes ½, and for each, which is its channel's peak."""
-    q, beside = grid.committor.ravel(), _flood.neighbours(grid.committor.shape, grid.wraps.tolist())
+    q, beside = grid.committor.ravel(), flood.neighbours(grid.committor.shape, grid.wraps.tolist())
     crossing = (
         (q < 0.5) & ((q[beside] >= 0.5) & (beside >= 0)).any(axis=1) & (grid.current.ravel() > 0)
     )
@@ -88,5 +84,5 @@ def _divide_surface(grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
     height = -np.log(grid.current.ravel()[crossing])
     near = grid.tree(cells).query(cells, 3 ** cells.shape[1], distance_upper_bound=2.1)[1]
     near = np.ascontiguousarray(np.where(near < len(cells), near, -1))
-    peaks = np.flatnonzero(_flood.depths(height, near) > -np.log(_DIP))
-    return cells, _flood.levels(height, near, peaks)[1]
+    peaks = np.flatnonzero(flood.depths(height, near) > -np.log(_DIP))
+    return cells, flood.levels(height, near, peaks)[1]

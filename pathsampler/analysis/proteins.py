@@ -1,19 +1,16 @@
 """Measures of a protein's paths."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler._chain import closest_pairs
-from pathsampler._rigid import superpose
-from pathsampler._validate import Array
-from pathsampler.molecules.structure import rmsd
+from pathsampler._support import Array, xr
+from pathsampler._support.chain import closest_pairs
+from pathsampler._support.rigid import superpose
 from pathsampler.results.frames import pinned_ends
 from pathsampler.results.proteins import bond_excess, is_protein
 from pathsampler.results.selection import usable
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler.structures.structure import rmsd
 
 _CONTACT = 8.0  # Å
 _STRETCH = 1.2  # a contact holds up to this multiple of its native length
@@ -38,7 +35,6 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
         With dimension (atom,): ``displacement`` from start to end, and ``spread``, the RMS
         distance from the mean path at half time.
     """
-    import xarray as xr
     from scipy.spatial import KDTree
 
     paths = usable(paths)

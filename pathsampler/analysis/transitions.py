@@ -2,19 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate, xr
 from pathsampler.analysis.weights import Weights, path_weights, statistics
 from pathsampler.potentials.space import lower_edges, wrapped
 from pathsampler.results.frames import labelled, path_chunks, recorded_space, variable_attributes
 from pathsampler.results.selection import per_path, usable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def transition_path_times(
@@ -35,8 +31,6 @@ def transition_path_times(
     -------
     xarray.DataArray, shape (path,)
     """
-    import xarray as xr
-
     paths = usable(paths)
     time, durations = paths["time"].values, np.empty(paths.sizes["path"])
     frames = np.arange(len(time))
@@ -93,11 +87,9 @@ def path_density(
     xarray.DataArray
         With a dimension ``x0``, ``x1``, … for each coordinate, labelled by the bins' centres.
     """
-    import xarray as xr
-
     paths = usable(paths)
     position, weights = paths["position"], path_weights(paths, weighted).values
-    bins = _validate.count(bins, "bins")
+    bins = validate.count(bins, "bins")
     dof = position.size // (len(position) * paths.sizes.get("time", 1))
     chosen = list(range(min(dof, 2))) if dofs is None else np.atleast_1d(dofs).tolist()
     if not 1 <= len(set(chosen)) == len(chosen) <= 3 or not set(chosen) <= set(range(dof)):

@@ -1,15 +1,12 @@
 """Whether a result is the true ensemble, and what to do if it is not."""
 
 import textwrap
-from typing import TYPE_CHECKING
 
 import attrs
 
+from pathsampler._support import xr
 from pathsampler.checks.registry import findings
 from pathsampler.results.selection import usable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen(repr=False)

@@ -1,11 +1,10 @@
 """Estimates over the true ensemble, from weighted paths."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate, xr
 from pathsampler.errors import warn
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import per_path, usable
@@ -19,9 +18,6 @@ from pathsampler.results.weights import (
     worth,
 )
 from pathsampler.samplers.reactive import rate_labels
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 #: Below this effective sample size, an estimate and its standard error are both unreliable.
 FEWEST_EFFECTIVE = 30
@@ -97,8 +93,6 @@ def weighted_statistics(
 
 
 def statistics(values: "xr.DataArray", weighting: Weights) -> "xr.Dataset":
-    import xarray as xr
-
     weights, family = weighting
 
     def total(w: Array, function: Any) -> Any:
@@ -155,7 +149,7 @@ def resample(
     """
     paths = usable(paths)
     weights = path_weights(paths).values
-    n = len(weights) if n_paths is None else _validate.count(n_paths, "n_paths")
+    n = len(weights) if n_paths is None else validate.count(n_paths, "n_paths")
     rng = np.random.default_rng(seed)
     chosen = rng.permutation(systematic(weights, n, rng.random()))
     kept = rate_labels("1")  # a reaction's rates are not the sample's own

@@ -12,18 +12,14 @@ Either one returns nothing for a kind of result that it does not concern.
 
 import enum
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.samplers.base import Sampler
 from pathsampler.samplers.images import AllImages
 from pathsampler.samplers.stepping import Stepping
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 #: Fewer frames than this say too little of where the paths went.
 FEWEST_FRAMES = 11

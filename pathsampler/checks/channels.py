@@ -4,11 +4,10 @@ A small population is annealed. A channel is missing if its paths go where none 
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.checks import weights
 from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run, Verdict, fault
 from pathsampler.drifts.grid.drift import ExactGrid
@@ -17,9 +16,6 @@ from pathsampler.potentials.harmonic import Harmonic
 from pathsampler.refiners.annealing.population import Population
 from pathsampler.refiners.annealing.reduction import Reduction, reduced
 from pathsampler.results.weights import is_refined
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_MISSED = 0.03  # well under 10 %, since so small a search gives shares only roughly
 _GLANCE, _SEARCH, _N_COMPARED = 48, 512, 256  # paths

@@ -1,14 +1,11 @@
 """Whether a refiner has converged, by its own reports."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Verdict, fault
 from pathsampler.results.proteins import is_protein
 from pathsampler.results.weights import is_refined
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:

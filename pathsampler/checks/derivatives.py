@@ -1,18 +1,15 @@
 """Whether the derivatives that a user wrote belong to their energy."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Run, fault
 from pathsampler.potentials.base import offered
 from pathsampler.potentials.builtin import users_terms
 from pathsampler.potentials.check import derivative_errors
 from pathsampler.potentials.engine import engine_of
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_ERROR = 0.02
 

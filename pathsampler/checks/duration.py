@@ -1,15 +1,12 @@
 """Whether a bridge resembles a spontaneous transition. This never changes the verdict."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run
 from pathsampler.results.proteins import is_protein
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 #: Past this ratio of the imposed speed to the speed that the force gives, the ends drive the path.
 DRIVEN = 1.5

@@ -2,18 +2,15 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pathsampler._chain import closest_pairs, crossings
+from pathsampler._support import xr
+from pathsampler._support.chain import closest_pairs, crossings
 from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run, Verdict
-from pathsampler.reaction import Reaction
+from pathsampler.problems.reaction import Reaction
 from pathsampler.results.frames import pinned_ends
 from pathsampler.results.proteins import bond_excess, is_protein
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _BONDS, _THERMAL, _CLOSEST, _SEARCH = 0.15, 0.1, 3.3, 5.0  # Å
 _TIGHT = 3.7  # beads this close in an end state come within _CLOSEST by thermal motion

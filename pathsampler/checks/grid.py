@@ -1,15 +1,12 @@
 """Whether a reaction's grid was fine enough, and its answer belongs to the landscape."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Run, fault
 from pathsampler.samplers.committed import Committed
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_ERROR = 0.05
 _MOST_SENSITIVITY = 0.1

@@ -1,14 +1,11 @@
 """Whether a bridge to one periodic copy of its end leaves out others that matter."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Run, Verdict, fault
 from pathsampler.drifts.grid.images import image_shares
 from pathsampler.potentials.space import space_of
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_MISSED = 0.05
 _MOST_WORK = 1e8  # about a second

@@ -1,15 +1,13 @@
 """Whether a table is noisy where the paths went. V holds second derivatives, which amplify it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Run
 from pathsampler.potentials.tabulated.potential import noise_near, tables_in
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # Scatter from cell to cell, in kT. Noise of 0.01 kT already makes ExactGrid's weights uneven.
 _NOISY = 0.005

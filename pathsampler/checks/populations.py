@@ -1,16 +1,13 @@
 """Whether independent populations agree, which is all that shows their errors."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Run, Verdict, fault
 from pathsampler.results.weights import effective_size, families, normalised_weights
 from pathsampler.samplers.shots import Shots
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_ERROR = 0.3  # of a rate, or in a log density
 _EVEN_ENOUGH = 0.5  # the effective share of the populations

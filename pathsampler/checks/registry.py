@@ -1,9 +1,10 @@
 """Every check, in the order of the diagnosis. A run's warnings and the verdict both come here."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks import (
     channels,
     convergence,
@@ -21,9 +22,6 @@ from pathsampler.checks import (
 )
 from pathsampler.checks.base import Finding, Run
 from pathsampler.samplers.base import Sampler
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _CHECKS: tuple[Any, ...] = (
     weights,

@@ -7,16 +7,12 @@ are, so a jump in the curvature, which is harmless, does not count.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.checks import derivatives, noise
 from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run, fault
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_ROUGHNESS = 0.1  # in units of action, and so about the error in a log density
 _POINTS_PER_STEP, _COARSER = 3, 4  # on the coarser of two spacings, and their ratio

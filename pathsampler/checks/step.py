@@ -1,17 +1,14 @@
 """Whether the time step resolves the fastest motion."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks import noise
 from pathsampler.checks.base import Finding, Run, fault
 from pathsampler.drifts.stiffness import largest_eigenvalue
 from pathsampler.samplers.shots import Shots
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # Values of rate × dt. Past the second, an Euler step overshoots the point that it relaxes to.
 _COARSE, _TOO_LONG = 0.6, 1.0

@@ -1,18 +1,15 @@
 """Whether the paths stay where a table has data."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Run, Verdict, fault
 from pathsampler.potentials.tabulated.potential import suspect, tables_in, unsupported
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.weights import normalised_weights
 from pathsampler.samplers.committed import Committed
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # Of the ensemble's weight. No share can be off by more than what strays, and 100 paths give a share
 # to about this much.

@@ -1,19 +1,16 @@
 """Whether the weights are even enough for the paths to stand for the true ensemble."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.checks import noise
 from pathsampler.checks.base import Finding, Run, Verdict
 from pathsampler.checks.populations import effort_of
 from pathsampler.observers.action import quality_factor
 from pathsampler.results.proteins import is_protein
 from pathsampler.results.weights import effective_size, is_refined, normalised_weights, worth
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _NEARLY_EQUAL = 0.8  # effective share of the paths at which their weights hardly matter
 _USABLE, _USABLE_POPULATIONS, _USABLE_SHARE = 100, 30, 0.05

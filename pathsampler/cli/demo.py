@@ -2,26 +2,23 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler import _validate, plotting
-from pathsampler._validate import Array
+from pathsampler import plotting
+from pathsampler._support import Array, validate, xr
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.analysis.kinetics import solve_kinetics
-from pathsampler.bridge import Bridge
 from pathsampler.cli.outputs import existing_outputs, save
 from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.line import BarrierCrossing
 from pathsampler.potentials.models import MexicanHat, MuellerBrown
-from pathsampler.reaction import Reaction
-from pathsampler.regions import Ball
+from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.reaction import Reaction
+from pathsampler.problems.regions import Ball
 from pathsampler.simulation import Simulation
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _PAPER_R = {
     "mueller_AB": 0.053,
@@ -61,8 +58,8 @@ def _route(x: Array) -> str:
 
 
 def run(options: argparse.Namespace) -> None:
-    directory, n = options.output, _validate.count(options.paths, "--paths", 2)
-    seed, bridges = _validate.count(options.seed, "--seed", 0), _bridges()
+    directory, n = options.output, validate.count(options.paths, "--paths", 2)
+    seed, bridges = validate.count(options.seed, "--seed", 0), _bridges()
     files = [f"{case}_{method}.nc" for case in bridges for method in _METHODS]
     if (
         existing_outputs(directory, [*files, "scan.nc", "reaction.nc", "reaction.png", *_FIGURES])

@@ -3,12 +3,9 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from pathsampler._files import atomic
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler._support import xr
+from pathsampler._support.files import atomic
 
 
 def existing_outputs(directory: Path, patterns: Iterable[str]) -> list[Path]:

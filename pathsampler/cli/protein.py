@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pathsampler import _validate
+from pathsampler._support import validate
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.cli.outputs import as_flags, existing_outputs
 from pathsampler.cli.protein_files import DERIVED, write_all
@@ -16,16 +16,16 @@ from pathsampler.drifts.line import BarrierCrossing, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.errors import SamplingWarning
-from pathsampler.molecules.defaults import protein_simulation
-from pathsampler.molecules.files.reading import MOST_RESIDUES, read_structure
-from pathsampler.molecules.network.potentials import MixedElasticNetwork
-from pathsampler.molecules.pairing import StructurePair, pair_structures
-from pathsampler.molecules.reconstruction import shared_sites
-from pathsampler.molecules.structure import Structure
+from pathsampler.proteins.defaults import protein_simulation
+from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.shooting.method import Shooting
 from pathsampler.simulation import Simulation, as_stored
 from pathsampler.storage.store import Store, stored_attributes
+from pathsampler.structures.formats.reading import MOST_RESIDUES, read_structure
+from pathsampler.structures.pairing import StructurePair, pair_structures
+from pathsampler.structures.reconstruction import shared_sites
+from pathsampler.structures.structure import Structure
 
 _DRIFTS = {
     "route": FollowRoute,
@@ -109,9 +109,9 @@ def run(options: argparse.Namespace) -> None:
         return
     if options.output is None:
         raise ValueError("Say where to write, with -o DIR.")
-    _validate.count(options.paths, "--paths")
-    _validate.count(options.seed or 0, "--seed", 0)
-    _validate.count(1 if options.workers is None else options.workers, "--workers")
+    validate.count(options.paths, "--paths")
+    validate.count(options.seed or 0, "--seed", 0)
+    validate.count(1 if options.workers is None else options.workers, "--workers")
     directory, result = options.output, options.output / "paths.nc"
     derived = [f for f in existing_outputs(directory, ["*"]) if DERIVED.fullmatch(f.name)]
     stored = existing_outputs(directory, ["paths.nc", "paths.nc.partial/*.npz"])

@@ -5,22 +5,20 @@ import csv
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler._files import atomic
+from pathsampler._support import xr
+from pathsampler._support.files import atomic
 from pathsampler._version import __version__
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.weights import weighted_statistics
-from pathsampler.molecules.pairing import StructurePair
-from pathsampler.molecules.reconstruction import reconstruct_atoms
-from pathsampler.molecules.trajectory import write_trajectory
 from pathsampler.plotting import plot_protein
 from pathsampler.plotting.axes import as_text
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler.structures.pairing import StructurePair
+from pathsampler.structures.reconstruction import reconstruct_atoms
+from pathsampler.structures.trajectory import write_trajectory
 
 DERIVED = re.compile(
     r"summary\.png|(profiles|residues)\.csv|(all_atom_)?(topology|mean_path|path_\d{4,})\.(pdb|cif|dcd|xtc)"

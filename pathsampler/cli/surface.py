@@ -4,13 +4,12 @@ import argparse
 import re
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._constants import BOLTZMANN
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate, xr
+from pathsampler._support.constants import BOLTZMANN
 from pathsampler.analysis.channels import channel_fractions
 from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.analysis.mechanisms import committor_channels
@@ -24,13 +23,10 @@ from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.potentials.points import check_ends
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
-from pathsampler.reaction import Reaction
-from pathsampler.regions import Ball
+from pathsampler.problems.reaction import Reaction
+from pathsampler.problems.regions import Ball
 from pathsampler.simulation import Simulation
 from pathsampler.surfaces.reading import read_surface
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _OUTPUTS = ("paths.nc", "kinetics.nc", "summary.png")
 _LEAST_DEPTH = 0.05  # of the surface's range; it ignores kT, so that the numbers never change
@@ -101,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     if (options.start is None) != (options.end is None):
         raise ValueError("Give both --from and --to, or neither to list the minima.")
-    _validate.count(options.paths, "--paths")
+    validate.count(options.paths, "--paths")
     if options.start is not None:
         if options.output is None:
             raise ValueError("Name a directory for the results, with -o DIR.")
@@ -195,7 +191,7 @@ def _list_minima(surface: TabulatedPotential, options: argparse.Namespace) -> No
 
 def _thermal_energy(surface: TabulatedPotential, options: argparse.Namespace) -> float:
     if options.kT is not None:
-        return _validate.positive(options.kT, "--kT")
+        return validate.positive(options.kT, "--kT")
     if options.temperature is None:
         raise ValueError("Give --kT, or --temperature.")
     known = {name.lower(): value for name, value in BOLTZMANN.items()}
@@ -212,7 +208,7 @@ def _thermal_energy(surface: TabulatedPotential, options: argparse.Namespace) ->
             "--temperature needs the file's energy unit: pass --energy-unit, one of "
             f"{', '.join(BOLTZMANN)}; or give --kT."
         )
-    return known[given or stated] * _validate.positive(options.temperature, "--temperature")
+    return known[given or stated] * validate.positive(options.temperature, "--temperature")
 
 
 def _region(

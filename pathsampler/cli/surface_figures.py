@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pathsampler import plotting
+from pathsampler._support import xr
 from pathsampler.landscape.scan import own_box
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import periods_of, wrapped
-from pathsampler.reaction import Reaction
+from pathsampler.problems.reaction import Reaction
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.figure import Figure
 
 _COLORS = ("#d9480f", "#2b8a3e", "#862e9c", "#e8a400", "#0b7285")

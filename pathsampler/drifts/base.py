@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import fastest_rate
 from pathsampler.potentials.scaled import times

@@ -3,8 +3,7 @@
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.context import Context
 from pathsampler.drifts.base import prepared_isotropically
 from pathsampler.drifts.line import LineDrift
@@ -22,12 +21,12 @@ class _Averaged(LineDrift):
     order: int | None = attrs.field(
         default=None,
         kw_only=True,
-        converter=_validate.field(_validate.optional(_validate.count), 2),
+        converter=validate.field(validate.optional(validate.count), 2),
     )
     pairs: int | None = attrs.field(
-        default=None, kw_only=True, converter=_validate.field(_validate.optional(_validate.count))
+        default=None, kw_only=True, converter=validate.field(validate.optional(validate.count))
     )
-    seed: int = attrs.field(default=0, kw_only=True, converter=_validate.field(_validate.count, 0))
+    seed: int = attrs.field(default=0, kw_only=True, converter=validate.field(validate.count, 0))
 
     def __attrs_post_init__(self) -> None:
         if self.order and self.pairs:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep, isotropically, prepared_isotropically
 from pathsampler.errors import warn
+from pathsampler.problems.bridge import straight_line
 
 
 class _Modes(NamedTuple):

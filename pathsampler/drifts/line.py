@@ -5,8 +5,7 @@ from abc import abstractmethod
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import PulledDrift, prepared_isotropically
 from pathsampler.drifts.quadrature import Rule, as_rule, line_nodes
@@ -17,7 +16,7 @@ from pathsampler.effective import unchecked_gradient_sum
 class LineDrift(PulledDrift):
     """The pull to the end point, less (Dβ)²τ/2 times an integral over u."""
 
-    nodes: int | Rule = attrs.field(default=50, converter=_validate.field(as_rule))
+    nodes: int | Rule = attrs.field(default=50, converter=validate.field(as_rule))
 
     @prepared_isotropically
     def prepare(self, context: Context) -> tuple[Array, ...]:

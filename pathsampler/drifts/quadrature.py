@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 
 
 class Rule(NamedTuple):
@@ -19,8 +18,8 @@ class Rule(NamedTuple):
 def as_rule(value: Any, name: str) -> int | Rule:
     """Accept a number of Gauss–Legendre nodes, or a pair (nodes, weights)."""
     if not isinstance(value, tuple | list):
-        return _validate.count(value, name)
-    arrays = [_validate.finite_array(part, name) for part in value]
+        return validate.count(value, name)
+    arrays = [validate.finite_array(part, name) for part in value]
     if len(arrays) != 2 or arrays[0].ndim != 1 or arrays[0].shape != arrays[1].shape:
         raise ValueError(f"{name} must be a count, or two arrays of one length: (u, weights).")
     u, weights = arrays

@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel, validate
 from pathsampler.context import Context, evaluator_of, original_problem
 from pathsampler.drifts.base import DriftModel, GaussianStep, isotropically, prepared_isotropically
 from pathsampler.landscape.route import minimum_energy_path
@@ -19,7 +17,7 @@ _MISS = 0.1  # of the route's length, by which its ends may differ from the brid
 
 
 def _images(value: Any, name: str) -> Array:
-    images = _validate.finite_array(
+    images = validate.finite_array(
         value["position"] if hasattr(value, "data_vars") else value, name
     )
     if images.ndim < 2 or len(images) < 2:
@@ -57,7 +55,7 @@ class FollowRoute(DriftModel):
     """
 
     route: Array | None = attrs.field(
-        default=None, converter=_validate.field(_validate.optional(_images))
+        default=None, converter=validate.field(validate.optional(_images))
     )
 
     @prepared_isotropically

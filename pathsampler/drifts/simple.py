@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, PulledDrift
 

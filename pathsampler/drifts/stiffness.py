@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.context import Context
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 import numpy as np
 
-from pathsampler._libraries import one_thread_per_library
+from pathsampler._support.libraries import one_thread_per_library
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import record
 from pathsampler.potentials.space import frame_shape, space_of

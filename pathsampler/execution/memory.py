@@ -1,6 +1,6 @@
 """Refusing, at once, a run that cannot fit."""
 
-from pathsampler._machine import TooLargeError, available_bytes, readable
+from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.execution.job import Job
 
 

@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from typing import Any
 
-from pathsampler._libraries import one_thread_per_library
-from pathsampler._machine import usable_cores
+from pathsampler._support.libraries import one_thread_per_library
+from pathsampler._support.machine import usable_cores
 from pathsampler.execution.job import Job
 from pathsampler.execution.pace import Pace
 from pathsampler.samplers.base import Block

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT, Network
 
 _TOLERANCE = 1e-5  # of the smaller of q and 1 − q, at every node

@@ -3,13 +3,12 @@
 import attrs
 import numpy as np
 
-from pathsampler import _flood
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood
 from pathsampler.landscape.scan import Scan, own_box
 from pathsampler.potentials.space import periods_of
 from pathsampler.potentials.tabulated.potential import tables_in
-from pathsampler.reaction import Reaction, anchors, diffusion_at, seams
-from pathsampler.regions import boundary
+from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, seams
+from pathsampler.problems.regions import boundary
 
 # In kT. What lies this far above the highest pass carries no current worth counting, and what lies
 # this far above both wells holds no population worth counting.
@@ -127,7 +126,7 @@ class _Survey:
         self.reaction, self.box, self.scan = reaction, box, Scan.of(reaction.potential, box)
         scan, kT = self.scan, reaction.kT
         start, end = map(scan.nearest_node, anchors(reaction))
-        level = _flood.levels(scan.energy, scan.beside, np.array([start]))[0]
+        level = flood.levels(scan.energy, scan.beside, np.array([start]))[0]
         if not level[end] - scan.energy[start] < _HIGHEST * 2 * kT:
             raise ValueError(
                 f"The way from the reactant to the product climbs over {2 * _HIGHEST:g} kT. Check "
@@ -140,7 +139,7 @@ class _Survey:
         self.populated = max(bottoms) + _POPULATED * kT
         if tables_in(reaction.potential):  # holes are closed, so the pass may be higher
             closed = np.where(scan.no_data, np.inf, scan.energy)
-            around = _flood.levels(closed, scan.beside, np.array([start]))[0]
+            around = flood.levels(closed, scan.beside, np.array([start]))[0]
             level = around if np.isfinite(around[end]) else level
         wells = (scan.energy < self.populated) & (level < level[end] + _HIGHEST * kT)
         # A well behind a higher wall matters only if it is deep enough to change the populations.

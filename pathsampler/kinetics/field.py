@@ -6,10 +6,10 @@ Lengths called whitened are divided by √D, so that a step of time t has varian
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.kinetics.committor import Committor
 from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT
-from pathsampler.reaction import Reaction, diffusion_at
+from pathsampler.problems.reaction import Reaction, diffusion_at
 
 # Limits on a step: in relaxation times; in distances to a region or a wall; and in changes of ln D.
 # With them, mean durations are within about 1 % of the grid's.

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler import _flood
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood
 from pathsampler.landscape.scan import Scan
-from pathsampler.reaction import Reaction, diffusion_at, overlap
-from pathsampler.regions import boundary
+from pathsampler.problems.reaction import Reaction, diffusion_at, overlap
+from pathsampler.problems.regions import boundary
 
 OUTSIDE, FREE, REACTANT, PRODUCT = -1, 0, 1, 2
 NAMES = {REACTANT: "reactant", PRODUCT: "product"}
@@ -65,7 +64,7 @@ def build(reaction: Reaction, scan: Scan, ceiling: float, regions: tuple) -> Net
     for name, inside in (("reactant", in_a), ("product", in_b)):
         if not (inside & usable).any():
             raise RegionTooSmallError(name)
-    rim, origin = _flood.levels(energy, scan.beside, np.flatnonzero((in_a | in_b) & usable))
+    rim, origin = flood.levels(energy, scan.beside, np.flatnonzero((in_a | in_b) & usable))
     kind = np.select([origin < 0, in_a, in_b], [OUTSIDE, REACTANT, PRODUCT], FREE)
     basin = np.where(origin < 0, OUTSIDE, kind[origin])
     if not ((basin[scan.beside] == PRODUCT) & (scan.beside >= 0))[basin == REACTANT].any():

@@ -5,15 +5,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._machine import TooLargeError, available_bytes, readable
-from pathsampler._validate import Array
+from pathsampler._support import Array
+from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.kinetics import network
 from pathsampler.kinetics.committor import Committor, solve
 from pathsampler.kinetics.domain import Domain, find_domain, region_widths
 from pathsampler.kinetics.network import OUTSIDE, RegionTooSmallError
 from pathsampler.landscape.scan import as_box
 from pathsampler.potentials.space import periods_of, wrapped
-from pathsampler.reaction import Reaction, anchors
+from pathsampler.problems.reaction import Reaction, anchors
 
 # By dimension: nodes to begin with, and the memory that one takes at the peak, as measured.
 _NODES = {1: 3000, 2: 45_000, 3: 220_000}

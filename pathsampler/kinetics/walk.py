@@ -11,8 +11,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from pathsampler._compile import OPTIONS, kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
+from pathsampler._support.compiling import OPTIONS
 
 _inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)
 _Q, _TO_REACTANT, _TO_PRODUCT, _STEP, _SLOPE = range(5)

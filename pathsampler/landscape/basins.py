@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pathsampler import _flood
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.scan import Scan, own_box
 from pathsampler.potentials.tabulated.potential import TabulatedPotential, unsupported
@@ -15,7 +14,7 @@ def basin_bottom(table: TabulatedPotential, point: Array, min_depth: float) -> A
     """The minimum, at least `min_depth` deep, that water from `point` would reach."""
     minima, scan = find_minima(table, min_depth=min_depth)["position"].values, _scan(table)
     sources = np.array([scan.nearest_node(x) for x in minima])
-    origin = _flood.levels(scan.energy, scan.beside, sources)[1][scan.nearest_node(point)]
+    origin = flood.levels(scan.energy, scan.beside, sources)[1][scan.nearest_node(point)]
     return minima[np.flatnonzero(sources == origin)[0]]
 
 

@@ -1,21 +1,15 @@
 """find_minima."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _flood, _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood, validate, xr
 from pathsampler.landscape.scan import Scan, as_box, axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import length_unit, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 from pathsampler.results.frames import labelled, point_coordinates
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _SAME = 1e-4  # of the box
 
@@ -55,13 +49,11 @@ def find_minima(
     array([[-1.024],
            [ 0.974]])
     """
-    import xarray as xr
-
-    _validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    validate.instance(potential, Potential, "potential", "MuellerBrown()")
     limits = own_box(potential) if box is None else as_box(box, potential.dof)
     if limits is None:
         raise ValueError("This potential has no extent of its own; give box=[(low, high), ...].")
-    min_depth = _validate.finite(min_depth, "min_depth")
+    min_depth = validate.finite(min_depth, "min_depth")
     if len(limits) > 3 and min_depth:
         raise ValueError("Depths are known only in up to three dimensions; leave min_depth out.")
     starts, depths = (
@@ -104,12 +96,12 @@ def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array,
     """The scan's minima, deepest first."""
     scan = Scan.of(potential, box)
     energy = np.where(scan.no_data, np.inf, scan.energy)
-    depth = _flood.depths(scan.energy, scan.beside)
+    depth = flood.depths(scan.energy, scan.beside)
     if scan.no_data.any():
         # Each island of data has a lowest point, however shallow the wall makes it.
-        within = _flood.depths(energy, scan.beside)
+        within = flood.depths(energy, scan.beside)
         filled = (
-            _flood.levels(scan.energy, scan.beside, np.array([energy.argmin()]))[0] - scan.energy
+            flood.levels(scan.energy, scan.beside, np.array([energy.argmin()]))[0] - scan.energy
         )
         depth = np.where(np.isinf(within), np.maximum(filled, 1e-300), within)
         depth[energy.argmin()] = np.inf
@@ -120,7 +112,7 @@ def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array,
 
 
 def _random(box: Array, n: int) -> tuple[Array, Array]:
-    n = _validate.count(n, "n_starts", 2)
+    n = validate.count(n, "n_starts", 2)
     return np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (n, len(box))), np.full(n, np.nan)
 
 

@@ -1,12 +1,9 @@
 """minimum_energy_path."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _flood, _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood, validate, xr
 from pathsampler.errors import warn
 from pathsampler.landscape.scan import Scan, as_box, axis_scales, own_box
 from pathsampler.landscape.stationary import (
@@ -22,9 +19,6 @@ from pathsampler.potentials.points import check_ends, configuration
 from pathsampler.potentials.space import length_unit, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import unsupported
 from pathsampler.results.frames import labelled, point_coordinates
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _STEPS, _CLIMBING_STEPS = 1500, 600
 _ATTEMPTS = 4
@@ -70,12 +64,12 @@ def minimum_energy_path(
     >>> float(ps.minimum_energy_path(ps.DoubleWell(barrier=3), -1, 1).barrier.round(6))
     3.0
     """
-    _validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    validate.instance(potential, Potential, "potential", "MuellerBrown()")
     first, last = configuration(start, "start", potential), configuration(end, "end", potential)
     if first.shape != last.shape:
         raise ValueError("start and end must have the same number of coordinates.")
     check_ends(potential, {"start": first, "end": last})
-    n_images = _validate.count(n_images, "n_images", 5)
+    n_images = validate.count(n_images, "n_images", 5)
     with np.errstate(all="ignore"):
         land, line = _first_guess(potential, first, last, box)
         images, saddles = _converged(land, respaced(line / land.scale, n_images))
@@ -121,7 +115,7 @@ def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
 
     source, target = scan.nearest_node(start), scan.nearest_node(end)
     for energy in (np.where(scan.no_data, np.inf, scan.energy), scan.energy):
-        top = _flood.levels(energy, scan.beside, np.array([source]))[0][target]
+        top = flood.levels(energy, scan.beside, np.array([source]))[0][target]
         if np.isfinite(top):
             break
     else:
@@ -181,8 +175,6 @@ def _peaks(energy: Array) -> list[int]:
 
 
 def _labelled(potential: Potential, position: Array, saddles: list[int]) -> "xr.Dataset":
-    import xarray as xr
-
     energy, space = potential.energy(position), space_of(potential)
     length, height = length_unit(space), space.energy_unit
     return xr.Dataset(

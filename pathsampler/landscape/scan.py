@@ -6,8 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler import _flood, _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood, validate
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import periods_of
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
@@ -16,7 +15,7 @@ _POINTS = {1: 2000, 2: 200, 3: 50}  # on an axis
 
 
 def as_box(box: Any, dof: int | None) -> Array:
-    limits = np.atleast_2d(_validate.finite_array(box, "box"))
+    limits = np.atleast_2d(validate.finite_array(box, "box"))
     if limits.shape != (dof or len(limits), 2) or (limits[:, 0] >= limits[:, 1]).any():
         raise ValueError("box must be one pair (low, high) per axis, with low < high.")
     return limits
@@ -78,7 +77,7 @@ class Scan:
 
     @cached_property
     def beside(self) -> np.ndarray:
-        return _flood.neighbours(self.shape, self.wraps)
+        return flood.neighbours(self.shape, self.wraps)
 
     @property
     def shape(self) -> tuple[int, ...]:

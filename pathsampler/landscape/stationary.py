@@ -5,7 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.prepare import evaluator_for, prepared
 

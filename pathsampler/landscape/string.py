@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.landscape.stationary import Landscape
 
 _LONGEST_MOVE = 0.3  # of the distance between images

@@ -1,21 +1,17 @@
 """The paper's action, and the weights that make any ensemble the true one."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array, kernel, xr
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.scaled import times
+from pathsampler.problems.bridge import straight_line
 from pathsampler.results.weights import is_refined
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen

@@ -3,17 +3,13 @@
 from abc import ABC
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel, xr
 from pathsampler.context import Context
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)

@@ -1,19 +1,16 @@
 """Observers of the kept frames."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.results.frames import path_chunks
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+from pathsampler._support import xr
 from pathsampler.potentials.space import Space
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.landscape.scan import own_box
 from pathsampler.plotting.axes import axes_for, label_of, variable_label, with_unit
@@ -17,7 +17,6 @@ from pathsampler.results.frames import recorded_space
 from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.plotting.axes import axes_for, label_of
 from pathsampler.potentials.base import Potential
@@ -12,7 +13,6 @@ from pathsampler.results.frames import variable_attributes
 from pathsampler.results.selection import per_path, usable
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
 
 

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.plotting.landscape import plot_paths
 from pathsampler.potentials.space import Space
 from pathsampler.results.frames import path_chunks, point_coordinates
 from pathsampler.results.selection import usable
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
 
 
@@ -36,8 +35,6 @@ def plot_projection(
     **options
         For `plot_paths`. No mean is drawn unless ``mean=True``.
     """
-    import xarray as xr
-
     position = usable(paths)["position"]
     flat = [chunk.reshape(-1, chunk[0, 0].size) for _, chunk in path_chunks(position)]
     periods = [float(getattr(function, "period", 0.0)) for function in (x, y)]

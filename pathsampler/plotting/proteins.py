@@ -1,15 +1,13 @@
 """The summary of a protein's paths."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.plotting.axes import as_text
 from pathsampler.plotting.profiles import plot_energy, plot_profile
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def plot_protein(

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
+from pathsampler._support import xr
 from pathsampler.analysis.weights import path_weights
 from pathsampler.plotting.axes import as_text, axes_for, label_of
 from pathsampler.results.selection import per_path, usable
 
 if TYPE_CHECKING:
-    import xarray as xr
     from matplotlib.axes import Axes
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import KernelEvaluator
 from pathsampler.potentials.space import Space
@@ -55,7 +54,7 @@ class JaxPotential(BuiltIn):
 
     function: Callable[[Any], Any]
     dof: int | None = attrs.field(
-        default=None, converter=_validate.field(_validate.optional(_validate.count))
+        default=None, converter=validate.field(validate.optional(validate.count))
     )
     space: Space | None = attrs.field(default=None, kw_only=True)
 

@@ -8,8 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.differences import DifferenceExpansion, Steps
 from pathsampler.potentials.expansion import full_hessian, pointwise, product_at
 from pathsampler.potentials.scales import measure_scales
@@ -145,7 +144,7 @@ class Sum(Potential):
         return self._total("hessian", x)
 
     def hessian_product(self, x: Array, v: Array) -> Array:
-        x, v = np.broadcast_arrays(_validate.points(x, self.dof), _validate.points(v, self.dof))
+        x, v = np.broadcast_arrays(validate.points(x, self.dof), validate.points(v, self.dof))
         return np.sum([term.hessian_product(x, v) for term in self.terms], axis=0)
 
     def laplacian(self, x: Array) -> Array:

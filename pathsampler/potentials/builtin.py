@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from functools import cached_property
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.base import Potential, terms_of
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import full_hessian, pointwise, product_at

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.base import DERIVATIVES, Potential, offered
 from pathsampler.potentials.builtin import users_terms
 from pathsampler.potentials.prepare import Fitted, Prepared
@@ -112,9 +111,9 @@ def check_derivatives(
     ValueError
         Naming each derivative that is wrong.
     """
-    _validate.instance(potential, Potential, "potential", "MuellerBrown()")
-    tolerance = _validate.positive(tolerance, "tolerance")
-    points = _validate.points(_validate.finite_array(x, "x"), potential.dof)
+    validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    tolerance = validate.positive(tolerance, "tolerance")
+    points = validate.points(validate.finite_array(x, "x"), potential.dof)
     dof = points.shape[-1]
     points = points.reshape(-1, dof).copy()
     check_vectorised(potential, points)

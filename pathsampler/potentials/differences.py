@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
 from pathsampler.potentials.scales import Scales
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.base import Potential, terms_of
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials import expansion
 from pathsampler.potentials.expansion import Expansion
 from pathsampler.potentials.formula import Formula

@@ -7,8 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 
 # Numbers per temporary array: small enough for the cache, large enough that threads overlap.
 _CHUNK = 32768
@@ -53,7 +52,7 @@ class SumExpansion:
 
 def pointwise(function: Callable[[Array], Array], x: ArrayLike, dof: int | None) -> Array:
     """Apply a function of (n, dof) arrays to points of any leading shape."""
-    points = _validate.points(x, dof)
+    points = validate.points(x, dof)
     values = function(points.reshape(-1, points.shape[-1]))
     return values.reshape(points.shape[:-1] + values.shape[1:])[()]
 
@@ -62,7 +61,7 @@ def product_at(
     expand: Callable[[Array], Expansion], x: ArrayLike, v: ArrayLike, dof: int | None
 ) -> Array:
     """H(x) v, for points and vectors whose leading shapes broadcast."""
-    x, v = np.broadcast_arrays(_validate.points(x, dof), _validate.points(v, dof))
+    x, v = np.broadcast_arrays(validate.points(x, dof), validate.points(v, dof))
     return pointwise(lambda y: expand(y).hessian_product(v.reshape(y.shape)), x, dof)
 
 

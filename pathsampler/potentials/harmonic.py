@@ -3,13 +3,12 @@
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.formula import Formula
 
-_ARRAY = _validate.field(_validate.finite_array)
+_ARRAY = validate.field(validate.finite_array)
 _LARGEST_FORMULA = 8  # degrees of freedom; a matrix product is faster past this
 
 

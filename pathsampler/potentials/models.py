@@ -5,13 +5,12 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
 
-_POSITIVE = _validate.field(_validate.positive)
+_POSITIVE = validate.field(validate.positive)
 
 
 @attrs.frozen(slots=False)
@@ -98,7 +97,7 @@ class DoubleWell(_Model):
 
     barrier: float = attrs.field(default=1.0, converter=_POSITIVE)
     half_width: float = attrs.field(default=1.0, converter=_POSITIVE)
-    tilt: float = attrs.field(default=0.0, converter=_validate.field(_validate.finite))
+    tilt: float = attrs.field(default=0.0, converter=validate.field(validate.finite))
     _text = "barrier*((x/half_width)^2 - 1)^2 + tilt*x"
     _variables = ("x",)
     _parameters = ("barrier", "half_width", "tilt")

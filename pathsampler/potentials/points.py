@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_vectorised
 from pathsampler.potentials.space import frame_shape, repeats, space_of
@@ -15,7 +14,7 @@ from pathsampler.potentials.tabulated.potential import unsupported
 
 def configuration(value: ArrayLike, name: str, potential: Potential) -> Array:
     """One point, flattened to shape (dof,)."""
-    x = _validate.finite_array(value, name)
+    x = validate.finite_array(value, name)
     if x.size == 0 or (x.ndim > 1 and x.shape != frame_shape(space_of(potential))):
         raise ValueError(f"{name} has shape {x.shape}; pass one point, of shape (dof,).")
     if potential.dof not in (None, x.size):

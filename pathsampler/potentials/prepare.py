@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.base import Potential, Sum, is_analytic, offered
 from pathsampler.potentials.builtin import BuiltIn, own_evaluator
 from pathsampler.potentials.differences import DifferenceExpansion, Steps

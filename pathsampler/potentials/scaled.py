@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
 from pathsampler.potentials.base import Potential, Sum, offered
 from pathsampler.potentials.builtin import own_evaluator
 from pathsampler.potentials.evaluator import Evaluator

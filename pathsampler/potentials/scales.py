@@ -11,7 +11,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 
 _RESOLVED = 0.02
 _LEAST_OCTAVES = 3  # rounding noise can pass for smoothness on a rung or two

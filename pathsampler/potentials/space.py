@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 
 XYZ = ("x", "y", "z")
 
@@ -72,7 +71,7 @@ class Space:
             names,
             tuple(str(units.get(name, "1")) for name in names),
             tuple(
-                _validate.positive(periods[k], "periodic") if k in periods else 0.0 for k in names
+                validate.positive(periods[k], "periodic") if k in periods else 0.0 for k in names
             ),
             str(energy_unit),
             str(time_unit),
@@ -81,7 +80,7 @@ class Space:
     def nearest_image(self, end: ArrayLike, start: ArrayLike) -> Array:
         """Return the periodic image of `end` that is closest to `start`, shape (..., dof)."""
         dof = len(self.variables) or None
-        to, origin = _validate.points(end, dof, "end"), _validate.points(start, dof, "start")
+        to, origin = validate.points(end, dof, "end"), validate.points(start, dof, "start")
         if not any(self.periods):
             return to + np.zeros_like(origin)
         periods = np.array(self.periods)

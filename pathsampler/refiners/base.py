@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.noise import Noise
 

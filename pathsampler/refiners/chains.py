@@ -14,8 +14,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._metropolis import acceptance_chance
-from pathsampler._validate import Array
+from pathsampler._support import Array
+from pathsampler._support.metropolis import acceptance_chance
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise

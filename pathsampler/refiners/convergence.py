@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 
 WINDOW = 24  # moves
 _R_HAT = 1.1

@@ -13,8 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
 from pathsampler.context import Context
 
 

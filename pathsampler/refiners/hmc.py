@@ -5,8 +5,7 @@ from typing import Any
 
 import attrs
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.context import Context
 from pathsampler.noise import Noise
 from pathsampler.refiners.base import Refiner
@@ -37,7 +36,7 @@ class PathHMC(Refiner):
         The budget of each chain, in evaluations of ∇V along its path.
     """
 
-    max_gradients: int = attrs.field(default=100_000, converter=_validate.field(_validate.count))
+    max_gradients: int = attrs.field(default=100_000, converter=validate.field(validate.count))
 
     least_group_size = 4  # to compare the chains with each other
 

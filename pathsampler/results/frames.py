@@ -2,14 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.potentials.space import XYZ, AtomSpace, Space, is_plain
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def path_chunks(variable: "xr.DataArray") -> Iterator[tuple[slice, np.ndarray]]:

@@ -1,13 +1,8 @@
 """Reading a result whose atoms are the beads of a protein."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from pathsampler._validate import Array
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler._support import Array, xr
 
 
 def is_protein(paths: "xr.Dataset") -> bool:

@@ -1,13 +1,10 @@
 """Results that xarray has selected, sorted, masked or joined: made usable, or refused."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler._validate import Array
-
-if TYPE_CHECKING:
-    import xarray as xr
+from pathsampler._support import Array, xr
 
 _FRAME_DIMS = ("time", "dof", "atom", "axis")
 # A path has a number in each of these, unless it was joined to a run of another kind.
@@ -139,8 +136,6 @@ def _refuse_if_apart(name: str, values: Array, errors: Array) -> None:
 
 def per_path(paths: "xr.Dataset", values: Any, name: str) -> "xr.DataArray":
     """A variable's name, a DataArray or an array, in the order of `paths`, with path first."""
-    import xarray as xr
-
     if isinstance(values, str):
         if values not in paths:
             raise ValueError(f"{name} is {values!r}, but the paths have {list(paths.data_vars)}.")

@@ -1,15 +1,10 @@
 """What a result's paths weigh, and what they are worth together."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import was_rearranged
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def is_refined(paths: "xr.Dataset") -> bool:

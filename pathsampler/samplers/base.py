@@ -2,16 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.observers.base import Observer, Stretch
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 #: Variables of some paths, each with the paths along its first axis.
 Block: TypeAlias = dict[str, np.ndarray]

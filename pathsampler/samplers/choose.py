@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from pathsampler import _validate
-from pathsampler._libraries import one_thread_per_library
-from pathsampler.bridge import Bridge
+from pathsampler._support import validate
+from pathsampler._support.libraries import one_thread_per_library
 from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.grid.drift import ExactGrid
@@ -18,7 +17,8 @@ from pathsampler.kinetics.field import tabulate
 from pathsampler.kinetics.solution import solved
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.potentials.engine import engine_of
-from pathsampler.reaction import Reaction
+from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.reaction import Reaction
 from pathsampler.reaction_context import ReactionContext
 from pathsampler.samplers.base import Sampler
 from pathsampler.samplers.committed import Committed
@@ -60,7 +60,7 @@ def _bridge_sampler(choices: Choices) -> Sampler:
         )
         sampler = Stepping(**fields, block_size=size)
     else:
-        size = choices.block_size or _validate.count(refiner.group_size(context), "group_size")
+        size = choices.block_size or validate.count(refiner.group_size(context), "group_size")
         sampler = Refining(**fields, block_size=size, refiner=refiner)
     if bridge.images != "all":
         return sampler
@@ -150,7 +150,7 @@ def builder_for(problem: Any, method: Any) -> Callable[[Choices], Sampler]:
         raise TypeError(
             f"A Reaction needs ExactGrid() in up to 3 dimensions, or Shooting(); got {method!r}."
         )
-    _validate.instance(
+    validate.instance(
         problem, Bridge, "bridge", "Bridge(potential, start, end, ...), or a Reaction"
     )
-    return _validate.instance(method, DriftModel, "drift", "BarrierCrossing()")  # which raises
+    return validate.instance(method, DriftModel, "drift", "BarrierCrossing()")  # which raises

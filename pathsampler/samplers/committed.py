@@ -1,22 +1,19 @@
 """Independent reactive paths, driven by the committor on a grid."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.errors import TrappedPathError
 from pathsampler.kinetics.field import Field
 from pathsampler.noise import stream_states
 from pathsampler.potentials.space import space_of
-from pathsampler.regions import boundary
+from pathsampler.problems.regions import boundary
 from pathsampler.samplers.base import Group, Tick
 from pathsampler.samplers.reactive import ReactiveSampler
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _REMEDY = "raise max_steps in ExactGrid"
 _POINTS_AT_ONCE = 500_000  # of paths that wait to be finished together

@@ -1,25 +1,22 @@
 """Paths to every periodic copy of the end: each path draws its copy, and is a bridge to it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.bridge import Bridge
+from pathsampler._support import Array, xr
 from pathsampler.context import Context
 from pathsampler.drifts.grid.images import image_shares
 from pathsampler.effective import EffectivePotential
 from pathsampler.noise import stream_states
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.space import periods_of
+from pathsampler.problems.bridge import Bridge
 from pathsampler.samplers.base import Group, Sampler, Tick
 from pathsampler.samplers.refining import Refining
 from pathsampler.samplers.stepping import Stepping
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _LEFT_OUT = 1e-4  # the share of all the copies that get no paths
 _MOST_WORK = 1e9

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.observers.action import PathWeight
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.space import space_of
-from pathsampler.reaction import Reaction, anchors
+from pathsampler.problems.reaction import Reaction, anchors
 from pathsampler.reaction_context import ReactionContext
 from pathsampler.results.frames import labelled
 from pathsampler.samplers.base import Group, Sampler, read_only

@@ -1,12 +1,12 @@
 """Stepping a drift, and handing its paths to a refiner."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise
 from pathsampler.observers.action import PathWeight
@@ -22,9 +22,6 @@ from pathsampler.results.weights import (
 )
 from pathsampler.samplers.base import Block, Group, Tick
 from pathsampler.samplers.stepping import Stepping
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _COPIES = 10  # of every step, that a refiner may hold
 

@@ -1,12 +1,12 @@
 """Reactive paths by two-way shooting."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array, xr
 from pathsampler.results.weights import (
     allowance,
     effective_size,
@@ -20,9 +20,6 @@ from pathsampler.shooting.aim import take_aim
 from pathsampler.shooting.harvest import Harvest, Target
 from pathsampler.shooting.plan import Plan
 from pathsampler.shooting.population import equilibrate
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @attrs.frozen(eq=False, kw_only=True)

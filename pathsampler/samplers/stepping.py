@@ -7,9 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
-from pathsampler.bridge import Bridge, straight_line
+from pathsampler._support import Array, validate
 from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import DriftModel, GaussianStep, fastest_drift_rate
 from pathsampler.effective import EffectivePotential
@@ -18,6 +16,7 @@ from pathsampler.integrators import Integrator
 from pathsampler.noise import Noise
 from pathsampler.observers.base import Stretch
 from pathsampler.potentials.space import space_of
+from pathsampler.problems.bridge import Bridge, straight_line
 from pathsampler.results.frames import labelled
 from pathsampler.samplers.base import Group, Sampler, Tick, no_tick, read_only
 from pathsampler.samplers.draw import draw
@@ -82,7 +81,7 @@ class Stepping(Sampler):
         if context.n_steps > 1:
             step = self.integrator.step(x, bridge.duration, self.drift, context)
             example = "GaussianStep(mean, context.free_variance)"
-            _validate.instance(step, GaussianStep, "The integrator's step", example)
+            validate.instance(step, GaussianStep, "The integrator's step", example)
 
     def explain(self, error: Exception) -> None:
         arrays = re.search("broadcast|scalar|ambiguous|with a sequence", str(error))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.shooting.plan import Plan
 from pathsampler.shooting.volley import FLYING, PRODUCT, REACTANT, Volley
 

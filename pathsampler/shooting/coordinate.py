@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.space import periods_of, wrapped
-from pathsampler.reaction import Reaction, anchors
+from pathsampler.problems.reaction import Reaction, anchors
 
 _NODES_BETWEEN = 24  # the two ends
 _NODES_IN_A_WINDOW = 8

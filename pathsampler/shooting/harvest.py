@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.shooting.aim import Arrays, Samples, log_read, phi_tables
 from pathsampler.shooting.plan import Plan
 from pathsampler.shooting.volley import FLYING, PRODUCT, Arrival, Volley

@@ -5,14 +5,13 @@ from typing import Any
 
 import attrs
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 
-_COUNT = _validate.optional(_validate.count)
+_COUNT = validate.optional(validate.count)
 
 
 def _window(value: Any, name: str) -> tuple[float, float]:
-    window = _validate.finite_array(value, name)
+    window = validate.finite_array(value, name)
     if window.shape != (2,) or window[0] >= window[1]:
         raise ValueError(f"{name} must be (low, high), with low < high; got {value!r}.")
     return float(window[0]), float(window[1])
@@ -64,24 +63,24 @@ class Shooting:
 
     coordinate: Callable[[Array], Any] | None = None
     window: tuple[float, float] | None = attrs.field(
-        default=None, converter=_validate.field(_validate.optional(_window))
+        default=None, converter=validate.field(validate.optional(_window))
     )
     committed: tuple[float, float] | None = attrs.field(
-        default=None, kw_only=True, converter=_validate.field(_validate.optional(_window))
+        default=None, kw_only=True, converter=validate.field(validate.optional(_window))
     )
     populations: int | None = attrs.field(
-        default=None, kw_only=True, converter=_validate.field(_COUNT, 4)
+        default=None, kw_only=True, converter=validate.field(_COUNT, 4)
     )
     walkers: int | None = attrs.field(
-        default=None, kw_only=True, converter=_validate.field(_COUNT, 2)
+        default=None, kw_only=True, converter=validate.field(_COUNT, 2)
     )
     heating: float | None = attrs.field(
         default=None,
         kw_only=True,
-        converter=_validate.field(_validate.optional(_validate.positive)),
+        converter=validate.field(validate.optional(validate.positive)),
     )
     max_steps: int = attrs.field(
-        default=2_000_000, kw_only=True, converter=_validate.field(_validate.count)
+        default=2_000_000, kw_only=True, converter=validate.field(validate.count)
     )
 
     def __attrs_post_init__(self) -> None:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.engine import engine_of
 from pathsampler.potentials.space import AtomSpace, space_of
-from pathsampler.reaction import Reaction, anchors
+from pathsampler.problems.reaction import Reaction, anchors
 from pathsampler.shooting.coordinate import Ruler, ruler_for
 from pathsampler.shooting.method import Shooting
 

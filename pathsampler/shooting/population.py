@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.reaction import anchors
+from pathsampler._support import Array
+from pathsampler.problems.reaction import anchors
 from pathsampler.shooting.plan import Plan
 from pathsampler.shooting.walkers import Walkers
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.errors import NonFinitePathError, TrappedPathError
-from pathsampler.reaction import overlap
+from pathsampler.problems.reaction import overlap
 from pathsampler.shooting.dynamics import Dynamics
 from pathsampler.shooting.plan import Plan
 

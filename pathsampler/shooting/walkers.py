@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._metropolis import acceptance_chance
-from pathsampler._rigid import superpose
-from pathsampler._validate import Array
-from pathsampler.reaction import anchors
+from pathsampler._support import Array, kernel
+from pathsampler._support.metropolis import acceptance_chance
+from pathsampler._support.rigid import superpose
+from pathsampler.problems.reaction import anchors
 from pathsampler.results.weights import systematic
 from pathsampler.shooting.plan import Plan
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from pathsampler._libraries import one_thread_per_library
+from pathsampler._support.libraries import one_thread_per_library
 from pathsampler.execution.job import Job
 from pathsampler.execution.progress import progress_bar
 from pathsampler.execution.workers import compute

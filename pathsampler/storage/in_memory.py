@@ -1,15 +1,11 @@
 """A run with no output file."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.execution.job import check_alike
 from pathsampler.samplers.base import Block, Stage
 from pathsampler.storage.schema import Schema, labelled_paths
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class InMemory:

@@ -3,18 +3,16 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.execution.job import check_alike
 from pathsampler.samplers.base import Block
 from pathsampler.storage.locks import LIBRARY, lock_problem
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _REQUIRED = ("setup", "seed", "dt", "kT")
 
@@ -31,8 +29,6 @@ def check_version(attributes: Mapping[str, Any], path: Path) -> None:
 
 
 def _open(path: Path, **options: Any) -> "xr.Dataset":
-    import xarray as xr
-
     with LIBRARY:
         return xr.open_dataset(
             path, engine="netcdf4", cache=False, decode_timedelta=False, lock=LIBRARY, **options

@@ -5,19 +5,17 @@ import copy
 import tempfile
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
+from pathsampler._support import xr
 from pathsampler.execution.job import Job
 from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.storage.describe import is_built_in
 from pathsampler.storage.netcdf import survives_storage
 from pathsampler.storage.schema import Schema, labelled_paths
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOCK_PATHS = 12
 

@@ -1,11 +1,12 @@
 """Turning blocks into a labelled Dataset."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler._libraries import one_thread_per_library
+from pathsampler._support import xr
+from pathsampler._support.libraries import one_thread_per_library
 from pathsampler.checks.registry import measure
 from pathsampler.execution.job import Job
 from pathsampler.observers.recording import VariableError, check_name
@@ -13,9 +14,6 @@ from pathsampler.potentials.space import AtomSpace, length_unit, space_of
 from pathsampler.results.frames import labelled, path_chunks, space_coordinates
 from pathsampler.samplers.base import Block
 from pathsampler.storage.replay import checksum, runs_users_code
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class Schema:
@@ -30,8 +28,6 @@ class Schema:
 
     def empty(self, n_paths: int) -> "xr.Dataset":
         """The coordinates and attributes, with no variables yet."""
-        import xarray as xr
-
         sampler = self.job.sampler
         coords = {
             "path": ("path", np.arange(n_paths), labelled("path index")),
@@ -55,8 +51,6 @@ class Schema:
 
     def summary(self, paths: "xr.Dataset") -> "xr.Dataset":
         """The variables and attributes that describe the whole ensemble."""
-        import xarray as xr
-
         with one_thread_per_library():
             summary = xr.Dataset(attrs=measure(self.job.sampler, paths))
             if runs_users_code(self.job):
@@ -71,8 +65,6 @@ class Schema:
         return summary
 
     def variable(self, name: str, value: Any) -> "xr.Variable":
-        import xarray as xr
-
         value = xr.Variable(*value) if isinstance(value, tuple) else value
         dims = getattr(value, "dims", None) or _anonymous(name, np.ndim(value))
         own = {} if name in self._labels else getattr(value, "attrs", {})

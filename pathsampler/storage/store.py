@@ -12,12 +12,13 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pathsampler._files import atomic
-from pathsampler._machine import readable
+from pathsampler._support import xr
+from pathsampler._support.files import atomic
+from pathsampler._support.machine import readable
 from pathsampler.execution.job import Job
 from pathsampler.execution.memory import frame_bytes
 from pathsampler.results.frames import path_chunks
@@ -36,9 +37,6 @@ from pathsampler.storage.netcdf import keep_additions, open_result, write_result
 from pathsampler.storage.replay import Checksum, changed_behaviour, checksum, runs_users_code
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import differences
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _WITHOUT_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 _SEARCHED_BLOCKS = 20  # for the one that is made again

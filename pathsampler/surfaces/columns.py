@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 
 Lines = list[tuple[int, str]]
 _COMMENTS = ("#", "@", "&", "%", "!", "//")

@@ -6,7 +6,7 @@ import re
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.space import XYZ
 from pathsampler.surfaces.columns import Columns
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._text import fitting_in_memory, numbered_lines
-from pathsampler._validate import Array
+from pathsampler._support import Array
+from pathsampler._support.text import fitting_in_memory, numbered_lines
 from pathsampler.errors import warn
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.surfaces import colvars, plumed, xpm, xvg

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.surfaces.columns import Lines
 from pathsampler.surfaces.grid import Surface, evened
 from pathsampler.surfaces.xvg import plain

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.surfaces.columns import Columns
 from pathsampler.surfaces.grid import Surface, energy_column, gridded, split_unit
 

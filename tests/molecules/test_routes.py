@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
-from pathsampler._chain import crossings
+from pathsampler._support.chain import crossings
 from tests.benchmarks.domains import closest_to, half_open_times
 from tests.cases import DATA, LIMIT, helix, structure_file
 from tests.molecules.test_networks import read_pair

@@ -6,9 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array, validate
 from pathsampler.context import Context, original_problem
 from pathsampler.drifts.base import DriftModel, GaussianStep, isotropically, prepared_isotropically
 from pathsampler.drifts.grid.geometry import SPACING, Grid, accurate_step, guess_box
@@ -16,6 +14,7 @@ from pathsampler.drifts.grid.table import Table, choose_stops, tabulate
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.errors import warn
 from pathsampler.potentials.tabulated.potential import tables_in
+from pathsampler.problems.bridge import straight_line
 
 # A sweep of more point-steps than this, a few seconds' worth, may take steps this much longer.
 _EASY_WORK, _SLACK = 1e8, 3
@@ -27,7 +26,7 @@ _ATTEMPTS = 8
 
 
 def _box(value: Any, name: str) -> tuple[tuple[float, ...], ...]:
-    box = np.atleast_2d(_validate.finite_array(value, name))
+    box = np.atleast_2d(validate.finite_array(value, name))
     if box.ndim != 2 or box.shape[1] != 2 or (box[:, 0] >= box[:, 1]).any():
         raise ValueError(f"{name} must be one pair (low, high) per axis, with low < high.")
     return tuple(map(tuple, box.tolist()))
@@ -61,14 +60,14 @@ class ExactGrid(DriftModel):
     """
 
     box: tuple[tuple[float, ...], ...] | None = attrs.field(
-        default=None, converter=_validate.field(_validate.optional(_box))
+        default=None, converter=validate.field(validate.optional(_box))
     )
     spacing: float | None = attrs.field(
-        default=None, converter=_validate.field(_validate.optional(_validate.positive))
+        default=None, converter=validate.field(validate.optional(validate.positive))
     )
-    max_bytes: int = attrs.field(default=2**29, converter=_validate.field(_validate.count, 2**20))
+    max_bytes: int = attrs.field(default=2**29, converter=validate.field(validate.count, 2**20))
     max_steps: int = attrs.field(
-        default=10**7, converter=_validate.field(_validate.count), repr=False
+        default=10**7, converter=validate.field(validate.count), repr=False
     )
 
     @isotropically

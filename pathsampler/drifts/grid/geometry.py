@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import relaxation_rate
+from pathsampler.problems.bridge import straight_line
 
 SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
 _RATE_TIMES_STEP = {1: 0.03, 2: 0.1, 3: 0.12}  # by dimension; the error goes as its fourth power

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.drifts.grid.geometry import SPACING, Grid, accurate_step, guess_box
 from pathsampler.drifts.grid.sweep import Propagator
 from pathsampler.potentials.space import periods_of, space_of
+from pathsampler.problems.bridge import straight_line
 
 _NATS = 14.0  # copies that free diffusion makes this much less likely are out of reach
 _MOST_TURNS = 64

@@ -8,11 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array, kernel
 from pathsampler.context import Context
 from pathsampler.drifts.grid.geometry import Grid
+from pathsampler.problems.bridge import straight_line
 
 _RADIUS = 7.5  # of the Gaussian, in standard deviations
 # The largest value is held near the top of the floating-point range, to leave 1,300 nats below.

@@ -3,8 +3,7 @@
 import attrs
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
 from pathsampler.context import Context
 from pathsampler.drifts.grid.geometry import Grid
 from pathsampler.drifts.grid.sweep import Propagator

@@ -9,8 +9,8 @@ import types
 from pathlib import Path
 from typing import Any
 
-from pathsampler import _compile
-from pathsampler._files import atomic
+from pathsampler._support import compiling
+from pathsampler._support.files import atomic
 from pathsampler.potentials.formula import Formula
 
 _ARGUMENTS = "f2 f1 f f1 f2 f1"
@@ -20,7 +20,7 @@ _loaded: dict[tuple[str, int, int, str], Any] = {}
 def load_kernel(formula: Formula, quantity: str) -> Any:
     key = (formula.text, formula.dof, formula.n_parameters, quantity)
     if key not in _loaded:
-        with _compile.LOCK:
+        with compiling.LOCK:
             if key not in _loaded:
                 _loaded[key] = _build(formula, quantity, f"kernel_{_digest(repr(key))}")
     return _loaded[key]
@@ -36,11 +36,11 @@ def _directory() -> Path:
 @functools.cache
 def _generator() -> bytes:
     """The code that makes kernels: when it changes, old kernels must not be found."""
-    compiler = Path(_compile.__file__)
+    compiler = Path(compiling.__file__)
     files = [
         *sorted(Path(__file__).parent.glob("*.py")),
         compiler,
-        compiler.with_name("_vector_math.py"),
+        compiler.with_name("vector_math.py"),
     ]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
@@ -75,5 +75,5 @@ def _build(formula: Formula, quantity: str, name: str) -> Any:
                     temporary.write_text(text, encoding="ascii")
     module = sys.modules[name] = types.ModuleType(name)
     exec(compile(text, str(path), "exec"), vars(module))
-    signature = tuple(map(_compile.numba_type, _ARGUMENTS.split()))
-    return _compile.compile_now(module.kernel, signature, nogil=True)
+    signature = tuple(map(compiling.numba_type, _ARGUMENTS.split()))
+    return compiling.compile_now(module.kernel, signature, nogil=True)

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.evaluator import KernelEvaluator
 from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.symbolic.cache import load_kernel

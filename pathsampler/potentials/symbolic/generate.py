@@ -21,7 +21,7 @@ from math import *
 
 import numpy as np
 
-from pathsampler._vector_math import *
+from pathsampler._support.vector_math import *
 
 
 def kernel(x, parameters, kT, scales, shifts, weights):

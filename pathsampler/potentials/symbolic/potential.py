@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler import _validate
+from pathsampler._support import validate
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.space import Space
@@ -43,7 +43,7 @@ def _names(variables: Any) -> tuple[str, ...]:
 def _values(parameters: Any) -> dict[str, float]:
     if not isinstance(parameters, Mapping):
         raise TypeError(f"parameters must map names to numbers, as {{'k': 2}}; got {parameters!r}.")
-    return {str(k): _validate.finite(v, f"parameters[{str(k)!r}]") for k, v in parameters.items()}
+    return {str(k): validate.finite(v, f"parameters[{str(k)!r}]") for k, v in parameters.items()}
 
 
 @attrs.frozen(slots=False, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 
 #: A wall reaches the table's typical height at this fraction of an axis's extent.
 WALL_WIDTH = 0.1

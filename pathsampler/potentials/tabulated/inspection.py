@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler import _flood
-from pathsampler._validate import Array
+from pathsampler._support import Array, flood
 
 _FEWEST_FLAT = 5  # cells; a symmetric surface can have four equal neighbours
 _LEAST_FLAT_SHARE = 0.005
@@ -67,12 +66,12 @@ def _is_wall(rest: Array) -> bool:
 
 def main_barrier(raw: Array, smooth: Array, periods: Sequence[float]) -> tuple[float, float] | None:
     """The climb from the lowest well to the deepest other one, before and after smoothing."""
-    beside, after = _flood.neighbours(raw.shape, periods), np.nan_to_num(smooth.ravel(), nan=np.inf)
-    depth, lowest = _flood.depths(after, beside), np.array([after.argmin()])
-    level = _flood.levels(after, beside, lowest)[0]
+    beside, after = flood.neighbours(raw.shape, periods), np.nan_to_num(smooth.ravel(), nan=np.inf)
+    depth, lowest = flood.depths(after, beside), np.array([after.argmin()])
+    level = flood.levels(after, beside, lowest)[0]
     depth[~np.isfinite(depth) | ~np.isfinite(level)] = 0.0
     if not depth.any():
         return None
     other, before = depth.argmax(), np.nan_to_num(raw.ravel(), nan=np.inf)
-    raw_level = _flood.levels(before, beside, lowest)[0]
+    raw_level = flood.levels(before, beside, lowest)[0]
     return float(raw_level[other] - before[lowest[0]]), float(level[other] - after[lowest[0]])

@@ -17,9 +17,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from pathsampler._compile import OPTIONS, kernel
-from pathsampler._lanes import add_scaled, lane, load4
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
+from pathsampler._support.compiling import OPTIONS
+from pathsampler._support.lanes import add_scaled, lane, load4
 
 # With no allocation there is no need to count references, which would cost more than the spline.
 _inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 
 # Knots outside an edge, in cells. The first piece begins with the fit's slope, and so can dip, by
 # a tenth of its length times that slope. A shorter one would be a spike in V.

@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler import _validate
-from pathsampler._validate import Array
+from pathsampler._support import Array, validate
 from pathsampler.errors import warn
 from pathsampler.potentials.base import Potential, terms_of
 from pathsampler.potentials.builtin import BuiltIn
@@ -100,7 +99,7 @@ class TabulatedPotential(BuiltIn):
             indexing = "ij"
         table, points = _from_arrays(values, axes, indexing)
         if unsampled is not None:
-            table = _masked(table, _validate.finite(unsampled, "unsampled"))
+            table = _masked(table, validate.finite(unsampled, "unsampled"))
         names = tuple(XYZ[: table.ndim] if names is None else names)
         if len(set(names)) != table.ndim:
             raise ValueError(f"variables must be {table.ndim} different names; got {names}.")
@@ -108,7 +107,7 @@ class TabulatedPotential(BuiltIn):
         periods = space.periods
         for i, (name, period) in enumerate(zip(names, periods, strict=True)):
             table, points[i] = cleaning.ascending(table, i, points[i], name, period)
-        widths = _validate.finite_array(smoothing, "smoothing")
+        widths = validate.finite_array(smoothing, "smoothing")
         if widths.shape not in ((), (table.ndim,)) or (widths < 0).any():
             raise ValueError("smoothing must be a width of 0 or more, or one for each axis.")
         suspect = None
@@ -225,7 +224,7 @@ def _from_xarray(table: Any, axes: Any, names: Any) -> tuple[Any, list[Any], Any
 
 
 def _from_arrays(values: Any, axes: Any, indexing: str) -> tuple[Array, list[Array]]:
-    table = _validate.real_array(values, "values")
+    table = validate.real_array(values, "values")
     table = np.where(np.isfinite(table) & ~np.ma.getmaskarray(values), table, np.nan)
     if not 1 <= table.ndim <= 3 or np.isnan(table).all():
         raise ValueError(
@@ -235,7 +234,7 @@ def _from_arrays(values: Any, axes: Any, indexing: str) -> tuple[Array, list[Arr
         raise ValueError(f"indexing must be 'ij' or 'xy'; got {indexing!r}.")
     if not hasattr(axes, "__len__") or not len(axes):
         raise ValueError("A plain array needs axes: the points along each of its dimensions.")
-    points = [_validate.finite_array(a, "axes") for a in (axes if np.ndim(axes[0]) else [axes])]
+    points = [validate.finite_array(a, "axes") for a in (axes if np.ndim(axes[0]) else [axes])]
     if indexing == "xy" and table.ndim > 1:
         table = table.swapaxes(0, 1)
     if [a.shape for a in points] != [(n,) for n in table.shape]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._validate import Array
+from pathsampler._support import Array
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.tabulated.pieces import Pieces, continued, fit_axis, join, pieces
 

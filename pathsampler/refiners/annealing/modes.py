@@ -8,8 +8,7 @@ import functools
 import attrs
 import numpy as np
 
-from pathsampler._compile import kernel
-from pathsampler._validate import Array
+from pathsampler._support import Array, kernel
 from pathsampler.context import Context
 
 _MOST_BY_MATRIX = 300  # modes; beyond that, a fast transform is faster

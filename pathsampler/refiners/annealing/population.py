@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pathsampler._metropolis import acceptance_chance
-from pathsampler._validate import Array
+from pathsampler._support import Array
+from pathsampler._support.metropolis import acceptance_chance
 from pathsampler.refiners.annealing.modes import Modes, kick_and_turn
 from pathsampler.refiners.annealing.reduction import Reduction, reach
 from pathsampler.results.weights import effective_size, systematic

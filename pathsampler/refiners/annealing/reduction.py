@@ -7,11 +7,11 @@ Nothing here needs to be exact: the last weight of each path is taken from the t
 import attrs
 import numpy as np
 
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array
 from pathsampler.context import Context, evaluator_of
 from pathsampler.potentials.evaluator import KernelEvaluator
 from pathsampler.potentials.expansion import in_chunks
+from pathsampler.problems.bridge import straight_line
 
 _REACH = 0.7  # of the distance between the ends: how far from the line channels are looked for
 _LINEAR = 1e-6  # the share of a force that may be left after a linear fit

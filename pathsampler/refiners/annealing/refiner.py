@@ -6,13 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler import _validate
-from pathsampler._metropolis import acceptance_chance
-from pathsampler._validate import Array
-from pathsampler.bridge import straight_line
+from pathsampler._support import Array, validate
+from pathsampler._support.metropolis import acceptance_chance
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise
+from pathsampler.problems.bridge import straight_line
 from pathsampler.refiners.annealing.modes import Modes
 from pathsampler.refiners.annealing.population import Population
 from pathsampler.refiners.annealing.reduction import Reduction, reduced
@@ -51,7 +50,7 @@ class Annealing(Refiner):
     """
 
     size: int | None = attrs.field(
-        default=None, converter=_validate.field(_validate.optional(_validate.count), 8)
+        default=None, converter=validate.field(validate.optional(validate.count), 8)
     )
 
     reports_weights = True

@@ -1,0 +1,21 @@
+"""Rigid motions of a molecule."""
+
+import numpy as np
+
+from pathsampler._support.validate import Array
+
+
+def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array:
+    """Fit `mobile`, shape (..., atom, 3), onto `target`; apply that motion to `moved`, or to it."""
+    centre, goal = mobile.mean(axis=-2, keepdims=True), target.mean(axis=0)
+    left, _, right = np.linalg.svd((mobile - centre).swapaxes(-1, -2) @ (target - goal))
+    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
+    return ((mobile if moved is None else moved) - centre) @ left @ right + goal
+
+
+def own_axes(x: Array) -> Array:
+    """A frame that turns with the molecule `x`, shape (atom, 3). Its rows are the axes."""
+    phase = np.pi * (np.arange(len(x)) + 0.5) / len(x)
+    axes, triangle = np.linalg.qr(x.T @ np.cos(np.outer(phase, [1, 2])), mode="complete")
+    first, second = (axes[:, :2] * np.copysign(1, np.diag(triangle))).T
+    return np.array([first, second, np.cross(first, second)])

@@ -1,0 +1,106 @@
+"""Conversion of users' arguments, with errors that name the argument and the remedy."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from pathsampler._support.quantities import plain
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def finite(value: Any, name: str) -> float:
+    value = plain(value)
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a single real number; got {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number; got {value!r}.")
+    return float(value)
+
+
+def positive(value: Any, name: str) -> float:
+    number = finite(value, name)
+    if number <= 0:
+        raise ValueError(f"{name} must be a positive number; got {value!r}.")
+    return number
+
+
+def optional(check: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda value, *rest: None if value is None else check(value, *rest)
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, {least} or more; got {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be {least} or more; got {value!r}.")
+    return int(value)
+
+
+def real_array(value: Any, name: str) -> Array:
+    """Return a read-only copy, so that a frozen object cannot change behind its back."""
+    try:
+        array = np.asarray(plain(value))
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers.") from None
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers; got {value!r}.")
+    array = np.array(array, dtype=float, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def finite_array(value: Any, name: str) -> Array:
+    array = real_array(value, name)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; replace its NaN or infinite entries.")
+    return array
+
+
+def positive_per_axis(value: Any, name: str, dof: int) -> Any:
+    """A positive number, or an array of shape (dof,) if they differ between the axes."""
+    value = plain(value)
+    if isinstance(value, str) or not np.iterable(value):
+        return positive(value, name)
+    array = finite_array(value, name).reshape(-1)
+    if array.size != dof or (array <= 0).any():
+        raise ValueError(
+            f"{name} must be a positive number, or one for each of the {dof} coordinates; got "
+            f"{value!r}."
+        )
+    return array if np.ptp(array) else float(array[0])
+
+
+def points(x: Any, dof: int | None, name: str = "x") -> Array:
+    """Return `x` with shape (..., dof). A bare number is a point in one dimension."""
+    array = np.atleast_1d(np.asarray(x if type(x) is np.ndarray else plain(x), dtype=float))
+    if dof is not None and array.shape[-1] != dof:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but there are {dof} degrees of freedom; "
+            f"pass an array of shape (..., {dof})."
+        )
+    return array
+
+
+def instance(value: Any, kind: type, name: str, example: str) -> Any:
+    if isinstance(value, kind):
+        return value
+    if isinstance(value, type) and issubclass(value, kind):
+        raise TypeError(f"{name} must be an instance, not the class; write {value.__name__}().")
+    raise TypeError(f"{name} must be a {kind.__name__}, such as {example}; got {value!r}.")
+
+
+def field(check: Callable[..., Any], *args: Any) -> Any:
+    """Turn one of the checks above into an attrs converter that knows its field's name."""
+
+    def convert(value: Any, attribute: Any) -> Any:
+        return check(value, attribute.alias, *args)
+
+    return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]

@@ -1,1 +1,0 @@
-"""Proteins: structure files, elastic networks and trajectory files. Å, kcal/mol and K."""

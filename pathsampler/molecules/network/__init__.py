@@ -1,1 +1,0 @@
-"""Elastic networks of Cα beads: their energy, their kernels and their route."""

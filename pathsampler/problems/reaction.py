@@ -1,0 +1,190 @@
+"""The problem of going from one region to another, in whatever time it takes."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler._support import Array, validate
+from pathsampler._support.quantities import plain, thermal_energy
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.points import check_ends, configuration
+from pathsampler.potentials.space import frame_shape, lower_edges, periods_of, space_of
+from pathsampler.potentials.tabulated.potential import tables_in
+from pathsampler.problems.regions import Ball, Region, with_periods
+
+
+@attrs.frozen(eq=False, init=False, repr=False)
+class Reaction:
+    r"""The paths that leave `reactant` and reach `product` without returning, at equilibrium.
+
+    .. math:: dx = (-\beta D \nabla U + \nabla \cdot D)\, dt + \sqrt{2D}\, dW
+
+    Parameters
+    ----------
+    potential : Potential
+    reactant, product : Ball or Region
+        They must not overlap. Each should hold the bottom of its well.
+    kT : float
+    friction, diffusion : float or array_like, shape (dof,)
+        γ or D = kT/γ: give exactly one. For the grid methods, D may also be a function of position,
+        from shape (..., dof) to (..., dof).
+    mass, collision_rate : float or array_like, shape (dof,)
+        In place of those, for `Shooting`: Langevin dynamics with inertia, whose friction is their
+        product. A molecule's masses may be given by atom.
+
+    Examples
+    --------
+    >>> ends = ps.Ball(-1, 0.2), ps.Ball(1, 0.2)
+    >>> reaction = ps.Reaction(ps.DoubleWell(), *ends, kT=0.15, friction=1)
+    >>> print(f"{ps.solve_kinetics(reaction).rate:.2e}")
+    1.07e-03
+    """
+
+    potential: Potential
+    reactant: Ball | Region
+    product: Ball | Region
+    kT: float
+    _friction: Any
+    _diffusion: Any
+    mass: Any
+    collision_rate: Any
+
+    def __init__(
+        self,
+        potential: Potential,
+        reactant: Ball | Region,
+        product: Ball | Region,
+        kT: float,
+        *,
+        friction: ArrayLike | None = None,
+        diffusion: Any = None,
+        mass: ArrayLike | None = None,
+        collision_rate: ArrayLike | None = None,
+    ) -> None:
+        validate.instance(potential, Potential, "potential", "MuellerBrown()")
+        if sum(v is not None for v in (friction, diffusion, mass)) != 1 or (mass is None) != (
+            collision_rate is None
+        ):
+            raise ValueError(
+                "Give exactly one of friction and diffusion, which is kT / friction; or, for "
+                "inertia, both mass and collision_rate."
+            )
+        reactant, product = _regions(potential, {"reactant": reactant, "product": product})
+        dof, per_axis = reactant.point.size, validate.optional(validate.positive_per_axis)
+        self.__attrs_init__(  # type: ignore[attr-defined]
+            potential,
+            reactant,
+            product,
+            validate.positive(thermal_energy(kT), "kT"),
+            per_axis(friction, "friction", dof),
+            diffusion if callable(diffusion) else per_axis(diffusion, "diffusion", dof),
+            per_axis(_by_coordinate(mass, potential), "mass", dof),
+            per_axis(collision_rate, "collision_rate", dof),
+        )
+        diffusion_at(self, anchors(self, 5))
+
+    @property
+    def dof(self) -> int:
+        """Number of degrees of freedom."""
+        return self.reactant.point.size
+
+    @property
+    def diffusion(self) -> Any:
+        """D: a number, shape (dof,), or the function."""
+        if self.mass is not None:
+            return self.kT / (self.mass * self.collision_rate)
+        return self.kT / self._friction if self._diffusion is None else self._diffusion
+
+    @property
+    def friction(self) -> Any:
+        """γ; None if D is a function, or there is inertia."""
+        if callable(self._diffusion) or self.mass is not None:
+            return None
+        return self.kT / self._diffusion if self._friction is None else self._friction
+
+    def reversed(self) -> "Reaction":
+        """Return the reaction from `product` to `reactant`."""
+        return attrs.evolve(self, reactant=self.product, product=self.reactant)
+
+    def __repr__(self) -> str:
+        return f"Reaction({self.potential!r}, {self.reactant!r}, {self.product!r}, kT={self.kT:g})"
+
+
+def anchors(reaction: Reaction, n: int = 2) -> Array:
+    """The line from the reactant's point to the nearest copy of the product's, shape (n, dof)."""
+    start, end = reaction.reactant.point.ravel(), reaction.product.point.ravel()
+    return np.linspace(start, space_of(reaction.potential).nearest_image(end, start), n)
+
+
+def seams(potential: Potential, point: Array) -> Array:
+    """Where each periodic axis begins: at a table's first point, or else as `point` suggests."""
+    if tables := tables_in(potential):
+        return np.array([points[0] for points in tables[0].axes])
+    return lower_edges(periods_of(potential, len(point)), point)
+
+
+def diffusion_at(reaction: Reaction, x: Array) -> Array:
+    """D at the points `x`, both of shape (n, dof)."""
+    if not callable(function := reaction.diffusion):
+        return np.broadcast_to(function, x.shape)
+    values = np.asarray(function(x), dtype=float)
+    if values.shape not in (x.shape, x.shape[:1], (len(x), 1), ()):
+        raise ValueError(
+            f"diffusion must map x of shape {x.shape} to one value per coordinate, of the same "
+            f"shape; it returned {values.shape}."
+        )
+    values = np.broadcast_to(values[:, None] if values.ndim == 1 else values, x.shape)
+    if (bad := ~(np.isfinite(values) & (values > 0)).all(axis=1)).any():
+        raise ValueError(f"diffusion must be positive, but is {values[bad][0]} at {x[bad][0]}.")
+    return values
+
+
+def _by_coordinate(mass: Any, potential: Potential) -> Any:
+    mass, atoms = plain(mass), frame_shape(space_of(potential))[:-1]
+    return np.repeat(mass, 3) if atoms and np.shape(mass) == atoms else mass
+
+
+def _regions(potential: Potential, given: dict[str, Any]) -> list[Ball | Region]:
+    points = {}
+    for name, region in given.items():
+        if not isinstance(region, Ball | Region):
+            raise TypeError(
+                f"{name} must be a Ball(center, radius) or a Region(contains, point); got "
+                f"{region!r}."
+            )
+        points[f"the {name}"] = configuration(region.point, f"The {name}'s point", potential)
+    a, b = points.values()
+    if a.shape != b.shape:
+        raise ValueError("The reactant and the product must have the same number of coordinates.")
+    check_ends(potential, points)
+    line = np.linspace(a, space_of(potential).nearest_image(b, a), 201)
+    for (name, region), point in zip(given.items(), (a, b), strict=True):
+        _check_region(name, region, point, line)
+    periods = periods_of(potential, len(a))
+    regions = [with_periods(region, periods, seams(potential, a)) for region in given.values()]
+    if (regions[0](line) & regions[1](line)).any():
+        raise overlap()
+    return regions
+
+
+def overlap() -> ValueError:
+    return ValueError("The reactant and the product overlap; make them smaller.")
+
+
+def _check_region(name: str, region: Ball | Region, point: Array, x: Array) -> None:
+    rule = (
+        f"The {name}'s function must map x of shape (n, {len(point)}) to booleans of shape (n,), "
+        "as lambda x: x[..., 0] < 0 does; combine conditions with & and |"
+    )
+    try:
+        inside = region(np.vstack([point, x]))
+    except (TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
+    if inside.shape != (len(x) + 1,) or inside.dtype != bool:
+        raise ValueError(f"{rule}. It returned {inside.dtype} of shape {inside.shape}.")
+    if not inside[0]:
+        raise ValueError(
+            f"The {name} is empty, or does not contain its own point; give one inside."
+        )

@@ -1,0 +1,1 @@
+"""Proteins as elastic networks, and the simulations that suit them."""

@@ -1,0 +1,141 @@
+"""A simulation of a protein's transition, with settings taken from its two structures."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pathsampler._support import validate
+from pathsampler._support.constants import BOLTZMANN
+from pathsampler.drifts.base import DriftModel
+from pathsampler.drifts.line import LineDrift
+from pathsampler.drifts.route import FollowRoute
+from pathsampler.drifts.simple import Guided
+from pathsampler.observers.action import Action, PathWeight
+from pathsampler.observers.frames import Energy, MeanPath
+from pathsampler.potentials.builtin import own_evaluator
+from pathsampler.problems.bridge import Bridge, straight_line
+from pathsampler.proteins.evaluator import NetworkEvaluator
+from pathsampler.proteins.pairs import PairExpansion, wall_curvature
+from pathsampler.proteins.potentials import MixedElasticNetwork
+from pathsampler.proteins.reaction import protein_reaction
+from pathsampler.shooting.method import Shooting
+from pathsampler.simulation import Simulation, Superseding
+from pathsampler.structures.pairing import StructurePair
+
+_RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
+_WALL_RATE_TIMES_STEP = 0.3
+_STEPS_OF_A_LINE_DRIFT = 500
+_IDENTICAL = 0.01  # Å
+
+
+def protein_simulation(
+    pair: StructurePair,
+    drift: DriftModel | Shooting | None = None,
+    *,
+    temperature: float = 300.0,
+    duration: float | None = None,
+    dt: float | None = None,
+    potential: MixedElasticNetwork | None = None,
+    **options: Any,
+) -> Simulation:
+    r"""Build an ordinary `Simulation` from one structure of a protein to another.
+
+    The friction is 1, which defines the unit of time: a bead on a spring of 1 kcal/mol/Å² relaxes
+    in one unit. It orders events along a path. It is not seconds, and gives no rate.
+
+    Parameters
+    ----------
+    pair : StructurePair
+    drift : DriftModel or Shooting, optional
+        The default is `FollowRoute`; a stored run that began with `Guided` resumes with it. With
+        ``Shooting()``, the paths are the network's true reactive ones, from near one structure to
+        near the other.
+    temperature : float
+        In K.
+    duration : float, optional
+        The default is 1.5 times the geometric mean of the two networks' relaxation times along
+        the change, :math:`\gamma |\Delta x|^2 / 2U`. It is cut where thermal motion would hide a
+        small change, and to 500 steps for the paper's drifts, whose steps grow as its square.
+    dt : float, optional
+        The default resolves the stiffest spring or contact.
+    potential : MixedElasticNetwork, optional
+        To set its options. The default is ``MixedElasticNetwork(pair.start, pair.end)``.
+    **options
+        For `Simulation`. The default observers are its three and `Energy`.
+    """
+    validate.instance(pair, StructurePair, "pair", "pair_structures(start, end)")
+    kT = BOLTZMANN["kcal/mol"] * validate.positive(temperature, "temperature")
+    network = MixedElasticNetwork(pair.start, pair.end) if potential is None else potential
+    validate.instance(network, MixedElasticNetwork, "potential", "MixedElasticNetwork(start, end)")
+    ends = pair.start.coordinates, pair.end.coordinates
+    unit = Bridge(network, *ends, duration=1.0, kT=kT, friction=1.0)
+    rate, wall = _fastest_rates(unit, network)
+    if isinstance(drift, Shooting):
+        if duration is not None:
+            raise ValueError("Reactive paths take whatever time they take; leave out duration.")
+        _refuse_identical(pair)
+        reaction, method = protein_reaction(network, kT, drift)
+        dt = _rounded(_RATE_TIMES_STEP / max(rate, wall)) if dt is None else dt
+        options.setdefault("observers", (MeanPath(), Energy()))
+        return Simulation(reaction, method, dt=dt, **options)
+
+    # A wall acts on few beads and seldom, so it need only be stable, not accurate.
+    rate, is_stiff = max(rate, wall / 2), isinstance(drift, LineDrift)
+    if duration is None:
+        longest = math.sqrt(3 * _RATE_TIMES_STEP * _STEPS_OF_A_LINE_DRIFT) / rate
+        duration = _rounded(
+            min(_natural_duration(pair, network, kT), longest if is_stiff else math.inf)
+        )
+    bridge = unit.with_duration(duration)
+    stiffer = max(rate * bridge.duration / 3, 1) if is_stiff else 1
+    plain_dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
+    # A route presses beads against the walls for longer than the other drifts do.
+    route_dt = min(plain_dt, _rounded(_WALL_RATE_TIMES_STEP / wall))
+    steps = (route_dt, plain_dt) if dt is None else (dt, dt)
+    options.setdefault("observers", (Action(), MeanPath(), PathWeight(), Energy()))
+    if drift is None and _has_route(network, bridge):
+        return Superseding(
+            bridge, FollowRoute(), dt=steps[0], earlier_drift=Guided(), steps=steps, **options
+        )
+    dt = steps[0] if isinstance(drift, FollowRoute) else steps[1]
+    return Simulation(bridge, Guided() if drift is None else drift, dt=dt, **options)
+
+
+def _natural_duration(pair: StructurePair, network: MixedElasticNetwork, kT: float) -> float:
+    _refuse_identical(pair)
+    strain = max(math.sqrt(math.prod(network.strains)), 1e-9)
+    relaxation = len(pair.start) * pair.rmsd**2 / (2 * strain)
+    return min(1.5 * relaxation, pair.rmsd**2 / (2 * kT), 10 / network.contact_stiffness)
+
+
+def _has_route(network: MixedElasticNetwork, bridge: Bridge) -> bool:
+    """Not if it is a subclass with another energy, or was made from other structures."""
+    own = own_evaluator(network)
+    return isinstance(own, NetworkEvaluator) and own.direction(bridge.start, bridge.end) != 0
+
+
+def _refuse_identical(pair: StructurePair) -> None:
+    if pair.rmsd < _IDENTICAL:
+        raise ValueError(
+            f"The structures are identical (RMSD {pair.rmsd:.3f} Å), so there is no "
+            "transition. Give two different states, or a duration to sample thermal motion."
+        )
+
+
+def _fastest_rates(bridge: Bridge, network: MixedElasticNetwork) -> tuple[float, float]:
+    """Of the springs, and of the narrowest wall."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    rates = []
+    for x, springs in zip(straight_line(bridge, 2), network._springs, strict=True):
+        product = PairExpansion(x[None], springs).hessian_product
+        hessian = LinearOperator((bridge.dof,) * 2, lambda v, f=product: f(v), dtype=float)
+        guess = np.random.default_rng(0).standard_normal(bridge.dof)
+        rates.append(eigsh(hessian, 1, v0=guess, tol=1e-6, return_eigenvectors=False)[0])
+    return max(rates), wall_curvature(network._ends, network._segments, bridge.kT)
+
+
+def _rounded(value: float) -> float:
+    """Two digits, so that another processor or frame arrives at the same set-up."""
+    return float(f"{value:.2g}")

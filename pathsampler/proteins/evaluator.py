@@ -1,0 +1,200 @@
+"""The run-ready form of a network."""
+
+import threading
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler._support.rigid import superpose
+from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.proteins.pairs import PairExpansion, Pairs, excluded_volume
+from pathsampler.proteins.route import canonical, relaxed_route, upright
+
+_MOST_REMEMBERED = 2**20  # coordinates
+_STIFF_WALL = 300.0  # kcal/mol/Å², the curvature of a contact that is pressed hard
+_NO_WEIGHTS = np.empty(0)
+
+
+class Swept(NamedTuple):
+    """At n points. The last two have shape (n, dof); `split` is empty unless it was asked for."""
+
+    energy: Array
+    squared_gradient: Array
+    laplacian: Array
+    #: U_A − U_B, and below, its gradient.
+    difference: Array
+    gradient: Array
+    split: Array
+
+
+class _Scratch:
+    """One thread's neighbour list and last result. Neither changes a bit of any answer."""
+
+    def __init__(self, n_beads: int) -> None:
+        self.homes, self.near = np.zeros((n_beads, 4)), np.empty((40 * n_beads, 3))
+        self.state, self.x = np.array([0, 2**62]), np.empty(0)
+        self.swept: Any = None
+
+
+@attrs.frozen(slots=False, eq=False)
+class NetworkEvaluator(Evaluator):
+    """One set of springs, or the mixture of two, plus excluded volume."""
+
+    springs: list[Pairs]
+    ends: Array
+    segments: np.ndarray
+    offset: float = 0.0
+    mixing: float = 1.0
+
+    remembers = True
+
+    @property
+    def batch(self) -> int:  # type: ignore[override]
+        """Two sets of the kernel's lanes, unless a step's overhead no longer shows."""
+        return 16 if len(self.segments) < 500 else 8
+
+    def energy(self, x: Array) -> Array:
+        return self.swept(x).energy.copy()
+
+    def effective_value(self, x: Array, kT: float) -> Array:
+        swept = self.swept(x)
+        return swept.squared_gradient - 2 * kT * swept.laplacian
+
+    def expand(self, x: Array) -> "_Expansion":
+        return _Expansion(self, x)
+
+    def swept(self, x: Array, split: bool = False) -> Swept:
+        """Not to be modified: it is kept, and serves again if the same points come next."""
+        own = self._scratch()
+        same = x.shape == own.x.shape and x.size and x[-1, -1] == own.x[-1, -1]
+        if same and split <= bool(own.swept.split.size) and np.array_equal(x, own.x):
+            return own.swept
+        swept = self.weighted(x, _NO_WEIGHTS if len(self.springs) > 1 else np.ones(len(x)), split)
+        if x.size <= _MOST_REMEMBERED:
+            own.x, own.swept = x.copy(), swept
+        return swept
+
+    def weighted(self, x: Array, weights: Array, split: bool = False) -> Swept:
+        """Of w U_A + (1 − w) U_B plus the excluded volume, with one w for each point."""
+        from pathsampler.proteins.sweep import sweep  # imports Numba
+
+        own, x = self._scratch(), np.ascontiguousarray(x, dtype=float)
+        out = np.empty((4, len(x))), np.empty(x.shape), np.empty((len(x) * split, x.shape[1]))
+        while not sweep(x, weights, *self._table, own.homes, own.near, own.state, *out):
+            own.near, own.state[1] = np.empty((2 * own.state[0], 3)), 2**62
+        return Swept(*out[0], *out[1:])  # type: ignore[call-arg]
+
+    def direction(self, start: Array, end: Array) -> int:
+        """1 if these are its two structures, in any frame; −1 if in reverse; otherwise 0."""
+        ends = np.reshape([start, end], (2, -1, 3))
+        for order in (1, -1) if len(self.springs) > 1 else ():
+            fitted = [
+                superpose(ours, theirs)
+                for ours, theirs in zip(self.ends[::order], ends, strict=True)
+            ]
+            if np.allclose(fitted, ends, rtol=0, atol=0.5):
+                return order
+        return 0
+
+    def route(self, start: Array, end: Array) -> Array | None:
+        order = self.direction(start, end)
+        return (
+            upright(self._route[::order], np.reshape([start, end], (2, -1, 3))) if order else None
+        )
+
+    @cached_property
+    def _route(self) -> Array:
+        """Always found in one direction and one frame, so that it is the same in all."""
+        sizes = self.ends.var(axis=1).sum(axis=1).round(6)
+        order = 1 if sizes[0] <= sizes[1] else -1
+        springs = [one._replace(rest=one.rest.round(4)) for one in self.springs[::order]]
+        network = NetworkEvaluator(springs, canonical(self.ends[::order]), self.segments)
+
+        def gradient(x: Array, logits: Array) -> Array:
+            return network.weighted(x, 1 / (1 + np.exp(logits))).gradient
+
+        stiffest = max(np.bincount(s.beads.ravel(), s.stiffness.repeat(2)).max() for s in springs)
+        step = 1.3 / np.sqrt(max(2 * stiffest, _STIFF_WALL))
+        return relaxed_route(gradient, network.ends, np.diff(self.segments) == 0, step)[::order]
+
+    @cached_property
+    def _table(self) -> tuple[np.ndarray, ...]:
+        """The pairs of either network, by first bead, with a length and a stiffness in each."""
+        n = len(self.segments)
+        keys = [springs.beads @ [n, 1] for springs in self.springs]
+        either = np.unique(np.concatenate(keys))
+        terms = np.zeros((len(either), 2, 2))
+        for network, (springs, key) in enumerate(zip(self.springs, keys, strict=True)):
+            terms[either.searchsorted(key), network] = np.column_stack(
+                [springs.rest, springs.stiffness]
+            )
+        constants = np.array([self.offset, self.mixing, *2 * terms[:, :, 1].sum(axis=0)])
+        first = either.searchsorted(n * np.arange(n + 1)).astype(np.int64)
+        return first, either % n, terms.reshape(-1, 4), self.ends, self.segments, constants
+
+    def _scratch(self) -> _Scratch:
+        threads = vars(self).get("_threads") or vars(self).setdefault("_threads", threading.local())
+        if not hasattr(threads, "own"):
+            threads.own = _Scratch(len(self.segments))
+        return threads.own
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+
+class _Expansion:
+    def __init__(self, network: NetworkEvaluator, x: Array) -> None:
+        self._network, self._x = network, x
+
+    @cached_property
+    def gradient(self) -> Array:
+        return self._network.swept(self._x).gradient.copy()
+
+    @property
+    def laplacian(self) -> Array:
+        return self._network.swept(self._x).laplacian.copy()
+
+    @cached_property
+    def _terms(self) -> tuple[Any, PairExpansion]:
+        network, x = self._network, self._x
+        a, *b = (PairExpansion(x, springs) for springs in network.springs)
+        elastic = _Mixture(a, b[0], network.offset, network.mixing) if b else a
+        return elastic, excluded_volume(x, network.ends, network.segments)
+
+    @property
+    def laplacian_gradient(self) -> Array:
+        return self._terms[0].laplacian_gradient + self._terms[1].laplacian_gradient
+
+    def hessian_product(self, v: Array) -> Array:
+        return self._terms[0].hessian_product(v) + self._terms[1].hessian_product(v)
+
+
+class _Mixture:
+    """With weights p and q, δ = ∇U_A − ∇U_B and c = pq/T_m:  H = pH_A + qH_B − cδδᵀ."""
+
+    def __init__(self, a: PairExpansion, b: PairExpansion, offset: float, mixing: float) -> None:
+        log_a, log_b = -a.energy / mixing, -(b.energy + offset) / mixing
+        log_sum = np.logaddexp(log_a, log_b)
+        self._a, self._b, self._mixing = a, b, mixing
+        self._p, self._q = np.exp(log_a - log_sum)[:, None], np.exp(log_b - log_sum)[:, None]
+        self._c, self._delta = self._p * self._q / mixing, a.gradient - b.gradient
+
+    def _along_delta(self, v: Array) -> Array:
+        return (self._delta * v).sum(axis=1, keepdims=True)
+
+    def hessian_product(self, v: Array) -> Array:
+        mean = self._p * self._a.hessian_product(v) + self._q * self._b.hessian_product(v)
+        return mean - self._c * self._along_delta(v) * self._delta
+
+    @property
+    def laplacian_gradient(self) -> Array:
+        a, b, p, q, delta = self._a, self._b, self._p, self._q, self._delta
+        scale = (q - p) * self._along_delta(delta) / self._mixing - (a.laplacian - b.laplacian)[
+            :, None
+        ]
+        bend = a.hessian_product(delta) - b.hessian_product(delta)
+        mean = p * a.laplacian_gradient + q * b.laplacian_gradient
+        return mean + self._c * (scale * delta - 2 * bend)

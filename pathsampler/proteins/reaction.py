@@ -1,0 +1,100 @@
+"""A mixed network as a reaction, with a window for shots on its ridge."""
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.potentials.builtin import own_evaluator
+from pathsampler.potentials.expansion import pointwise
+from pathsampler.problems.reaction import Reaction
+from pathsampler.problems.regions import Region
+from pathsampler.proteins.evaluator import NetworkEvaluator
+from pathsampler.proteins.potentials import MixedElasticNetwork
+from pathsampler.shooting.method import Shooting
+from pathsampler.structures.structure import rmsd
+
+_NEAR, _NEAREST = 0.25, 1.0  # a state's radius: this share of the change, but at least this, in Å
+_HALF_WINDOW = 1.0  # mixing temperatures; the ridge's thermal width is a fraction of one
+_NO_RETURN = 25.0  # kT below the saddle
+
+
+@attrs.frozen(eq=False)
+class Strain:
+    """U_A − U_B, in which the ridge is sharp."""
+
+    network: MixedElasticNetwork
+
+    @property
+    def _evaluator(self) -> NetworkEvaluator:
+        return own_evaluator(self.network)  # type: ignore[return-value]
+
+    def __call__(self, x: Array) -> Array:
+        return pointwise(lambda y: self._evaluator.swept(y).difference.copy(), x, self.network.dof)
+
+    def gradient(self, x: Array) -> Array:
+        return self._evaluator.swept(x, split=True).split
+
+    @property
+    def route(self) -> Array:
+        """Walkers begin on it. Dragged to the ridge from a far structure, they would crumple."""
+        ends = self.network.start.coordinates, self.network.end.coordinates
+        return np.asarray(self._evaluator.route(*(x.ravel() for x in ends)))
+
+
+@attrs.frozen(eq=False)
+class _Near:
+    """Within `radius` of a structure, and well past the ridge on its side."""
+
+    structure: Array
+    radius: float
+    strain: Strain
+    edge: float
+    side: int
+
+    def __call__(self, x: Array) -> np.ndarray:
+        flat = x.reshape(-1, x.shape[-1])
+        inside = self.side * (self.strain(flat) - self.edge) > 0
+        inside[inside] = (
+            rmsd(flat[inside].reshape(-1, *self.structure.shape), self.structure) < self.radius
+        )
+        return inside.reshape(x.shape[:-1])
+
+
+def protein_reaction(
+    network: MixedElasticNetwork, kT: float, method: Shooting
+) -> tuple[Reaction, Shooting]:
+    """The reaction between the two structures, and `method` with its open choices filled in."""
+    if own_evaluator(network) is None:
+        raise ValueError(
+            "This network has an energy of its own. Give it a Reaction and a coordinate yourself."
+        )
+    strain, ends = Strain(network), np.array([network.start.coordinates, network.end.coordinates])
+    values, energy = strain(strain.route), network.energy(strain.route)
+    top, extremes = int(energy.argmax()), values[[0, -1]]
+    ridge = values[top]
+    half = min(_HALF_WINDOW * network.mixing, 0.3 * np.abs(extremes - ridge).min())
+    low = energy < energy[top] - _NO_RETURN * kT
+    before, after = values[:top][low[:top]], values[top:][low[top:]]
+    high_barrier = len(before) > 1 and len(after) > 1
+    edges = (before.max(), after.min()) if high_barrier else tuple((extremes + ridge) / 2)
+    edges = (
+        float(f"{min(edges[0], ridge - 2 * half):.3g}"),
+        float(f"{max(edges[1], ridge + 2 * half):.3g}"),
+    )
+    radius = round(max(_NEAR * float(rmsd(*ends)), _NEAREST), 2)
+    reactant, product = (
+        Region(_Near(x, radius, strain, edge, side), x)
+        for x, edge, side in zip(ends, edges, (-1, 1), strict=True)
+    )
+    reaction = Reaction(network, reactant, product, kT, friction=1.0)
+    if method.coordinate is not None:
+        return reaction, method
+    return reaction, attrs.evolve(
+        method,
+        coordinate=strain,
+        window=method.window or (round(ridge - half, 1), round(ridge + half, 1)),
+        committed=method.committed or (edges if high_barrier else None),
+        populations=method.populations or 4,
+        walkers=method.walkers or 24,
+        heating=method.heating or 2.5,  # enough to anneal the defects that the climb leaves
+    )

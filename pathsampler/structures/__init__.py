@@ -1,0 +1,1 @@
+"""Protein structures: read from files, paired, and written back as trajectories."""

@@ -1,0 +1,221 @@
+"""Writing a path for a viewer."""
+
+import os
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pathsampler._support import xr
+from pathsampler._support.files import atomic
+from pathsampler._support.rigid import superpose
+
+_COMPACT = (".dcd", ".xtc")
+_REMARK_WIDTH = 69
+
+
+def write_trajectory(
+    frames: "xr.DataArray",
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    remarks: str | Sequence[str] = (),
+    topology: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write one path of a molecule for a viewer.
+
+    A PDB file has a model per frame and the bonds. Its B-factor column holds how far each residue
+    moves from the first frame to the last, in Å.
+
+    Parameters
+    ----------
+    frames : xarray.DataArray, dimensions (time, atom, axis)
+        Such as ``paths.mean_path`` or ``paths.position[0]``.
+    path : path
+        Ending in .pdb, .cif, .dcd or .xtc. What does not fit PDB's columns is written as .cif in
+        its place.
+    overwrite : bool
+    remarks : str or sequence of str
+        For the file's head, or its topology's.
+    topology : path, optional
+        Where a .dcd or .xtc file's first frame is written, with its labels. The default is
+        ``<name>_topology.pdb`` beside it.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+    """
+    if getattr(frames, "dims", None) != ("time", "atom", "axis") or "chain" not in frames.coords:
+        raise ValueError(
+            "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "
+            "paths.position[0] or paths.mean_path."
+        )
+    path, x = Path(path), _in_angstrom(frames)
+    if path.suffix.lower() not in (".pdb", ".cif", *_COMPACT):
+        raise ValueError(f"path must end in .pdb, .cif, .dcd or .xtc; got {path}.")
+    compact = path.suffix.lower() in _COMPACT
+    labels = Path(topology or path.with_name(f"{path.stem}_topology.pdb")) if compact else path
+    models = x[:1] if compact else x
+    if labels.suffix.lower() == ".pdb" and not _fits_pdb(frames, models):
+        labels = labels.with_suffix(".cif")
+    path = path if compact else labels
+    for file in (one for one in (path, labels) if one.exists() and not overwrite):
+        raise FileExistsError(f"{file} already exists; pass overwrite=True to replace it.")
+
+    lines = [remarks] if isinstance(remarks, str) else list(remarks)
+    if frames.attrs.get("long_name", "").startswith("reconstructed"):
+        lines.append("Atoms other than CA are a reconstruction, and were not simulated.")
+    text = _as_text(frames, models, _motion(frames, x), lines, labels.suffix.lower() == ".pdb")
+    with atomic(labels) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+    if compact:
+        with atomic(path) as temporary:
+            _write_compact(x, temporary, path.suffix.lower())
+    return path
+
+
+def _as_text(
+    frames: "xr.DataArray", x: np.ndarray, motion: np.ndarray, remarks: list[str], as_pdb: bool
+) -> str:
+    import gemmi
+
+    structure, model = gemmi.Structure(), _model(frames)
+    structure.name, atoms = "path", [site.atom for site in model.all()]
+    chain = frames["chain"].values
+    serials = (
+        1 + np.arange(len(chain)) + np.append(0, chain[1:] != chain[:-1]).cumsum()
+    ).tolist()  # TER takes one
+    for atom, serial, moved in zip(atoms, serials, motion.tolist(), strict=True):
+        atom.serial, atom.b_iso = serial, moved
+    for number, positions in enumerate(x.tolist(), start=1):
+        for atom, position in zip(atoms, positions, strict=True):
+            atom.pos = gemmi.Position(*position)
+        model.num = number
+        structure.add_model(model)
+    structure.setup_entities()
+    # Escaped, so that a file's name can never become a record.
+    remarks = [
+        text.encode("unicode_escape").decode()
+        for text in (
+            *remarks,
+            "B-factor: the residue's motion from first to last frame, in angstrom.",
+        )
+    ]
+    if not as_pdb:
+        structure.assign_label_seq_id(force=True)
+        structure.info["_struct.title"] = "; ".join(remarks)
+        return structure.make_mmcif_document().as_string()
+    structure.raw_remarks = [
+        f"REMARK 250 {line}"
+        for text in remarks
+        for line in textwrap.wrap(text, _REMARK_WIDTH, break_on_hyphens=False)
+    ]
+    for i, j in _bonds(frames, x[0]):
+        structure.add_conect(serials[i], serials[j], 1)
+    return structure.make_pdb_string(
+        gemmi.PdbWriteOptions(cryst1_record=False, conect_records=True, preserve_serial=True)
+    )
+
+
+def _bonds(frames: "xr.DataArray", x: np.ndarray) -> list[list[int]]:
+    import gemmi
+    from scipy.spatial import KDTree
+
+    if "element" not in frames.coords:
+        if "bonded" not in frames.coords:
+            return []
+        follows = np.diff(frames["atom"].values) == 1  # beads may have been selected from
+        return [[i, i + 1] for i in np.flatnonzero(frames["bonded"].values[:-1] & follows).tolist()]
+    radii = np.array([gemmi.Element(name).covalent_r for name in frames["element"].values.tolist()])
+    pairs = KDTree(x).query_pairs(2.5, output_type="ndarray")
+    return pairs[
+        np.linalg.norm(np.subtract(*x[pairs.T]), axis=1) < radii[pairs].sum(axis=1) + 0.35
+    ].tolist()
+
+
+def _motion(frames: "xr.DataArray", x: np.ndarray) -> np.ndarray:
+    """Of each atom's Cα, if there are any; or else its own."""
+    names = (
+        frames["atom_name"].values if "atom_name" in frames.coords else np.full(x.shape[1], "CA")
+    )
+    fitted = names == "CA" if (names == "CA").sum() > 3 else np.ones(len(names), dtype=bool)
+    moved = np.linalg.norm(superpose(x[-1, fitted], x[0, fitted], x[-1]) - x[0], axis=1)
+    changes = [
+        np.append(True, v[1:] != v[:-1])
+        for v in (frames[k].values for k in ("chain", "residue", "insertion_code"))
+    ]
+    residue = (np.any(changes, axis=0) | ("atom_name" not in frames.coords)).cumsum()
+    counts = np.bincount(residue, fitted)[residue]
+    return np.where(
+        counts > 0, np.bincount(residue, moved * fitted)[residue] / counts.clip(1), moved
+    ).clip(max=999)
+
+
+def _write_compact(x: np.ndarray, path: Path, suffix: str) -> None:
+    from mdtraj import formats
+
+    kind, scale = (
+        (formats.DCDTrajectoryFile, 1.0) if suffix == ".dcd" else (formats.XTCTrajectoryFile, 0.1)
+    )
+    with kind(os.fspath(path), "w") as file:
+        file.write((scale * x).astype(np.float32))
+
+
+def _in_angstrom(frames: "xr.DataArray") -> np.ndarray:
+    unit = frames.attrs.get("units", None if "atom_name" in frames.coords else "angstrom")
+    if "atom_name" in frames.coords and unit not in ("nm", "angstrom"):
+        raise ValueError(
+            "frames has lost its unit; set frames.attrs['units'] to 'nm' or 'angstrom'."
+        )
+    return frames.values * (10.0 if unit == "nm" else 1.0)
+
+
+def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:
+    def longest(name: str) -> int:
+        return max(len(str(label)) for label in frames[name].values)
+
+    labels = longest("chain") <= 1 and longest("residue") <= 4 and longest("residue_name") <= 3
+    return (
+        labels
+        and x.shape[1] < 99_000
+        and len(x) <= 9999
+        and x.min() > -999.999
+        and x.max() < 9999.999
+    )
+
+
+def _model(frames: "xr.DataArray") -> Any:
+    import gemmi
+
+    def column(name: str, default: str = "") -> list[Any]:
+        return (
+            frames[name].values.tolist()
+            if name in frames.coords
+            else [default] * frames.sizes["atom"]
+        )
+
+    model = gemmi.Model(1)
+    residues = zip(
+        *map(column, ("chain", "residue", "insertion_code", "residue_name")), strict=True
+    )
+    atoms = zip(residues, column("atom_name", "CA"), column("element", "C"), strict=True)
+    last, names = None, {""}
+    for label, atom_name, element in atoms:
+        chain, number, code, name = label
+        if not len(model) or model[-1].name != chain:
+            model.add_chain(gemmi.Chain(chain))
+        if label != last or atom_name in names:
+            residue = gemmi.Residue()
+            residue.name, residue.seqid = name, gemmi.SeqId(number, code or " ")
+            residue.het_flag, residue.entity_type = "A", gemmi.EntityType.Polymer
+            residue.subchain = f"C{len(model)}"  # gemmi would derive one, and write it unquoted
+            model[-1].add_residue(residue)
+            last, names = label, set()
+        atom = gemmi.Atom()
+        atom.name, atom.element, atom.occ, atom.b_iso = atom_name, gemmi.Element(element), 1.0, 0.0
+        model[-1][-1].add_atom(atom)
+        names.add(atom_name)
+    return model
