@@ -10,20 +10,25 @@ from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
 from pathsampler.analysis.verdict import Diagnosis, diagnose
 from pathsampler.analysis.weights import resample, weighted_statistics
+from pathsampler.checks.base import Finding
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
 from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
-from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.harmonic import ExactHarmonic
 from pathsampler.drifts.line import BarrierCrossing, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
+from pathsampler.dynamics.base import Dynamics
 from pathsampler.effective import EffectivePotential
 from pathsampler.engines.openmm import OpenMMPotential
 from pathsampler.errors import NonFinitePathError, SamplingWarning, TrappedPathError
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
+from pathsampler.methods.base import Method, ReactivePath, Stage
+from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.grid.method import ExactGrid
+from pathsampler.methods.shooting.method import Shooting
 from pathsampler.noise import Noise
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer, Stretch
@@ -37,15 +42,15 @@ from pathsampler.potentials.space import Space
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.problems.bridge import Bridge
-from pathsampler.problems.geometric import Dihedral, Distance
+from pathsampler.problems.coordinates import Coordinate
+from pathsampler.problems.geometric import Angle, Dihedral, Distance
 from pathsampler.problems.reaction import Reaction
-from pathsampler.problems.regions import Ball, Region
+from pathsampler.problems.regions import Ball, Interval, Region
 from pathsampler.proteins.defaults import protein_simulation
 from pathsampler.proteins.potentials import ElasticNetwork, MixedElasticNetwork
 from pathsampler.refiners.annealing.refiner import Annealing
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
-from pathsampler.shooting.method import Shooting
 from pathsampler.simulation import Simulation
 from pathsampler.structures.formats.reading import read_structure
 from pathsampler.structures.pairing import StructurePair, pair_structures
@@ -56,22 +61,26 @@ from pathsampler.surfaces.reading import read_surface
 
 __all__ = [
     "Action",
+    "Angle",
     "Annealing",
     "Ball",
     "BarrierCrossing",
     "Bridge",
     "Context",
+    "Coordinate",
     "Diagnosis",
     "Dihedral",
     "Distance",
     "DoubleWell",
     "DriftModel",
+    "Dynamics",
     "EffectivePotential",
     "ElasticNetwork",
     "Energy",
     "EulerMaruyama",
     "ExactGrid",
     "ExactHarmonic",
+    "Finding",
     "FollowRoute",
     "FreeBridge",
     "GaussianAverage",
@@ -80,9 +89,11 @@ __all__ = [
     "Guided",
     "Harmonic",
     "Integrator",
+    "Interval",
     "JaxPotential",
     "LowTemperature",
     "MeanPath",
+    "Method",
     "MexicanHat",
     "MixedElasticNetwork",
     "MuellerBrown",
@@ -96,17 +107,21 @@ __all__ = [
     "PinnedEuler",
     "Potential",
     "Reaction",
+    "ReactionContext",
+    "ReactivePath",
     "Refiner",
     "Region",
     "SamplingWarning",
     "Shooting",
     "Simulation",
     "Space",
+    "Stage",
     "Stretch",
     "Structure",
     "StructurePair",
     "SymbolicPotential",
     "TabulatedPotential",
+    "Task",
     "TrappedPathError",
     "__version__",
     "channel_fractions",

@@ -12,11 +12,30 @@ from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.prepare import prepared
 from pathsampler.potentials.scaled import Anisotropic, scaled
 from pathsampler.problems.bridge import Bridge, straight_line
+from pathsampler.problems.reaction import Reaction, anchors
 
 _PREPARING = threading.RLock()
 
 
-class Context:
+class Preparing:
+    """A context that keeps what its parts have prepared."""
+
+    _prepared: list[tuple[Any, Any]]
+
+    def prepared(self, drift: Any) -> Any:
+        """Return ``prepare(self)`` of a drift or a method, which is computed once and then kept."""
+        for known, result in self._prepared:
+            if known is drift:
+                return result
+        with _PREPARING:
+            for known, result in self._prepared:
+                if known is drift or (type(known) is type(drift) and _equal(known, drift)):
+                    return result
+            self._prepared.append((drift, drift.prepare(self)))
+            return self._prepared[-1][1]
+
+
+class Context(Preparing):
     r"""The problem as drifts, integrators and observers see it. A `Simulation` makes one.
 
     Attributes
@@ -61,7 +80,7 @@ class Context:
             self.isotropic = self._rescaled(effective)
             self._evaluator = Anisotropic(self._evaluator, self.isotropic._evaluator, self.scale)
         self.effective = using(effective, self._evaluator)
-        self._prepared: list[tuple[Any, Any]] = []
+        self._prepared = []
 
     def _rescaled(self, effective: EffectivePotential) -> "Context":
         if type(effective) is not EffectivePotential:
@@ -77,20 +96,15 @@ class Context:
         context._original = bridge
         return context
 
-    def prepared(self, drift: Any) -> Any:
-        """Return ``drift.prepare(self)``, which is computed once and then kept."""
-        for known, result in self._prepared:
-            if known is drift:
-                return result
-        with _PREPARING:
-            for known, result in self._prepared:
-                if known is drift or (type(known) is type(drift) and _equal(known, drift)):
-                    return result
-            self._prepared.append((drift, drift.prepare(self)))
-            return self._prepared[-1][1]
-
     def __repr__(self) -> str:
         return f"Context({self.bridge!r}, dt={self.dt:g})"
+
+
+def context_of_step(reaction: Reaction, dt: float) -> Context:
+    """What parts that are written for bridges need, for one step of an overdamped reaction."""
+    potential, (start, end) = reaction.potential, anchors(reaction)
+    bridge = Bridge(potential, start, end, dt, reaction.kT, diffusion=reaction.diffusion)
+    return Context(bridge, EffectivePotential(potential, reaction.kT), 1)
 
 
 def evaluator_of(context: Context) -> Evaluator:

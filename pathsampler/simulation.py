@@ -1,36 +1,39 @@
 """The orchestrator, which wires a problem to a method, a refiner and observers."""
 
-import concurrent.futures
 import contextlib
+import functools
 import math
 import os
 import secrets
 from collections.abc import Mapping
-from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate, xr
-from pathsampler._support.machine import usable_cores
-from pathsampler.checks.registry import findings
+from pathsampler.checks.base import warn_of
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
+from pathsampler.dynamics.base import Dynamics
 from pathsampler.effective import EffectivePotential
-from pathsampler.errors import warn
 from pathsampler.execution import memory
 from pathsampler.execution.job import Job
-from pathsampler.execution.workers import is_dask
+from pathsampler.execution.workers import Workers
 from pathsampler.integrators import EulerMaruyama, Integrator
+from pathsampler.methods.base import Method
+from pathsampler.methods.bridge.build import bridge_sampler, refuse_endless_differences
+from pathsampler.methods.context import ReactionContext
+from pathsampler.methods.reactive import reactive_sampler
+from pathsampler.methods.sampler import Sampler
+from pathsampler.methods.verdict import findings
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer
 from pathsampler.observers.frames import MeanPath
 from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.reaction import Reaction
 from pathsampler.refiners.base import Refiner
-from pathsampler.samplers.base import Sampler
-from pathsampler.samplers.choose import builder_for
 from pathsampler.storage import setup
 from pathsampler.storage.describe import alike
 from pathsampler.storage.filling import fill, staged
@@ -39,6 +42,8 @@ from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.store import Store
 
+_Class = TypeVar("_Class", bound=type)
+
 
 def _observers(value: Any) -> tuple[Observer, ...]:
     given = value if np.iterable(value) and not isinstance(value, str) else [value]
@@ -46,24 +51,48 @@ def _observers(value: Any) -> tuple[Observer, ...]:
 
 
 def _default_observers(simulation: "Simulation") -> tuple[Observer, ...]:
-    is_bridge = isinstance(simulation.bridge, Bridge)
+    is_bridge = isinstance(simulation.problem, Bridge)
     return (Action(), MeanPath(), PathWeight()) if is_bridge else (MeanPath(),)
 
 
+def taking_older_names(cls: _Class) -> _Class:
+    """Let ``bridge=`` and ``drift=`` stand for ``problem=`` and ``method=``."""
+    init, fields = cls.__init__, attrs.fields_dict(cls).keys()  # type: ignore[misc]
+
+    @functools.wraps(init)
+    def renaming(self: "Simulation", *args: Any, **options: Any) -> None:
+        # attrs.evolve passes every field, and then an older name is the change that it was given.
+        evolving = fields <= options.keys()
+        for older, name in {"bridge": "problem", "drift": "method"}.items():
+            if older in options and name in options and not evolving:
+                raise TypeError(f"{older}= is another name for {name}=; give only one.")
+            if older in options:
+                options[name] = options.pop(older)
+        init(self, *args, **options)
+
+    cls.__init__ = renaming  # type: ignore[misc]
+    return cls
+
+
+@taking_older_names
 @attrs.frozen(slots=False, eq=False)
 class Simulation:
     """A way to sample a bridge or a reaction.
 
     Parameters
     ----------
-    bridge : Bridge or Reaction
-    drift : DriftModel
-        The method. It has no default, because it is a scientific choice. A reaction takes
-        `ExactGrid` or `Shooting`.
+    problem : Bridge or Reaction
+        ``bridge`` is another name for it, as an argument and as an attribute.
+    method : DriftModel or Method
+        A bridge takes a drift, and a reaction a `Method`, such as `ExactGrid` or `Shooting`. It has
+        no default, because it is a scientific choice. ``drift`` is another name for it.
     dt : float
         The longest time step. It is shortened until a whole number of steps lies between frames;
         the one in use is ``context.dt``, and the result records it.
+    dynamics : Dynamics, optional
+        For a reaction. The default is the Langevin dynamics that it describes.
     integrator : Integrator
+        For a bridge, or an overdamped reaction.
     observers : sequence of Observer
         These replace the default three: `Action`, `MeanPath` and `PathWeight`. A reaction's default
         is `MeanPath` alone, and its paths always have weights.
@@ -85,9 +114,10 @@ class Simulation:
     (50, 101, 1)
     """
 
-    bridge: Any
-    drift: Any
+    problem: Bridge | Reaction
+    method: DriftModel | Method
     dt: float = attrs.field(kw_only=True, converter=validate.field(validate.positive))
+    dynamics: Dynamics | None = attrs.field(kw_only=True, default=None)
     integrator: Integrator = attrs.field(kw_only=True, default=EulerMaruyama())
     observers: tuple[Observer, ...] = attrs.field(
         kw_only=True,
@@ -104,7 +134,7 @@ class Simulation:
     )
 
     def __attrs_post_init__(self) -> None:
-        builder_for(self.bridge, self.drift)
+        self._check_method()
         validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
         if self.refiner is not None:
             validate.instance(self.refiner, Refiner, "refiner", "PathHMC()")
@@ -115,32 +145,82 @@ class Simulation:
         if (effective := self.effective_potential) is not None:
             example = "EffectivePotential(potential, kT)"
             validate.instance(effective, EffectivePotential, "effective_potential", example)
-            ours = self.bridge.potential
+            ours = self.problem.potential
             same = effective.potential is ours or alike(effective.potential, ours)
-            if not same or effective.kT != self.bridge.kT:
+            if not same or effective.kT != self.problem.kT:
                 raise ValueError(
                     "effective_potential has another potential or kT than the bridge; use "
                     "EffectivePotential(bridge.potential, bridge.kT, method)."
                 )
-        if isinstance(self.bridge, Bridge) and not self.bridge.duration / self.dt < 1e12:
+        if isinstance(self.problem, Bridge) and not self.problem.duration / self.dt < 1e12:
             raise ValueError(f"dt={self.dt:g} makes more than 1e12 steps; use a longer one.")
 
-    @cached_property
+    def _check_method(self) -> None:
+        problem, method = self.problem, self.method
+        if isinstance(problem, Reaction):
+            example = "ExactGrid() in up to 3 dimensions, or Shooting()"
+            validate.instance(method, Method, "A Reaction's method", example)
+            if self.dynamics is not None:
+                validate.instance(
+                    self.dynamics, Dynamics, "dynamics", "a subclass that writes step"
+                )
+            return
+        validate.instance(
+            problem, Bridge, "bridge", "Bridge(potential, start, end, ...), or a Reaction"
+        )
+        if isinstance(method, Method) and not isinstance(method, DriftModel):
+            raise TypeError(
+                f"{type(method).__name__} joins regions, so it needs a Reaction, not a Bridge."
+            )
+        validate.instance(method, DriftModel, "drift", "BarrierCrossing()")
+        if self.dynamics is not None:
+            raise ValueError("dynamics is for a Reaction. A Bridge's steps are its integrator's.")
+
+    @functools.cached_property
     def _sampler(self) -> Sampler:
-        return builder_for(self.bridge, self.drift)(self)  # type: ignore[arg-type]
+        problem, method, sizes = (
+            self.problem,
+            self.method,
+            (self.dt, self.n_frames, self.block_size),
+        )
+        if isinstance(problem, Bridge) and isinstance(method, DriftModel):
+            refuse_endless_differences(problem, method, self.refiner, self.observers)
+            effective = self.effective_potential or EffectivePotential(
+                problem.potential, problem.kT
+            )
+            return bridge_sampler(problem, method, self.integrator, self.refiner, effective, *sizes)
+        assert isinstance(problem, Reaction) and isinstance(method, Method)
+        if self.refiner or self.effective_potential:
+            name = "refiner" if self.refiner else "effective_potential"
+            raise ValueError(f"{name} is for a Bridge, not a Reaction; leave it out.")
+        integrator = None if type(self.integrator) is EulerMaruyama else self.integrator
+        if integrator and self.dynamics:
+            raise ValueError("integrator and dynamics both say how to take a step; give only one.")
+        return reactive_sampler(problem, method, self.dynamics or integrator, *sizes)
 
     @property
-    def context(self) -> Context:
-        """What the drift, the integrator and the observers are given."""
+    def bridge(self) -> Bridge | Reaction:
+        """Another name for `problem`."""
+        return self.problem
+
+    @property
+    def drift(self) -> DriftModel | Method:
+        """Another name for `method`."""
+        return self.method
+
+    @property
+    def context(self) -> Context | ReactionContext:
+        """What the method, the integrator and the observers are given."""
         return self._sampler.context
 
     def drift_at(self, x: ArrayLike, time_left: float) -> Array:
         """Evaluate the drift b(x, τ): shape (..., dof) to (..., dof)."""
-        validate.instance(self.bridge, Bridge, "For drift_at, the problem", "Bridge(...)")
-        points = validate.points(x, self.bridge.dof)
-        flat = np.ascontiguousarray(points.reshape(-1, self.bridge.dof))
+        validate.instance(self.problem, Bridge, "For drift_at, the problem", "Bridge(...)")
+        assert isinstance(self.method, DriftModel) and isinstance(self.context, Context)
+        points = validate.points(x, self.problem.dof)
+        flat = np.ascontiguousarray(points.reshape(-1, self.problem.dof))
         time_left = validate.positive(time_left, "time_left")
-        return np.reshape(self.drift.drift(flat, time_left, self.context), points.shape)
+        return np.reshape(self.method.drift(flat, time_left, self.context), points.shape)
 
     def run(
         self,
@@ -196,12 +276,7 @@ class Simulation:
         """
         n_paths = validate.count(n_paths, "n_paths")
         seed = None if seed is None else validate.count(seed, "seed", 0)
-        workers = None if workers is None else validate.count(workers, "workers")
-        if not (isinstance(executor, concurrent.futures.Executor | None) or is_dask(executor)):
-            raise TypeError(
-                "executor must be a dask.distributed.Client or a concurrent.futures.Executor; got "
-                f"{executor!r}."
-            )
+        pool = Workers(workers, executor, progress)
         if resume and output is None:
             raise ValueError("resume=True needs the file of the run; pass output='paths.nc'.")
 
@@ -209,17 +284,16 @@ class Simulation:
             store = None if output is None else stack.enter_context(Store(output, resume))
             record = store.record if store else {}
             seed = int(record.get("seed", secrets.randbits(63))) if seed is None else seed
-            sampler = as_stored(self, record)._sampler
+            sampler = self._as_stored(record)._sampler
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
-            local_workers = 0 if executor else workers or usable_cores()
-            memory.check_fits(job, n_paths, local_workers, stored=store is not None)
+            memory.check_fits(job, n_paths, pool.n_local, stored=store is not None)
             schema = Schema(job, setup.attributes(job))
             rehearse(job, schema, stored=store is not None)
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
             try:
                 if not sink.is_finished:
-                    schema.job = job = staged(sink, job, workers, executor, progress)
-                    fill(sink, job, n_paths, workers, executor, progress)
+                    schema.job = job = staged(sink, job, pool)
+                    fill(sink, job, n_paths, pool)
                 result = sink.finish()
             except KeyboardInterrupt:
                 if store is None:
@@ -228,32 +302,18 @@ class Simulation:
                     f"The finished paths are kept. To continue, run again with "
                     f"output={os.fspath(output or '')!r} and resume=True."
                 ) from None
-        for finding in findings(result):
-            if finding.warns and finding.advice:
-                warn(finding.advice)
+        warn_of(findings(result))
         return result
 
-
-@attrs.frozen(slots=False, eq=False)
-class Superseding(Simulation):
-    """A default set-up whose drift and step were others in an earlier release."""
-
-    earlier_drift: DriftModel = attrs.field(kw_only=True, repr=False)
-    #: The default dt now, and then.
-    steps: tuple[float, float] = attrs.field(kw_only=True, repr=False)
+    def _as_stored(self, record: Mapping[str, Any]) -> "Simulation":
+        """This, with the stored `record`'s values for defaults that releases differ in."""
+        # Without a refiner, a bridge's blocks do not change its paths.
+        is_free = isinstance(self.problem, Bridge) and not (self.block_size or self.refiner)
+        if record and is_free and record["block_size"] != self._sampler.block_size:
+            return attrs.evolve(self, block_size=int(record["block_size"]))
+        return self
 
 
 def as_stored(simulation: Simulation, record: Mapping[str, Any]) -> Simulation:
-    """`simulation`, with the stored `record`'s values for defaults that releases differ in."""
-    if isinstance(simulation, Superseding) and record.get("drift") == repr(
-        simulation.earlier_drift
-    ):
-        dt = simulation.steps[1] if simulation.dt == simulation.steps[0] else simulation.dt
-        simulation = attrs.evolve(simulation, drift=simulation.earlier_drift, dt=dt)
-    # Without a refiner, a bridge's blocks do not change its paths.
-    is_free = isinstance(simulation.bridge, Bridge) and not (
-        simulation.block_size or simulation.refiner
-    )
-    if record and is_free and record["block_size"] != simulation._sampler.block_size:
-        return attrs.evolve(simulation, block_size=int(record["block_size"]))
-    return simulation
+    """The simulation that resuming the run with these attributes would use."""
+    return simulation._as_stored(record)

@@ -19,3 +19,13 @@ def atomic(target: Path, scratch: Path | None = None) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def sync_directory(directory: Path) -> None:
+    """Make a rename durable."""
+    with contextlib.suppress(OSError):  # not every system can open a directory
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -2,13 +2,15 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from pathsampler._support.lazy import xr
 from pathsampler._support.quantities import plain
 
 Array: TypeAlias = NDArray[np.float64]
@@ -87,6 +89,23 @@ def points(x: Any, dof: int | None, name: str = "x") -> Array:
             f"pass an array of shape (..., {dof})."
         )
     return array
+
+
+def is_labelled(value: object) -> "TypeGuard[xr.DataArray]":
+    """Whether it is a DataArray. It cannot be one while xarray has not been imported."""
+    return (
+        type(value) is not np.ndarray
+        and "xarray" in sys.modules
+        and isinstance(value, xr.DataArray)
+    )
+
+
+def box(value: Any, name: str = "box", dof: int | None = None) -> Array:
+    """Shape (dof, 2)."""
+    limits = np.atleast_2d(finite_array(value, name))
+    if limits.shape != (dof or len(limits), 2) or (limits[:, 0] >= limits[:, 1]).any():
+        raise ValueError(f"{name} must be one pair (low, high) per axis, with low < high.")
+    return limits
 
 
 def instance(value: Any, kind: type, name: str, example: str) -> Any:

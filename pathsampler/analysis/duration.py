@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import validate, xr
-from pathsampler.checks.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.errors import warn
+from pathsampler.methods.bridge.checks.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.problems.bridge import Bridge
 from pathsampler.simulation import Simulation
@@ -38,14 +38,16 @@ def scan_duration(
         ``log_transition_density``, and the ``drive_ratio`` and ``waiting_fraction`` of
         `diagnose`.
     """
-    validate.instance(simulation.bridge, Bridge, "The simulation's problem", "one with a duration")
+    given = validate.instance(
+        simulation.problem, Bridge, "The simulation's problem", "one with a duration"
+    )
     times = np.atleast_1d(validate.finite_array(durations, "durations"))
     if times.ndim != 1 or not times.size or (times <= 0).any():
         raise ValueError("durations must be a list of positive numbers.")
     rows = []
     for duration in times:
-        bridge = simulation.bridge.with_duration(duration)
-        changed = attrs.evolve(simulation, bridge=bridge, observers=(Action(), PathWeight()))
+        bridge = given.with_duration(duration)
+        changed = attrs.evolve(simulation, problem=bridge, observers=(Action(), PathWeight()))
         paths = changed.run(n_paths, **options)
         options["seed"] = int(paths.attrs["seed"])  # one seed, so that it can be recorded
         row = paths[["quality_factor", "effective_sample_size", "log_transition_density"]]

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from pathsampler._support import validate, xr
 from pathsampler._support.libraries import one_thread_per_library
 from pathsampler._version import __version__
-from pathsampler.checks import grid
-from pathsampler.errors import warn
+from pathsampler.checks.base import warn_of
 from pathsampler.kinetics.solution import Solution, filled, solved
+from pathsampler.methods.grid import checks
+from pathsampler.methods.reactive import ReactiveSampler
 from pathsampler.potentials.space import XYZ, space_of
 from pathsampler.problems.reaction import Reaction
+from pathsampler.results.content import Content
 from pathsampler.results.frames import labelled, point_coordinates
-from pathsampler.samplers.reactive import ReactiveSampler, rate_labels, with_errors
+from pathsampler.results.rates import rate_labels, with_errors
 from pathsampler.storage.describe import label
 
 
@@ -69,9 +71,7 @@ def solve_kinetics(
         kinetics = as_dataset(
             solved(reaction, box, spacing, validate.count(max_bytes, "max_bytes", 2**20))
         )
-    for finding in grid.judge(kinetics):
-        if finding.warns and finding.advice:
-            warn(finding.advice)
+    warn_of(checks.judge(kinetics))
     return kinetics
 
 
@@ -114,8 +114,10 @@ def as_dataset(solution: Solution) -> "xr.Dataset":
         "source": "pathsampler",
         "pathsampler_version": __version__,
         "format_version": ReactiveSampler.format_version,
-        "content": "kinetics",
-        **{name: label(getattr(reaction, name)) for name in ("potential", "reactant", "product")},
+        "content": str(Content.KINETICS),
+        "potential": label(reaction.potential),
+        "reactant": label(reaction.reactant),
+        "product": label(reaction.product),
         "kT": reaction.kT,
         "diffusion": "a function"
         if callable(reaction.diffusion)

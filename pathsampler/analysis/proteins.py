@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 
 from pathsampler._support import Array, xr
-from pathsampler._support.chain import closest_pairs
 from pathsampler._support.rigid import superpose
-from pathsampler.results.frames import pinned_ends
-from pathsampler.results.proteins import bond_excess, is_protein
+from pathsampler.results.proteins import bond_excess, end_states, is_protein
 from pathsampler.results.selection import usable
 from pathsampler.structures.structure import rmsd
 
@@ -37,11 +35,13 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
     """
     from scipy.spatial import KDTree
 
+    from pathsampler._support.chain import closest_pairs  # imports Numba
+
     paths = usable(paths)
     position = paths["position"]
     if not is_protein(paths):
         raise ValueError("These are not a protein's paths: position has no atom and axis of beads.")
-    start, end = pinned_ends(paths)
+    start, end = end_states(paths)
     chain, bonded = paths["chain"].values, paths["bonded"].values
 
     def near(x: Array, distance: float) -> np.ndarray:

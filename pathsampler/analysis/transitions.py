@@ -9,6 +9,7 @@ import numpy as np
 from pathsampler._support import Array, validate, xr
 from pathsampler.analysis.weights import Weights, path_weights, statistics
 from pathsampler.potentials.space import lower_edges, wrapped
+from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import labelled, path_chunks, recorded_space, variable_attributes
 from pathsampler.results.selection import per_path, usable
 
@@ -157,7 +158,7 @@ def time_average(paths: "xr.Dataset", values: Any = "position") -> "xr.Dataset":
 
 def _time_scales(paths: "xr.Dataset") -> Any:
     """What turns ``time`` into time: a reactive path's duration, or 1 for a bridge."""
-    if "reactant" not in paths.attrs and not ("duration" in paths and "start" not in paths.attrs):
+    if not is_reactive(paths):
         return 1.0
     if "duration" not in paths:
         raise ValueError("These reactive paths have lost their duration; keep it when you select.")

@@ -5,7 +5,7 @@ import textwrap
 import attrs
 
 from pathsampler._support import xr
-from pathsampler.checks.registry import findings
+from pathsampler.methods.verdict import findings
 from pathsampler.results.selection import usable
 
 
@@ -49,7 +49,7 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     -------
     Diagnosis
     """
-    if "setup" not in getattr(paths, "attrs", {}) or "position" not in paths:
+    if not isinstance(paths, xr.Dataset) or "setup" not in paths.attrs or "position" not in paths:
         raise ValueError("paths must be a result of Simulation.run, with its attributes.")
     found = findings(usable(paths))
     urgent_first = sorted(found, key=lambda finding: not finding.warns)

@@ -6,7 +6,8 @@ import numpy as np
 
 from pathsampler._support import Array, validate, xr
 from pathsampler.errors import warn
-from pathsampler.results.frames import path_chunks
+from pathsampler.results.frames import labelled, path_chunks
+from pathsampler.results.rates import rate_labels
 from pathsampler.results.selection import per_path, usable
 from pathsampler.results.weights import (
     allowance,
@@ -17,7 +18,6 @@ from pathsampler.results.weights import (
     systematic,
     worth,
 )
-from pathsampler.samplers.reactive import rate_labels
 
 #: Below this effective sample size, an estimate and its standard error are both unreliable.
 FEWEST_EFFECTIVE = 30
@@ -161,11 +161,8 @@ def resample(
     repeats = np.bincount(chosen if family is None else family[chosen])
     size = min(effective_size(repeats), worth(paths, weights))
 
-    def labelled(dims: Any, data: Any, long_name: str) -> tuple[Any, ...]:
-        return dims, data, {"long_name": long_name, "units": "1"}
-
-    return drawn.assign_coords(path=labelled("path", np.arange(n), "path index")).assign(
-        source_path=labelled("path", source, "index before resampling"),
-        log_weight=labelled("path", np.zeros(n), "log importance weight"),
-        effective_sample_size=labelled((), size, "effective sample size"),
+    return drawn.assign_coords(path=("path", np.arange(n), labelled("path index"))).assign(
+        source_path=("path", source, labelled("index before resampling")),
+        log_weight=("path", np.zeros(n), labelled("log importance weight")),
+        effective_sample_size=((), size, labelled("effective sample size")),
     )

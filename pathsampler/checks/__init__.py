@@ -1,1 +1,1 @@
-"""Checks on a result. Each module has one: its measure, its threshold and its remedy."""
+"""The checks that serve every method. Those of one method are in its folder."""

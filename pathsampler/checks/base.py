@@ -1,25 +1,26 @@
 """What a check is given, and what it finds.
 
-A check is a module with either or both of these functions.
+A check is a module with one or both of these functions.
 
-``measure(run) -> dict``
+``measure``
     Runs once, while the potential is at hand. Its numbers become attributes of the result.
-``judge(paths) -> iterator of Finding``
-    Reads a result alone, so that it works on a stored file too.
-
-Either one returns nothing for a kind of result that it does not concern.
+``judge``
+    Yields findings from a result alone, so that it works on a stored file too.
 """
 
 import enum
+import json
+from collections.abc import Iterable
 from functools import cached_property
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, xr
-from pathsampler.samplers.base import Sampler
-from pathsampler.samplers.images import AllImages
-from pathsampler.samplers.stepping import Stepping
+from pathsampler.errors import warn
+from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.reaction import Reaction
+from pathsampler.results.frames import first_paths
 
 #: Fewer frames than this say too little of where the paths went.
 FEWEST_FRAMES = 11
@@ -38,41 +39,62 @@ class Verdict(enum.IntEnum):
         return self.name.lower().replace("_", " ")
 
 
+def _verdict(given: Verdict | str) -> Verdict:
+    known = {str(verdict): verdict for verdict in Verdict}
+    if str(given) not in known:
+        raise ValueError(f"verdict must be one of {list(known)}; got {given!r}.")
+    return known[str(given)]
+
+
 @attrs.frozen
 class Finding:
-    #: A row of the diagnosis. With no summary there is no row.
+    """One thing that a check found. A result gets the worst verdict of all its findings."""
+
+    #: What was looked at, and what was seen: a row of the diagnosis. With no summary there is none.
     topic: str
     summary: str | None = None
-    verdict: Verdict = Verdict.RELIABLE
+    #: One of the verdicts of `Diagnosis`.
+    verdict: Verdict = attrs.field(default=Verdict.RELIABLE, converter=_verdict)
+    #: What to do about it.
     advice: str | None = None
-    #: Whether the run itself gives the advice, as a warning.
-    warns: bool = False
+    #: Whether the run itself gives the advice, as a warning. By default it does if "unreliable".
+    warns: bool = attrs.field(converter=bool)
+
+    @warns.default
+    def _is_a_fault(self) -> bool:
+        return self.verdict is Verdict.UNRELIABLE
 
 
 def fault(topic: str, advice: str, summary: str | None = None) -> Finding:
     """A finding that the paths are wrong."""
-    return Finding(topic, summary, Verdict.UNRELIABLE, advice, warns=True)
+    return Finding(topic, summary, Verdict.UNRELIABLE, advice)
+
+
+def as_json(found: Iterable[Finding]) -> str:
+    return json.dumps([attrs.asdict(one) | {"verdict": str(one.verdict)} for one in found])
+
+
+def from_json(text: str) -> list[Finding]:
+    return [Finding(**fields) for fields in json.loads(text)]
+
+
+def warn_of(found: Iterable[Finding]) -> None:
+    for finding in found:
+        if finding.warns and finding.advice:
+            warn(finding.advice)
 
 
 class Run:
     """A finished run, as a measure sees it."""
 
-    def __init__(self, sampler: Sampler, paths: "xr.Dataset") -> None:
-        self.sampler, self.paths = sampler, paths
-        self.problem, self.context = sampler.problem, sampler.context
-        #: The sampler, if it steps a bridge.
-        self.stepping = sampler if isinstance(sampler, Stepping) else None
-        if isinstance(sampler, AllImages):
-            self.stepping = sampler.likeliest
+    def __init__(self, problem: Bridge | Reaction, paths: "xr.Dataset") -> None:
+        self.problem, self.paths = problem, paths
+        self.n_sampled = min(32 if problem.dof <= 100 else 4, paths.sizes["path"])
 
     @cached_property
     def sample(self) -> tuple[Array, Array]:
         """Points of the first few paths, shape (path, point, dof), and their times."""
-        n = min(32 if self.problem.dof <= 100 else 4, self.paths.sizes["path"])
-        if self.stepping and self.sampler.n_frames < min(FEWEST_FRAMES, self.context.n_steps + 1):
-            return self.stepping.glimpse(range(n), 2 * FEWEST_FRAMES)
-        x = self.paths["position"].variable[:n].values
-        return x.reshape(*x.shape[:2], -1), self.paths["time"].values
+        return first_paths(self.paths, self.n_sampled), self.paths["time"].values
 
     @cached_property
     def points(self) -> Array:

@@ -14,17 +14,18 @@ from pathsampler.potentials.engine import engine_of
 _MOST_ERROR = 0.02
 
 
-def measure(run: Run) -> dict[str, float]:
-    """The worst hand-written derivative, at the median of three batches so that a kink is none."""
+def measure(run: Run, higher: bool) -> dict[str, float]:
+    """The worst hand-written derivative, at the median of three batches so that a kink is none.
+
+    `higher` says whether the run used more than the gradient.
+    """
     terms = [term for term in users_terms(run.problem.potential) if not engine_of(term)]
-    if not terms or (run.stepping and run.context.effective.method == "finite_difference"):
+    if not terms:
         return {}
     x, errors = run.points, [0.0]
     for term in terms:
         # Second differences of the energy cost the square of the dimension.
-        names = (
-            offered(term) & {"gradient"} if x.shape[1] > 30 or not run.stepping else offered(term)
-        )
+        names = offered(term) & {"gradient"} if x.shape[1] > 30 or not higher else offered(term)
         batches = [derivative_errors(term, x[i::3][:: len(x) // 24 + 1], names) for i in range(3)]
         errors += [np.median([batch[name] for batch in batches]) for name in names]
     return {"derivative_error": float(np.nanmax(errors))}

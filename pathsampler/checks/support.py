@@ -9,14 +9,14 @@ from pathsampler.checks.base import Finding, Run, Verdict, fault
 from pathsampler.potentials.tabulated.potential import suspect, tables_in, unsupported
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.weights import normalised_weights
-from pathsampler.samplers.committed import Committed
 
 # Of the ensemble's weight. No share can be off by more than what strays, and 100 paths give a share
 # to about this much.
 _MOST_STRAYING = 0.05
 
 
-def measure(run: Run) -> dict[str, float]:
+def measure(run: Run, may_stray: bool) -> dict[str, float]:
+    """Paths `may_stray` unless the edges of the data reflect them."""
     potential, paths = run.problem.potential, run.paths
     if not tables_in(potential):
         return {}
@@ -26,7 +26,7 @@ def measure(run: Run) -> dict[str, float]:
             found[rows] = where(potential, x.reshape(-1, x.shape[-1])).reshape(len(x), -1).any(1)
     strays, doubtful = np.average(touched, axis=1, weights=normalised_weights(paths)).tolist()
     measures = {"placeholder_weight": doubtful} if doubtful else {}
-    if isinstance(run.sampler, Committed):  # its walls reflect
+    if not may_stray:
         return measures
     return measures | {
         "unsupported_fraction": float(touched[0].mean()),

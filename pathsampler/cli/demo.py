@@ -12,8 +12,8 @@ from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.cli.outputs import existing_outputs, save
-from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.drifts.line import BarrierCrossing
+from pathsampler.methods.grid.method import ExactGrid
 from pathsampler.potentials.models import MexicanHat, MuellerBrown
 from pathsampler.problems.bridge import Bridge
 from pathsampler.problems.reaction import Reaction

@@ -16,10 +16,11 @@ from pathsampler.drifts.line import BarrierCrossing, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.errors import SamplingWarning
+from pathsampler.methods.shooting.method import Shooting
+from pathsampler.problems.bridge import Bridge
 from pathsampler.proteins.defaults import protein_simulation
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.refiners.hmc import PathHMC
-from pathsampler.shooting.method import Shooting
 from pathsampler.simulation import Simulation, as_stored
 from pathsampler.storage.store import Store, stored_attributes
 from pathsampler.structures.formats.reading import MOST_RESIDUES, read_structure
@@ -152,15 +153,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _pair(options: argparse.Namespace) -> StructurePair:
     def read(state: str) -> Structure:
-        own = {
-            name: getattr(options, f"{state}_{name}") for name in ("chains", "model", "residues")
-        }
-        choices = {
-            name: getattr(options, name) if value is None else value for name, value in own.items()
-        }
-        return read_structure(
-            getattr(options, state), **choices, allow_truncated=options.allow_truncated
-        )
+        given, choices = vars(options), {}
+        for name in ("chains", "model", "residues"):
+            own = given[f"{state}_{name}"]
+            choices[name] = given[name] if own is None else own
+        return read_structure(given[state], **choices, allow_truncated=options.allow_truncated)
 
     pair = pair_structures(read("start"), read("end"))
     if options.all_atom:
@@ -186,9 +183,10 @@ def _set_up(
     )
     simulation = as_stored(simulation, record)
     print(as_flags(pair.report))
-    steps = "" if options.method == "shooting" else f"duration {simulation.bridge.duration:g}, "
+    problem = simulation.problem
+    steps = f"duration {problem.duration:g}, " if isinstance(problem, Bridge) else ""
     print(
-        f"Sampling {options.paths} paths with {type(simulation.drift).__name__} at "
+        f"Sampling {options.paths} paths with {type(simulation.method).__name__} at "
         f"{options.temperature:g} K\n  mixing {network.mixing:g} kcal/mol, {steps}dt "
         f"{simulation.context.dt:.3g}\n  time is in the model's unit: it orders events, and is "
         "not seconds"
@@ -200,7 +198,7 @@ def _method(options: argparse.Namespace) -> Any:
     if options.method == "bridge":
         return options.drift and _DRIFTS[options.drift]()
     for flag in ("drift", "refine", "duration"):
-        if getattr(options, flag):
+        if vars(options)[flag]:
             raise ValueError(f"--{flag} is for a bridge; leave it out with --method shooting.")
     return Shooting()
 

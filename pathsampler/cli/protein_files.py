@@ -16,6 +16,7 @@ from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.weights import weighted_statistics
 from pathsampler.plotting import plot_protein
 from pathsampler.plotting.axes import as_text
+from pathsampler.results.content import is_reactive
 from pathsampler.structures.pairing import StructurePair
 from pathsampler.structures.reconstruction import reconstruct_atoms
 from pathsampler.structures.trajectory import write_trajectory
@@ -28,7 +29,7 @@ DERIVED = re.compile(
 def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namespace) -> str:
     """Returns what was written, in words."""
     directory = options.output
-    method = paths.attrs.get("drift", "Shooting").partition("(")[0]
+    method = paths.attrs["method" if is_reactive(paths) else "drift"].partition("(")[0]
     remarks = [
         f"pathsampler {__version__}, {method}, seed {paths.attrs['seed']}",
         f"start: {options.start.name}",
@@ -72,7 +73,7 @@ def _write_curves(paths: "xr.Dataset", profiles: "xr.Dataset", directory: Path) 
     curves = {"time": paths["time"].values}
     for name, values in {**profiles.data_vars, "energy": paths["energy"]}.items():
         if "time" in values.dims:
-            summary = weighted_statistics(paths, values, weighted="method" in paths.attrs)
+            summary = weighted_statistics(paths, values, weighted=is_reactive(paths))
             curves |= {
                 str(name): summary["mean"].values,
                 f"{name}_std": np.sqrt(summary["variance"].values),

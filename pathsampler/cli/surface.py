@@ -16,11 +16,11 @@ from pathsampler.analysis.mechanisms import committor_channels
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.cli.outputs import existing_outputs, save
 from pathsampler.cli.surface_figures import draw_minima, draw_summary
-from pathsampler.drifts.grid.drift import ExactGrid
 from pathsampler.errors import SamplingWarning
 from pathsampler.landscape.basins import basin_bottom, core_radii
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
+from pathsampler.methods.grid.method import ExactGrid
 from pathsampler.potentials.points import check_ends
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.problems.reaction import Reaction

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 
 from pathsampler._support.libraries import one_thread_per_library
+from pathsampler.methods.sampler import Block, Group, Sampler, Tick, no_tick
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import record
 from pathsampler.potentials.space import frame_shape, space_of
-from pathsampler.samplers.base import Block, Group, Sampler, Tick, no_tick
 
 
 @attrs.frozen(eq=False)
@@ -28,8 +28,8 @@ class Job:
     def run(self, paths: Sequence[int], tick: Tick = no_tick) -> Block:
         """The block of these paths; or, while the sampler has a stage to do, that part of it."""
         try:
-            if self.sampler.next_stage():
-                return self.sampler.run_stage(paths[0], tick)
+            if stage := self.sampler.next_stage():
+                return self.sampler.run_stage(stage, paths[0], tick)
             return self.observe(self.sampler.sample(paths, tick))
         except Exception as error:
             self.sampler.explain(error)
@@ -72,6 +72,6 @@ def check_alike(block: Block, first: Mapping[str, np.ndarray]) -> None:
 
     if odd := forms(block) ^ forms(first):
         raise ValueError(
-            "Observers must return the same names, types and shapes for every block of paths, "
+            "Observers and methods must return the same names, types and shapes for all paths, "
             f"however long, but these come and go: {', '.join(sorted(odd))}."
         )

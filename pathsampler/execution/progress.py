@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 @contextlib.contextmanager
 def progress_bar(
-    n_paths: int, done: int, show: bool | None, what: str = "paths"
+    total: int, done: int, show: bool | None, what: str
 ) -> Iterator[Callable[[float], object]]:
-    """Yield a function that takes progress, in paths. None shows a long run to someone watching."""
+    """Yield a function that takes the work just done. None shows a long run to someone watching."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if not (watched if show is None else show):
         yield lambda work: None
@@ -17,10 +17,11 @@ def progress_bar(
     from tqdm.auto import tqdm
 
     with tqdm(
-        total=n_paths,
+        total=total,
         initial=done,
         delay=0 if show else 1.0,
         miniters=0,
-        bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total} " + what + " [{elapsed}<{remaining}]",
+        bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total} {unit} [{elapsed}<{remaining}]",
+        unit=what,
     ) as bar:
-        yield lambda work: bar.update(min(work, n_paths - bar.n))
+        yield lambda work: bar.update(min(work, total - bar.n))

@@ -8,38 +8,72 @@ import sys
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import attrs
+
+from pathsampler._support import validate
 from pathsampler._support.libraries import one_thread_per_library
 from pathsampler._support.machine import usable_cores
 from pathsampler.execution.job import Job
 from pathsampler.execution.pace import Pace
-from pathsampler.samplers.base import Block
+from pathsampler.execution.progress import progress_bar
+from pathsampler.methods.sampler import Block
 
 _POLL = 0.2  # seconds between updates of the progress bar
 
 
-def is_dask(executor: Any) -> bool:
+@attrs.frozen
+class Workers:
+    """Who computes a run's blocks, and whether that is shown."""
+
+    count: int | None = attrs.field(
+        alias="workers", converter=validate.field(validate.optional(validate.count))
+    )
+    executor: Any
+    progress: bool | None
+
+    def __attrs_post_init__(self) -> None:
+        if not (isinstance(self.executor, cf.Executor | None) or _is_dask(self.executor)):
+            raise TypeError(
+                "executor must be a dask.distributed.Client or a concurrent.futures.Executor; got "
+                f"{self.executor!r}."
+            )
+
+    @property
+    def n_local(self) -> int:
+        """How many blocks run at once in this process."""
+        return 0 if self.executor else self.count or usable_cores()
+
+    def compute(
+        self,
+        job: Job,
+        blocks: list[range],
+        total: int,
+        what: str,
+        keep: Callable[[range, Block], None],
+    ) -> None:
+        """Hand each block to `keep` when it is ready. With those done before, there are `total`."""
+        kind: type[_Runner] = _Dask if _is_dask(self.executor) else _Processes
+        if isinstance(self.executor, cf.ThreadPoolExecutor | None):
+            kind = _Threads
+        before = total - sum(map(len, blocks))
+        with one_thread_per_library(), progress_bar(total, before, self.progress, what) as done:
+            _stream(kind(job, self.executor, self.count), blocks, keep, done)
+
+
+def _is_dask(executor: object) -> bool:
     distributed = sys.modules.get("distributed")
     return distributed is not None and isinstance(executor, distributed.Client)
 
 
-def compute(
-    job: Job,
+def _stream(
+    runner: "_Runner",
     blocks: list[range],
-    workers: int | None,
-    executor: Any,
+    keep: Callable[[range, Block], None],
     done: Callable[[float], object],
-) -> Generator[tuple[range, Block], None, None]:
-    """Yield each block when it is ready, and tell `done` of the progress, in paths."""
-    runner: _Runner
-    if is_dask(executor):
-        runner = _Dask(job, executor, workers)
-    elif executor is None or isinstance(executor, cf.ThreadPoolExecutor):
-        runner = _Threads(job, executor, workers)
-    else:
-        runner = _Processes(job, executor, workers)
+) -> None:
     waiting, reported = iter(blocks), 0.0
     running: dict[Any, range] = {}
     ready: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -66,7 +100,7 @@ def compute(
                     submit(paths, again=True)
                 else:
                     runner.finished += len(paths)
-                    yield paths, block
+                    keep(paths, block)
             progress = runner.poll()
             done(progress - reported)
             reported = progress
@@ -142,8 +176,8 @@ class _Processes(_Runner):
     def __init__(self, job: Job, executor: Any, workers: int | None) -> None:
         super().__init__(job, executor, workers)
         self._token, self._payload, self._sent = uuid.uuid4().hex, _pack(job), 0
-        method = getattr(getattr(executor, "_mp_context", None), "get_start_method", str)()
-        if method == "fork" and _uses_jax(job, self._payload):
+        context = getattr(executor, "_mp_context", None)
+        if context and context.get_start_method() == "fork" and _uses_jax(job, self._payload):
             raise ValueError(
                 "JAX hangs in a forked process. Start the pool's workers afresh, with "
                 'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")), or use '
@@ -178,7 +212,7 @@ class _Dask(_Runner):
         return self.finished
 
     def explain(self, error: BaseException | None) -> None:
-        cut_off = "scheduler-connection-lost" in str(getattr(error, "reason", ""))
+        cut_off = "scheduler-connection-lost" in str(vars(error).get("reason")) if error else False
         if cut_off or self._executor.status != "running":
             raise ConnectionError(
                 "The connection to the Dask scheduler is lost or closed. Connect a new Client and "

@@ -5,6 +5,7 @@ a region ends at the region's boundary, and not at the next node, which makes th
 order.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -13,10 +14,9 @@ import numpy as np
 from pathsampler._support import Array, flood
 from pathsampler.landscape.scan import Scan
 from pathsampler.problems.reaction import Reaction, diffusion_at, overlap
-from pathsampler.problems.regions import boundary
+from pathsampler.problems.regions import Region, boundary
 
 OUTSIDE, FREE, REACTANT, PRODUCT = -1, 0, 1, 2
-NAMES = {REACTANT: "reactant", PRODUCT: "product"}
 # A well between the regions is filled to this many kT below its rim. The committor is flat in it
 # either way, but rounding would decide its level if the conductances spanned 40 kT.
 _DEEPEST_TRAP = 14.0
@@ -52,10 +52,18 @@ class Network:
     #: The equilibrium weight of islands of a table that no path can reach, over that of the rest.
     stranded: float
 
+    def nearest_solved(self) -> np.ndarray:
+        """For each node, the nearest one that is not OUTSIDE."""
+        from scipy.ndimage import distance_transform_edt
+
+        outside = (self.kind == OUTSIDE).reshape(self.scan.shape)
+        index = distance_transform_edt(outside, return_distances=False, return_indices=True)
+        return np.ravel_multi_index(tuple(index), self.scan.shape).ravel()
+
 
 @np.errstate(over="ignore", invalid="ignore")
-def build(reaction: Reaction, scan: Scan, ceiling: float, regions: tuple) -> Network:
-    """`regions` are the functions that tell the reactant and the product."""
+def build(reaction: Reaction, scan: Scan, ceiling: float, regions: Sequence[Region]) -> Network:
+    """`regions` stand for the reactant and the product."""
     in_a, in_b = (region(scan.points) for region in regions)
     usable = (scan.energy <= ceiling) & ~scan.no_data
     if (in_a & in_b & usable).any():
@@ -80,7 +88,12 @@ def build(reaction: Reaction, scan: Scan, ceiling: float, regions: tuple) -> Net
 
 
 def _edges(
-    reaction: Reaction, scan: Scan, kind: np.ndarray, regions: tuple, floor: Array, offset: float
+    reaction: Reaction,
+    scan: Scan,
+    kind: np.ndarray,
+    regions: Sequence[Region],
+    floor: Array,
+    offset: float,
 ) -> Edges:
     above = scan.beside[:, 1::2]
     low, axis = np.nonzero((above >= 0) & (kind[above] != OUTSIDE) & (kind[:, None] != OUTSIDE))

@@ -1,19 +1,17 @@
 """A reaction solved on a grid, with errors from coarser ones."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, validate
 from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.kinetics import network
 from pathsampler.kinetics.committor import Committor, solve
 from pathsampler.kinetics.domain import Domain, find_domain, region_widths
-from pathsampler.kinetics.network import OUTSIDE, RegionTooSmallError
-from pathsampler.landscape.scan import as_box
+from pathsampler.kinetics.network import RegionTooSmallError
 from pathsampler.potentials.space import periods_of, wrapped
 from pathsampler.problems.reaction import Reaction, anchors
+from pathsampler.problems.regions import shrunk
 
 # By dimension: nodes to begin with, and the memory that one takes at the peak, as measured.
 _NODES = {1: 3000, 2: 45_000, 3: 220_000}
@@ -65,7 +63,7 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
     measures = {
         "grid_error": worst,
         "region_sensitivity": _sensitivity(reaction, domain, counts / _COARSER[-1], coarse[-1]),
-        "beside_no_data": _beside_the_edge(fine, domain),
+        "beside_no_data": _beside_the_edge(fine),
         "stranded_weight": fine.network.stranded,
     }
     gain = 1 / (_COARSER[-1] ** 2 - 1)
@@ -74,7 +72,10 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
 
 
 def _given_box(reaction: Reaction, box: object) -> Array:
-    limits, periods = as_box(box, reaction.dof), periods_of(reaction.potential, reaction.dof)
+    limits, periods = (
+        validate.box(box, dof=reaction.dof),
+        periods_of(reaction.potential, reaction.dof),
+    )
     points = wrapped(anchors(reaction), periods, limits[:, 0])
     for name, point in zip(("reactant", "product"), points, strict=True):
         if ((point < limits[:, 0]) | (point > limits[:, 1])).any():
@@ -127,15 +128,8 @@ def _errors(fine: Committor, coarse: list[Committor]) -> dict[str, float]:
 
 def filled(committor: Committor) -> Array:
     """q on the whole grid. A node that was left out takes the nearest one's value."""
-    from scipy import ndimage
-
-    shape = committor.network.scan.shape
-    nearest = ndimage.distance_transform_edt(
-        (committor.network.kind == OUTSIDE).reshape(shape),
-        return_distances=False,
-        return_indices=True,
-    )
-    return committor.forward.reshape(shape)[tuple(nearest)]
+    network = committor.network
+    return committor.forward[network.nearest_solved()].reshape(network.scan.shape)
 
 
 def interpolated(committor: Committor, x: Array) -> Array:
@@ -152,19 +146,8 @@ def _sensitivity(reaction: Reaction, domain: Domain, counts: Array, before: Comm
     scan = domain.scan(reaction, np.round(counts))
     periods = periods_of(reaction.potential, reaction.dof)
 
-    def resized(region: Any, point: Array, factor: float) -> Any:
-        return lambda x: (
-            region(point + wrapped((x - point), periods, -periods / 2) * factor)
-            & ((factor < 1) | region(x))
-        )
-
     for factor in (_RESIZING, 1 / _RESIZING):
-        regions = tuple(
-            resized(region, point, factor)
-            for region, point in zip(
-                (reaction.reactant, reaction.product), anchors(reaction), strict=True
-            )
-        )
+        regions = [shrunk(r, factor, periods) for r in (reaction.reactant, reaction.product)]
         try:
             after = solve(network.build(reaction, scan, domain.ceiling, regions))
         except ValueError:
@@ -173,7 +156,7 @@ def _sensitivity(reaction: Reaction, domain: Domain, counts: Array, before: Comm
     return np.nan
 
 
-def _beside_the_edge(committor: Committor, domain: Domain) -> float:
+def _beside_the_edge(committor: Committor) -> float:
     """The share of the resistance that lies near missing data, or near a face of the box.
 
     That is about how much the rate would change if the walls there were moved.

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, flood, validate, xr
-from pathsampler.landscape.scan import Scan, as_box, axis_scales, own_box
+from pathsampler.landscape.scan import Scan, axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import length_unit, periods_of, space_of
@@ -50,7 +50,7 @@ def find_minima(
            [ 0.974]])
     """
     validate.instance(potential, Potential, "potential", "MuellerBrown()")
-    limits = own_box(potential) if box is None else as_box(box, potential.dof)
+    limits = own_box(potential) if box is None else validate.box(box, dof=potential.dof)
     if limits is None:
         raise ValueError("This potential has no extent of its own; give box=[(low, high), ...].")
     min_depth = validate.finite(min_depth, "min_depth")

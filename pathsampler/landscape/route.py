@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, flood, validate, xr
 from pathsampler.errors import warn
-from pathsampler.landscape.scan import Scan, as_box, axis_scales, own_box
+from pathsampler.landscape.scan import Scan, axis_scales, own_box
 from pathsampler.landscape.stationary import (
     Landscape,
     count_unstable,
@@ -98,7 +98,7 @@ def _first_guess(
         return Landscape.near(
             potential, np.stack([start, end]), np.full(dof, distance), rigid
         ), np.stack([start, (start + end) / 2 + bow, end])
-    limits = own_box(potential) if box is None else as_box(box, dof)
+    limits = own_box(potential) if box is None else validate.box(box, dof=dof)
     if limits is None:
         periods, middle = periods_of(potential, dof), (start + end) / 2
         reach = np.abs(end - start) / 2 + 1.5 * distance

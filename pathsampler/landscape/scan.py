@@ -6,19 +6,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, flood, validate
+from pathsampler._support import Array, flood
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import periods_of
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 
 _POINTS = {1: 2000, 2: 200, 3: 50}  # on an axis
-
-
-def as_box(box: Any, dof: int | None) -> Array:
-    limits = np.atleast_2d(validate.finite_array(box, "box"))
-    if limits.shape != (dof or len(limits), 2) or (limits[:, 0] >= limits[:, 1]).any():
-        raise ValueError("box must be one pair (low, high) per axis, with low < high.")
-    return limits
 
 
 def own_box(potential: Potential) -> Array | None:

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, kernel, xr
-from pathsampler.context import Context
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -95,7 +94,7 @@ class Observer(ABC):  # noqa: B024  (either method is enough)
         """Return variables of the whole ensemble, as numbers, arrays or DataArrays."""
         return {}
 
-    def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
+    def describe(self, context: Any) -> Mapping[str, tuple[str, str]]:
         """Return ``(long_name, units)`` by variable. The default is its name and "1"."""
         return {}
 

@@ -13,6 +13,7 @@ from pathsampler.plotting.axes import axes_for, label_of, variable_label, with_u
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import XYZ, lower_edges, periods_of, space_of, wrapped
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
+from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import recorded_space
 from pathsampler.results.selection import usable
 
@@ -71,8 +72,7 @@ def plot_potential(
         energy = np.ma.masked_where(no_data, np.ma.masked_invalid(potential.energy(x)))
     if dof == 3:
         energy, no_data = energy.min(axis=2), np.asarray(no_data.all(axis=2))
-    default = getattr(potential, "variables", XYZ)
-    names = [variable_label(space, i, default[i]) for i in range(dof)]
+    names = [variable_label(space, i, XYZ[i]) for i in range(dof)]
     height = with_unit("potential energy", space.energy_unit)
     if dof == 1:
         ax.plot(axes[0], energy)
@@ -217,7 +217,7 @@ def plot_paths(
     for piece in window.pieces(x[-1]) if mean and one_way else ():
         ax.plot(*piece.T, color="black", linewidth=3.2)
         ax.plot(*piece.T, color="white", linewidth=1.8)
-    if "start" in paths.attrs or "setup" not in paths.attrs:
+    if not is_reactive(paths):
         ax.plot(*wrapped(x[0, [0, -1]], *window).T, "o", color="white", markeredgecolor="black")
     ax.set(xlim=view[0], ylim=view[1])
     return ax

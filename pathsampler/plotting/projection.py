@@ -1,13 +1,15 @@
 """Paths against any two functions of their positions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pathsampler._support import Array, xr
+from pathsampler._support import xr
 from pathsampler.plotting.landscape import plot_paths
 from pathsampler.potentials.space import Space
+from pathsampler.problems.coordinates import CoordinateLike, as_coordinate
+from pathsampler.results.content import content_of
 from pathsampler.results.frames import path_chunks, point_coordinates
 from pathsampler.results.selection import usable
 
@@ -17,8 +19,8 @@ if TYPE_CHECKING:
 
 def plot_projection(
     paths: "xr.Dataset",
-    x: Callable[[Array], Any],
-    y: Callable[[Array], Any],
+    x: CoordinateLike,
+    y: CoordinateLike,
     *,
     names: Sequence[str] | None = None,
     **options: Any,
@@ -28,7 +30,7 @@ def plot_projection(
     Parameters
     ----------
     paths : xarray.Dataset
-    x, y : callable
+    x, y : Coordinate or callable
         Each maps shape (..., dof) to (...). One with a ``period``, as a `Dihedral` has, is wrapped.
     names : (str, str), optional
         For the axes.
@@ -37,20 +39,19 @@ def plot_projection(
     """
     position = usable(paths)["position"]
     flat = [chunk.reshape(-1, chunk[0, 0].size) for _, chunk in path_chunks(position)]
-    periods = [float(getattr(function, "period", 0.0)) for function in (x, y)]
+    coordinates = as_coordinate(x), as_coordinate(y)
+    periods = [coordinate.period for coordinate in coordinates]
     curves = []
-    for function, period in zip((x, y), periods, strict=True):
+    for function, period in zip(coordinates, periods, strict=True):
         values = np.concatenate([function(points) for points in flat]).reshape(position.shape[:2])
         curves.append(np.unwrap(values, period=period) if period else values)
-    if names is None:
-        names = [getattr(function, "__name__", repr(function)) for function in (x, y)]
-    first, second = names
+    first, second = map(repr, coordinates) if names is None else names
     keys = first, second + " " * (first == second)  # two lambdas have one name
     space = Space(keys, periodic={key: p for key, p in zip(keys, periods, strict=True) if p})
     projected = xr.Dataset(
         {"position": (("path", "time", "dof"), np.stack(curves, axis=-1))},
         {"path": np.arange(len(position)), "time": position["time"], **point_coordinates(space, 2)},
-        {"setup": ""} if "start" not in paths.attrs else {},
+        {"content": content_of(paths)},
     )
     options.setdefault("mean", False)
     return plot_paths(projected, **options)

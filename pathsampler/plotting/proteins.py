@@ -8,6 +8,7 @@ from pathsampler._support import xr
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.plotting.axes import as_text
 from pathsampler.plotting.profiles import plot_energy, plot_profile
+from pathsampler.results.content import is_reactive
 
 
 def plot_protein(
@@ -28,7 +29,7 @@ def plot_protein(
     The four Axes.
     """
     profiles = protein_profiles(paths) if profiles is None else profiles
-    weighted = "method" in paths.attrs  # a steered path's weight means nothing
+    weighted = is_reactive(paths)  # a steered path's weight means nothing
     if axes is None:
         import matplotlib.pyplot as plt
 

@@ -189,9 +189,14 @@ def repeats(energy: Any, x: Array, axis: int, period: float) -> bool:
     return bool((np.abs(there - here) <= allowed + 1e-12 * np.abs(here)).all())
 
 
-def wrapped(x: Array, periods: Array, low: Array) -> Array:
+def wrapped(x: Array, periods: Array | float, low: Array | float) -> Array:
     """`x`, shape (..., dof), with each periodic coordinate brought into [low, low + period)."""
     return x - periods * np.floor((x - low) / np.where(periods > 0, periods, np.inf))
+
+
+def nearest_shift(shift: Array, periods: Array | float) -> Array:
+    """A difference of two points, taken the short way round on each periodic axis."""
+    return wrapped(shift, periods, -periods / 2)
 
 
 def lower_edges(periods: Array, start: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
+from pathsampler._support.naming import brief
 from pathsampler._support.quantities import thermal_energy
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.points import check_ends, configuration
@@ -113,16 +114,13 @@ class Bridge:
         return attrs.evolve(self, start=self.end, end=self.start)
 
     def __repr__(self) -> str:
-        start, end = (
-            np.array2string(x, threshold=6, separator=", ") for x in straight_line(self, 2)
-        )
         friction = np.array2string(
             np.asarray(self.friction), formatter={"all": "{:g}".format}, threshold=6, separator=", "
         )
         images = f", images={self.images!r}" if self.images else ""
         return (
-            f"Bridge({self.potential!r}, start={start}, end={end}, duration={self.duration:g}, "
-            f"kT={self.kT:g}, friction={friction}{images})"
+            f"Bridge({self.potential!r}, start={brief(self.start)}, end={brief(self.end)}, "
+            f"duration={self.duration:g}, kT={self.kT:g}, friction={friction}{images})"
         )
 
 

@@ -1,18 +1,19 @@
-"""Coordinates of a molecule, for regions, shooting and plots."""
+"""Distances, angles and torsions between the atoms of a molecule."""
 
-from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from abc import abstractmethod
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, validate
+from pathsampler._support import Array, validate, xr
+from pathsampler.problems.coordinates import Coordinate
 
 _INDEX = validate.field(validate.count, 0)
 
 
-class _Coordinate(ABC):
-    period: ClassVar[float] = 0.0
+class _Geometric(Coordinate):
+    """Its fields are the indices of its atoms."""
 
     @property
     def atoms(self) -> list[int]:
@@ -29,15 +30,9 @@ class _Coordinate(ABC):
     @abstractmethod
     def _slopes(self, *atoms: Array) -> list[Array]: ...
 
-    def __call__(self, x: Any) -> Any:
-        """Shape (..., dof) or (..., atom, 3) to (...). A DataArray keeps its labels."""
-        if not {"atom", "axis"} <= set(getattr(x, "dims", ())):
-            return self._value(*self._own(_by_atom(x)))
-        x = x.transpose(..., "atom", "axis")
-        result = x.isel(atom=0, axis=0, drop=True).copy(data=self(x.values))
-        unit = "rad" if self.period else x.attrs.get("units", "1")
-        result.attrs = {"long_name": repr(self), "units": unit}
-        return result.rename(type(self).__name__.lower())
+    def value(self, x: Array) -> Array:
+        """Shape (..., dof) or (..., atom, 3) to (...)."""
+        return self._value(*self._own(_by_atom(x)))
 
     def gradient(self, x: Array) -> Array:
         """The derivative by each coordinate, with the shape of `x`."""
@@ -53,6 +48,9 @@ class _Coordinate(ABC):
                 "counted from 0."
             )
         return [x[..., atom, :] for atom in self.atoms]
+
+    def _unit(self, position: "xr.DataArray") -> str:
+        return "rad"
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(str, self.atoms))})"
@@ -70,7 +68,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 @attrs.frozen(repr=False)
-class Distance(_Coordinate):
+class Distance(_Geometric):
     r"""The distance :math:`|x_j - x_i|` between two atoms, with no periodic images.
 
     Call it on positions of shape (..., dof) or (..., atom, 3), such as ``paths.position``.
@@ -91,9 +89,45 @@ class Distance(_Coordinate):
         along = (atoms[1] - atoms[0]) / self._value(*atoms)[..., None]
         return [-along, along]
 
+    def _unit(self, position: "xr.DataArray") -> str:
+        return position.attrs.get("units", "1")
+
 
 @attrs.frozen(repr=False)
-class Dihedral(_Coordinate):
+class Angle(_Geometric):
+    r"""The angle at atom j between atoms i and k, in radians from 0 to π.
+
+    With :math:`a = x_i - x_j` and :math:`b = x_k - x_j`,
+
+    .. math:: \theta = \operatorname{atan2}(|a \times b|,\ a \cdot b)
+
+    Call it on positions of shape (..., dof) or (..., atom, 3), such as ``paths.position``.
+
+    Parameters
+    ----------
+    i, j, k : int
+        Counted from 0.
+    """
+
+    i: int = attrs.field(converter=_INDEX)
+    j: int = attrs.field(converter=_INDEX)
+    k: int = attrs.field(converter=_INDEX)
+
+    def _value(self, *atoms: Array) -> Array:
+        a, b = atoms[0] - atoms[1], atoms[2] - atoms[1]
+        return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), _dot(a, b)[..., 0])
+
+    def _slopes(self, *atoms: Array) -> list[Array]:
+        a, b = atoms[0] - atoms[1], atoms[2] - atoms[1]
+        normal = np.cross(a, b)
+        # A straight angle has no direction in which it opens, and gets a gradient of 0.
+        normal /= np.sqrt(_dot(normal, normal)).clip(1e-300)
+        head, tail = np.cross(a, normal) / _dot(a, a), np.cross(normal, b) / _dot(b, b)
+        return [head, -head - tail, tail]
+
+
+@attrs.frozen(repr=False)
+class Dihedral(_Geometric):
     r"""The torsion angle of four atoms, in radians from −π to π, with IUPAC's sign.
 
     With the three bonds :math:`a`, :math:`b` and :math:`c`,
@@ -120,7 +154,7 @@ class Dihedral(_Coordinate):
     k: int = attrs.field(converter=_INDEX)
     m: int = attrs.field(converter=_INDEX)
 
-    period: ClassVar[float] = 2 * np.pi
+    period = 2 * np.pi
 
     def _value(self, *atoms: Array) -> Array:
         a, b, c = np.diff(atoms, axis=0)

@@ -12,7 +12,7 @@ from pathsampler.potentials.base import Potential
 from pathsampler.potentials.points import check_ends, configuration
 from pathsampler.potentials.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in
-from pathsampler.problems.regions import Ball, Region, with_periods
+from pathsampler.problems.regions import Region, point_of, points_in, with_array_point, with_periods
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -24,15 +24,15 @@ class Reaction:
     Parameters
     ----------
     potential : Potential
-    reactant, product : Ball or Region
+    reactant, product : Region
         They must not overlap. Each should hold the bottom of its well.
     kT : float
     friction, diffusion : float or array_like, shape (dof,)
-        γ or D = kT/γ: give exactly one. For the grid methods, D may also be a function of position,
-        from shape (..., dof) to (..., dof).
+        γ or D = kT/γ: give exactly one. Except for `Shooting`, D may also be a function of
+        position, from shape (..., dof) to (..., dof).
     mass, collision_rate : float or array_like, shape (dof,)
-        In place of those, for `Shooting`: Langevin dynamics with inertia, whose friction is their
-        product. A molecule's masses may be given by atom.
+        In place of those: Langevin dynamics with inertia, whose friction is their product. A
+        molecule's masses may be given by atom. The grid methods cannot take it.
 
     Examples
     --------
@@ -43,8 +43,8 @@ class Reaction:
     """
 
     potential: Potential
-    reactant: Ball | Region
-    product: Ball | Region
+    reactant: Region
+    product: Region
     kT: float
     _friction: Any
     _diffusion: Any
@@ -54,8 +54,8 @@ class Reaction:
     def __init__(
         self,
         potential: Potential,
-        reactant: Ball | Region,
-        product: Ball | Region,
+        reactant: Region,
+        product: Region,
         kT: float,
         *,
         friction: ArrayLike | None = None,
@@ -141,50 +141,71 @@ def diffusion_at(reaction: Reaction, x: Array) -> Array:
     return values
 
 
+def diffusion_slopes(reaction: Reaction, x: Array, steps: Array) -> Array:
+    """∂D_i/∂x_i at the points `x`, shape (n, dof), by differences over `steps`, shape (dof,)."""
+    if not callable(reaction.diffusion):
+        return np.zeros(x.shape)
+    rises = [
+        (diffusion_at(reaction, x + h) - diffusion_at(reaction, x - h))[:, i]
+        for i, h in enumerate(np.diag(steps))
+    ]
+    return np.transpose(rises) / (2 * steps)
+
+
+def mobility(reaction: Reaction) -> Array:
+    """How readily each coordinate moves, up to a common factor: D, or 1/m. Shape (dof,)."""
+    return (reaction.diffusion if reaction.mass is None else 1 / reaction.mass) * np.ones(
+        reaction.dof
+    )
+
+
 def _by_coordinate(mass: Any, potential: Potential) -> Any:
     mass, atoms = plain(mass), frame_shape(space_of(potential))[:-1]
     return np.repeat(mass, 3) if atoms and np.shape(mass) == atoms else mass
 
 
-def _regions(potential: Potential, given: dict[str, Any]) -> list[Ball | Region]:
-    points = {}
+def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
+    """The two regions, checked, and told of the potential's periods."""
     for name, region in given.items():
-        if not isinstance(region, Ball | Region):
+        if not isinstance(region, Region):
             raise TypeError(
-                f"{name} must be a Ball(center, radius) or a Region(contains, point); got "
-                f"{region!r}."
+                f"{name} must be a Ball, an Interval or another Region; got {region!r}."
             )
-        points[f"the {name}"] = configuration(region.point, f"The {name}'s point", potential)
-    a, b = points.values()
+        if not points_in(region):
+            raise ValueError(f"The {name} has no point; give it one that lies inside, with point=.")
+    a, b = (configuration(points_in(r)[0], f"The {k}'s point", potential) for k, r in given.items())
     if a.shape != b.shape:
         raise ValueError("The reactant and the product must have the same number of coordinates.")
-    check_ends(potential, points)
     line = np.linspace(a, space_of(potential).nearest_image(b, a), 201)
-    for (name, region), point in zip(given.items(), (a, b), strict=True):
-        _check_region(name, region, point, line)
-    periods = periods_of(potential, len(a))
-    regions = [with_periods(region, periods, seams(potential, a)) for region in given.values()]
-    if (regions[0](line) & regions[1](line)).any():
+    regions = {}
+    for (name, region), near in zip(given.items(), (a, b), strict=True):
+        _check_function(name, region, line)
+        region = with_periods(region, periods_of(potential, len(a)), seams(potential, a), near)
+        if (point := point_of(region)) is None or not region(point.reshape(1, -1))[0]:
+            raise ValueError(
+                f"The {name} is empty, or does not contain its own point; give one inside. For a "
+                "combination, write Region(a & b, point)."
+            )
+        regions[f"the {name}"] = with_array_point(region)
+    check_ends(potential, {name: region.point.ravel() for name, region in regions.items()})
+    reactant, product = regions.values()
+    if (reactant(line) & product(line)).any():
         raise overlap()
-    return regions
+    return [reactant, product]
 
 
 def overlap() -> ValueError:
     return ValueError("The reactant and the product overlap; make them smaller.")
 
 
-def _check_region(name: str, region: Ball | Region, point: Array, x: Array) -> None:
+def _check_function(name: str, region: Region, x: Array) -> None:
     rule = (
-        f"The {name}'s function must map x of shape (n, {len(point)}) to booleans of shape (n,), "
+        f"The {name}'s function must map x of shape (n, {x.shape[1]}) to booleans of shape (n,), "
         "as lambda x: x[..., 0] < 0 does; combine conditions with & and |"
     )
     try:
-        inside = region(np.vstack([point, x]))
+        inside = np.asarray(region.contains(x))
     except (TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
-    if inside.shape != (len(x) + 1,) or inside.dtype != bool:
+    if inside.shape != (len(x),) or inside.dtype != bool:
         raise ValueError(f"{rule}. It returned {inside.dtype} of shape {inside.shape}.")
-    if not inside[0]:
-        raise ValueError(
-            f"The {name} is empty, or does not contain its own point; give one inside."
-        )

@@ -1,8 +1,10 @@
 """A simulation of a protein's transition, with settings taken from its two structures."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from pathsampler._support import validate
@@ -11,6 +13,7 @@ from pathsampler.drifts.base import DriftModel
 from pathsampler.drifts.line import LineDrift
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import Guided
+from pathsampler.methods.shooting.method import Shooting
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.frames import Energy, MeanPath
 from pathsampler.potentials.builtin import own_evaluator
@@ -19,14 +22,28 @@ from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.pairs import PairExpansion, wall_curvature
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.proteins.reaction import protein_reaction
-from pathsampler.shooting.method import Shooting
-from pathsampler.simulation import Simulation, Superseding
+from pathsampler.simulation import Simulation, as_stored, taking_older_names
 from pathsampler.structures.pairing import StructurePair
 
 _RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
 _WALL_RATE_TIMES_STEP = 0.3
 _STEPS_OF_A_LINE_DRIFT = 500
 _IDENTICAL = 0.01  # Å
+
+
+@taking_older_names
+@attrs.frozen(slots=False, eq=False)
+class Superseding(Simulation):
+    """The default set-up, which resumes a run that began with the earlier default, `Guided`."""
+
+    #: The default dt now, and then.
+    steps: tuple[float, float] = attrs.field(kw_only=True, repr=False)
+
+    def _as_stored(self, record: Mapping[str, Any]) -> Simulation:
+        if record.get("drift") != repr(Guided()) or type(self.method) is Guided:
+            return super()._as_stored(record)
+        dt = self.steps[1] if self.dt == self.steps[0] else self.dt
+        return as_stored(attrs.evolve(self, method=Guided(), dt=dt), record)
 
 
 def protein_simulation(
@@ -95,9 +112,7 @@ def protein_simulation(
     steps = (route_dt, plain_dt) if dt is None else (dt, dt)
     options.setdefault("observers", (Action(), MeanPath(), PathWeight(), Energy()))
     if drift is None and _has_route(network, bridge):
-        return Superseding(
-            bridge, FollowRoute(), dt=steps[0], earlier_drift=Guided(), steps=steps, **options
-        )
+        return Superseding(bridge, FollowRoute(), dt=steps[0], steps=steps, **options)
     dt = steps[0] if isinstance(drift, FollowRoute) else steps[1]
     return Simulation(bridge, Guided() if drift is None else drift, dt=dt, **options)
 

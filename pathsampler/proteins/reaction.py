@@ -4,13 +4,14 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.methods.shooting.method import Shooting
 from pathsampler.potentials.builtin import own_evaluator
 from pathsampler.potentials.expansion import pointwise
+from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.reaction import Reaction
 from pathsampler.problems.regions import Region
 from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.potentials import MixedElasticNetwork
-from pathsampler.shooting.method import Shooting
 from pathsampler.structures.structure import rmsd
 
 _NEAR, _NEAREST = 0.25, 1.0  # a state's radius: this share of the change, but at least this, in Å
@@ -19,7 +20,7 @@ _NO_RETURN = 25.0  # kT below the saddle
 
 
 @attrs.frozen(eq=False)
-class Strain:
+class Strain(Coordinate):
     """U_A − U_B, in which the ridge is sharp."""
 
     network: MixedElasticNetwork
@@ -28,15 +29,14 @@ class Strain:
     def _evaluator(self) -> NetworkEvaluator:
         return own_evaluator(self.network)  # type: ignore[return-value]
 
-    def __call__(self, x: Array) -> Array:
+    def value(self, x: Array) -> Array:
         return pointwise(lambda y: self._evaluator.swept(y).difference.copy(), x, self.network.dof)
 
     def gradient(self, x: Array) -> Array:
         return self._evaluator.swept(x, split=True).split
 
-    @property
-    def route(self) -> Array:
-        """Walkers begin on it. Dragged to the ridge from a far structure, they would crumple."""
+    def landmarks(self) -> Array:
+        """The relaxed route. Dragged to the ridge from a far structure, walkers would crumple."""
         ends = self.network.start.coordinates, self.network.end.coordinates
         return np.asarray(self._evaluator.route(*(x.ravel() for x in ends)))
 
@@ -69,7 +69,7 @@ def protein_reaction(
             "This network has an energy of its own. Give it a Reaction and a coordinate yourself."
         )
     strain, ends = Strain(network), np.array([network.start.coordinates, network.end.coordinates])
-    values, energy = strain(strain.route), network.energy(strain.route)
+    values, energy = strain(route := strain.landmarks()), network.energy(route)
     top, extremes = int(energy.argmax()), values[[0, -1]]
     ridge = values[top]
     half = min(_HALF_WINDOW * network.mixing, 0.3 * np.abs(extremes - ridge).min())

@@ -1,6 +1,5 @@
 """A result's positions, and what its variables are called."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +15,12 @@ def path_chunks(variable: "xr.DataArray") -> Iterator[tuple[slice, np.ndarray]]:
     for first in range(0, len(variable), size):
         rows = slice(first, first + size)
         yield rows, variable.variable[rows].values
+
+
+def first_paths(paths: "xr.Dataset", n: int) -> np.ndarray:
+    """The positions of up to `n` paths, shape (path, time, dof)."""
+    x = paths["position"].variable[:n].values
+    return x.reshape(*x.shape[:2], -1)
 
 
 def labelled(long_name: str, units: str = "1") -> dict[str, str]:
@@ -58,18 +63,3 @@ def variable_attributes(position: "xr.DataArray", index: int) -> dict[str, str]:
     if space.variables:
         return labelled(space.variables[index], space.units[index])
     return labelled(f"coordinate {index}", position.attrs.get("units", "1"))
-
-
-def pinned_ends(paths: "xr.Dataset") -> tuple[np.ndarray, np.ndarray]:
-    """The start and the end, shaped as a frame, even if the frames have been selected from."""
-    first, last = (paths["position"].variable[0, i].values for i in (0, -1))
-    time = paths["time"].values
-    names = ("start", "end") if "start" in paths.attrs else ("reactant_point", "product_point")
-    if names[0] not in paths.attrs or (time[0], time[-1]) == (0, paths.attrs.get("duration")):
-        return first, last
-    start, end = (np.array(json.loads(paths.attrs[name])) for name in names)
-    return (
-        (start.reshape(first.shape), end.reshape(first.shape))
-        if start.size == first.size
-        else (first, last)
-    )

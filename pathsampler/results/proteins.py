@@ -1,13 +1,26 @@
 """Reading a result whose atoms are the beads of a protein."""
 
+import json
+
 import numpy as np
 
 from pathsampler._support import Array, xr
+from pathsampler.results.content import is_reactive
 
 
 def is_protein(paths: "xr.Dataset") -> bool:
     whole = "position" in paths and paths["position"].dims[1:] == ("time", "atom", "axis")
     return whole and "bonded" in paths.coords
+
+
+def end_states(paths: "xr.Dataset") -> Array:
+    """The two structures, shape (2, bead, 3), even if the frames have been selected from."""
+    frames, time = paths["position"].variable[0, [0, -1]].values, paths["time"].values
+    names = ("reactant_point", "product_point") if is_reactive(paths) else ("start", "end")
+    if names[0] not in paths.attrs or (time[0], time[-1]) == (0, paths.attrs.get("duration")):
+        return frames
+    recorded = np.array([json.loads(paths.attrs[name]) for name in names])
+    return recorded.reshape(frames.shape) if recorded.size == frames.size else frames
 
 
 def bond_excess(x: Array, ends: Array, bonded: np.ndarray) -> Array:

@@ -32,9 +32,9 @@ def systematic(weights: Array, n: int, uniform: float) -> np.ndarray:
     return weights.cumsum()[:-1].searchsorted(marks, side="right")
 
 
-def population_labels(seed: int, n: int) -> np.ndarray:
-    """Numbers that differ between runs too, so that joined runs keep their populations apart."""
-    return seed % 10**9 * 10**6 + np.arange(n)
+def population_label(seed: int, index: int) -> int:
+    """A number that differs between runs too, so that joined runs keep their populations apart."""
+    return seed % 10**9 * 10**6 + index
 
 
 def families(paths: "xr.Dataset") -> np.ndarray | None:

@@ -4,7 +4,8 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.execution.job import check_alike
-from pathsampler.samplers.base import Block, Stage
+from pathsampler.methods.base import Stage
+from pathsampler.methods.sampler import Block
 from pathsampler.storage.schema import Schema, labelled_paths
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.execution.job import check_alike
-from pathsampler.samplers.base import Block
+from pathsampler.methods.sampler import Block
+from pathsampler.results.content import Content, content_of
 from pathsampler.storage.locks import LIBRARY, lock_problem
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
@@ -60,7 +61,7 @@ def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
         ) from None
     try:
         check_version(paths.attrs, path)
-        if paths.attrs.get("content") == "kinetics":
+        if content_of(paths) is Content.KINETICS:
             raise ValueError(f"{path} holds kinetics, not paths; open it with xarray.open_dataset.")
         if "position" not in paths or any(name not in paths.attrs for name in _REQUIRED):
             raise ValueError(f"{path} is not a whole result: its paths or set-up are missing.")

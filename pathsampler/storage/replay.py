@@ -12,7 +12,7 @@ import numpy as np
 
 from pathsampler._support.libraries import one_thread_per_library
 from pathsampler.execution.job import Job
-from pathsampler.samplers.base import Block
+from pathsampler.methods.sampler import Block
 from pathsampler.storage.describe import is_built_in
 
 _REPLAYED = 16  # paths, and as many again of those that went farthest
@@ -67,8 +67,10 @@ def changed_behaviour(
     if any(abs(old.total - new.total) > _ROUNDING * old.size for old, new in checksums):
         return "the potential energy, or a region, has changed where the stored paths went"
     same_rounding = all(old.bits == new.bits for old, new in checksums)
-    if not (blocks and job.sampler.can_replay) or (
-        job.sampler.magnifies_rounding and not same_rounding
+    if (
+        not blocks
+        or job.sampler.unseen_code()
+        or (job.sampler.magnifies_rounding and not same_rounding)
     ):
         return None
     tolerance = _SAME if checksums and same_rounding else _ROUGHLY_THE_SAME

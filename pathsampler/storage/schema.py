@@ -7,12 +7,13 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler._support.libraries import one_thread_per_library
-from pathsampler.checks.registry import measure
+from pathsampler.checks import protein
 from pathsampler.execution.job import Job
+from pathsampler.methods.sampler import Block, Sampler
+from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.potentials.space import AtomSpace, length_unit, space_of
 from pathsampler.results.frames import labelled, path_chunks, space_coordinates
-from pathsampler.samplers.base import Block
 from pathsampler.storage.replay import checksum, runs_users_code
 
 
@@ -51,23 +52,28 @@ class Schema:
 
     def summary(self, paths: "xr.Dataset") -> "xr.Dataset":
         """The variables and attributes that describe the whole ensemble."""
+        sampler = self.job.sampler
         with one_thread_per_library():
-            summary = xr.Dataset(attrs=measure(self.job.sampler, paths))
+            with np.errstate(all="ignore"):
+                measures = sampler.measure(paths) | protein.measure(sampler.problem, paths)
+            summary = xr.Dataset(attrs=measures)
             if runs_users_code(self.job):
                 frames = (x for _, x in path_chunks(paths["position"]))
                 summary.attrs["energy_checksum"] = str(checksum(self.job, frames))
-            parts: tuple[Any, ...] = self.job.sampler, *self.job.observers
+            parts: tuple[Sampler | Observer, ...] = sampler, *self.job.observers
             for part in parts:
                 for name, value in part.summarize(paths).items():
                     check_name(name, paths, part)
                     summary[name] = self.variable(name, value)
                     paths = paths.assign({name: summary[name].variable})
+            summary.attrs |= sampler.conclude(paths.assign_attrs(measures))
         return summary
 
     def variable(self, name: str, value: Any) -> "xr.Variable":
         value = xr.Variable(*value) if isinstance(value, tuple) else value
-        dims = getattr(value, "dims", None) or _anonymous(name, np.ndim(value))
-        own = {} if name in self._labels else getattr(value, "attrs", {})
+        is_labelled = isinstance(value, xr.Variable | xr.DataArray)
+        dims = value.dims if is_labelled else _anonymous(name, np.ndim(value))
+        own = value.attrs if is_labelled and name not in self._labels else {}
         return xr.Variable(dims, np.asarray(value), self.label(name) | own)
 
 

@@ -37,6 +37,7 @@ def attributes(job: Job) -> dict[str, Any]:
         "source": "pathsampler",
         "pathsampler_version": __version__,
         "format_version": sampler.format_version,
+        "content": str(sampler.content),
         **{name: _attribute(part) for name, part in settings.items() if part is not None},
         "setup": json.dumps(setup),
     }
@@ -52,11 +53,11 @@ def _attribute(part: Any) -> Any:
 
 
 class Differences(NamedTuple):
-    """How two set-ups differ, in words."""
+    """How two set-ups differ."""
 
-    #: Each of these makes it another set-up.
+    #: In words. Each of these makes it another set-up.
     settings: list[str]
-    #: These may not: bytecode changes between Pythons, and between a notebook and a script.
+    #: The functions whose bytecode differs. It also does between Pythons, or in a notebook.
     code: list[str]
 
 
@@ -73,7 +74,7 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> Differ
             tuple(f"{f}." for f in functions)
         )
         if name in functions:
-            found.code.append(f"the function {name} has other bytecode")
+            found.code.append(name)
         elif not glimpsed:
             found.settings.append(
                 f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import pathsampler as ps
-from pathsampler.shooting import plan
+from pathsampler.methods.shooting import setup
 from tests.cases import DATA, LIMIT
 from tests.shooting.test_shooting import quietly
 from tests.systems import MOLECULES, alanine, is_intact, negative_psi
@@ -93,7 +93,7 @@ def test_coordinates_ignore_rigid_motion_and_know_their_gradient(seed, coordinat
 @quietly
 def test_results_are_stored_plotted_and_written(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        plan, "_COSTLY", plan._COSTLY._replace(hot_moves=10, cold_moves=12, pilot_shots=30)
+        setup, "_COSTLY", setup._COSTLY._replace(hot_moves=10, cold_moves=12, pilot_shots=30)
     )
     reaction, phi, psi = alanine(600)
     simulation = ps.Simulation(

@@ -183,9 +183,9 @@ def test_a_trapped_path_raises_and_names_the_well(depth, limit, who):
 
 
 def test_paths_that_disagree_with_the_grid_are_not_reliable(monkeypatch):
-    from pathsampler.kinetics import field
+    from pathsampler.methods.grid import field
 
-    monkeypatch.setattr(field, "_diffusion_slopes", lambda reaction, x, spacing: 0 * x + 3)
+    monkeypatch.setattr(field, "diffusion_slopes", lambda reaction, x, spacing: 0 * x + 3)
     with pytest.warns(ps.SamplingWarning, match="off the grid's"):
         assert not ps.diagnose(run(WELL, 500)).reliable
 

@@ -3,7 +3,7 @@
 import pytest
 
 import pathsampler as ps
-from pathsampler.samplers import shots
+from pathsampler.methods.shooting import equilibrium, pilot
 from tests.execution.test_workers import client, executor, pool  # noqa: F401
 from tests.shooting.test_shooting import well
 
@@ -38,9 +38,9 @@ def test_equilibrium_is_not_repeated(expected, tmp_path, monkeypatch):
 
     options = {"seed": 0, "output": tmp_path / "paths.nc", "resume": True}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(shots, "take_aim", interrupt)
+        patch.setattr(pilot, "shoot", interrupt)
         simulation().run(40, **options)
-    monkeypatch.setattr(shots, "equilibrate", interrupt)
+    monkeypatch.setattr(equilibrium, "sample", interrupt)
     with pytest.raises(ValueError, match="changed"):
         simulation(lambda x: x[..., 0] + x[..., 0] ** 3).run(40, **options)
     with simulation().run(40, **options) as paths:

@@ -47,10 +47,10 @@ def test_two_channels(hot):
 @pytest.mark.slow
 def test_equal_weights_fail(monkeypatch):
     """With every shot kept and counted alike, long paths are drawn too often."""
-    from pathsampler.samplers import shots
+    from pathsampler.methods.shooting import pilot
 
-    aim = shots.take_aim
-    monkeypatch.setattr(shots, "take_aim", lambda *a: aim(*a) | {"patience": np.array(1e30)})
+    shoot = pilot.shoot
+    monkeypatch.setattr(pilot, "shoot", lambda *a: shoot(*a) | {"patience": np.array(1e30)})
     paths = run(reaction_of("three_hole_hot"), 1500, walkers=200)
     for weighted in (True, False):
         mean = ps.weighted_statistics(paths, "duration", weighted=weighted)
@@ -112,7 +112,7 @@ def test_long_legs_are_thinned_evenly(monkeypatch):
         )
 
     whole = sample()
-    monkeypatch.setattr("pathsampler.shooting.harvest._MOST_NUMBERS", 20)
+    monkeypatch.setattr("pathsampler.methods.shooting.shots._MOST_NUMBERS", 20)
     thinned = sample()
     assert thinned.duration.equals(whole.duration) and thinned.uneven.max() < 1e-9
     assert thinned.stride.min() > whole.stride.max()
@@ -190,15 +190,15 @@ def test_a_wrong_ensemble_is_not_called_reliable(options, spring, dt):
 @quietly
 def test_walkers_that_hardly_move_are_noticed(monkeypatch):
     """All populations then err alike, so their scatter is small."""
-    from pathsampler.shooting import population
+    from pathsampler.methods.shooting import equilibrium
 
-    cool = population._cool
+    cool = equilibrium._cool
 
-    def freeze(walkers, plan):
-        cool(walkers, plan)
+    def freeze(walkers, setup):
+        cool(walkers, setup)
         walkers._size *= 1e-3
 
-    monkeypatch.setattr(population, "_cool", freeze)
+    monkeypatch.setattr(equilibrium, "_cool", freeze)
     assert ps.diagnose(run(well(), 64, walkers=60)).findings["equilibrium"] == "not reached"
 
 

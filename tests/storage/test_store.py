@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import pathsampler as ps
 from pathsampler.execution.job import Job
-from pathsampler.storage import store
+from pathsampler.storage import partial, store
 from tests.cases import DATA, paper_job
 from tests.execution.scenario import Well, simulation
 
@@ -169,7 +169,7 @@ def test_two_runs_on_one_output(output, expected):
 @pytest.mark.parametrize("suffix", [".npz", ".nc"])
 def test_a_failed_write_keeps_what_was_finished(output, expected, monkeypatch, suffix):
     interrupted(output, 3)
-    atomic = store.atomic
+    atomic = partial.atomic
 
     @contextlib.contextmanager
     def full(target, scratch):
@@ -179,10 +179,10 @@ def test_a_failed_write_keeps_what_was_finished(output, expected, monkeypatch, s
                 raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "atomic", full)
+        patch.setattr(partial, "atomic", full)
         with pytest.raises(OSError, match=r"No space left.*paths are kept"):
             run(output)
-    assert len(store.read_unfinished(output)[1]) >= 3
+    assert len(partial.Partial(output).blocks()) >= 3
     assert run(output).identical(expected)
 
 
@@ -199,13 +199,13 @@ def test_a_real_limit_on_file_size(output, expected):
         [sys.executable, "-c", code, output], cwd=ROOT, capture_output=True, text=True
     )
     assert "paths are kept" in done.stderr
-    assert len(store.read_unfinished(output)[1]) == 6
+    assert len(partial.Partial(output).blocks()) == 6
     assert run(output).identical(expected)
 
 
 def test_a_damaged_block_is_computed_again(output, expected):
     interrupted(output, 3)
-    block = next(store.partial_directory(output).glob("*.npz"))
+    block = next(partial.Partial(output).directory.glob("*.npz"))
     data = bytearray(block.read_bytes())
     data[1000] ^= 1
     block.write_bytes(data)
@@ -281,7 +281,7 @@ def refined():
 @pytest.mark.parametrize("moment", range(20))
 def test_killed_at_any_moment(output, refined, moment):
     """0 to 13: after that many blocks. 14 to 19: during the final write, and the clean-up after."""
-    directory = store.partial_directory(output)
+    directory = partial.Partial(output).directory
 
     def n_stored():
         with contextlib.suppress(FileNotFoundError):

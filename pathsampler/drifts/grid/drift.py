@@ -1,4 +1,4 @@
-"""ExactGrid, and how it settles on a box and a resolution."""
+"""The drift of `ExactGrid`, and how it settles on a box and a resolution."""
 
 import math
 from typing import Any
@@ -26,38 +26,12 @@ _ATTEMPTS = 8
 
 
 def _box(value: Any, name: str) -> tuple[tuple[float, ...], ...]:
-    box = np.atleast_2d(validate.finite_array(value, name))
-    if box.ndim != 2 or box.shape[1] != 2 or (box[:, 0] >= box[:, 1]).any():
-        raise ValueError(f"{name} must be one pair (low, high) per axis, with low < high.")
-    return tuple(map(tuple, box.tolist()))
+    return tuple(map(tuple, validate.box(value, name).tolist()))
 
 
 @attrs.frozen(kw_only=True)
-class ExactGrid(DriftModel):
-    r"""The exact drift of any potential in one, two or three dimensions.
-
-    .. math:: b = 2D \nabla \ln M, \qquad M(x, \tau) = \langle x_f | e^{-\tau \hat H} | x \rangle,
-              \qquad \hat H = -D\Delta + \tfrac14 D\beta^2 V
-
-    M is swept backward from the end point once per `Simulation`. Each step takes its mean and its
-    covariance from the table, so the paths' weights are nearly equal.
-
-    For a `Reaction`, the committor of `solve_kinetics` takes the place of M, and the faces of a
-    given box reflect. Each step of ``dt`` is divided as finely as the drift needs.
-
-    Parameters
-    ----------
-    box : array_like, shape (dof, 2), optional
-        (low, high) on each axis. By default it is grown until it holds all of the probability.
-        A given box that cuts some off is an error.
-    spacing : float, optional
-        Distance between grid points on the first axis; on the others it goes as √D. By default it
-        resolves the stiffest place that paths visit.
-    max_bytes : int
-        Bound on the memory of the table and its construction.
-    max_steps : int
-        For a reaction: a path that takes more steps than this raises `TrappedPathError`.
-    """
+class GridDrift(DriftModel):
+    """All that `ExactGrid` does for a bridge."""
 
     box: tuple[tuple[float, ...], ...] | None = attrs.field(
         default=None, converter=validate.field(validate.optional(_box))
@@ -66,9 +40,6 @@ class ExactGrid(DriftModel):
         default=None, converter=validate.field(validate.optional(validate.positive))
     )
     max_bytes: int = attrs.field(default=2**29, converter=validate.field(validate.count, 2**20))
-    max_steps: int = attrs.field(
-        default=10**7, converter=validate.field(validate.count), repr=False
-    )
 
     @isotropically
     def drift(self, x: Array, time_left: float, context: Context) -> Array:

@@ -1,0 +1,13 @@
+"""Short names of things, for reprs and messages."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def name_of(thing: object) -> str:
+    """A function's name, or the name of an object's class."""
+    return getattr(thing, "__name__", type(thing).__name__)
+
+
+def brief(array: ArrayLike) -> str:
+    return np.array2string(np.asarray(array), threshold=6, separator=", ")

@@ -1,0 +1,1 @@
+"""Plain dynamics: how a reaction's system moves when nothing steers it."""

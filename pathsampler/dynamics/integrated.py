@@ -1,0 +1,43 @@
+"""An `Integrator`, which is written for bridges, as the dynamics of an overdamped reaction."""
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array, validate
+from pathsampler.context import Context, context_of_step
+from pathsampler.drifts.base import DriftModel, GaussianStep
+from pathsampler.drifts.draw import draw
+from pathsampler.dynamics.base import Dynamics
+from pathsampler.integrators import Integrator
+from pathsampler.problems.reaction import Reaction
+
+
+class _Force(DriftModel):
+    def drift(self, x: Array, time_left: float, context: Context) -> Array:
+        return -context.potential.gradient(x) / context.bridge.friction
+
+
+@attrs.frozen(eq=False)
+class Integrated(Dynamics):
+    """With infinite time left, a bridge feels no pull from its end: its drift is the force."""
+
+    reaction: Reaction
+    integrator: Integrator
+    _contexts: dict[float, Context] = attrs.field(factory=dict, init=False)
+
+    def __attrs_post_init__(self) -> None:
+        if self.reaction.friction is None:
+            raise ValueError(
+                "An integrator steps overdamped dynamics with a constant friction. For inertia, or "
+                "a diffusion that varies, write a Dynamics and pass it as dynamics=."
+            )
+
+    def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
+        if dt not in self._contexts:
+            self._contexts[dt] = context_of_step(self.reaction, dt)
+        gaussian = self.integrator.step(x, np.inf, _Force(), self._contexts[dt])
+        example = "GaussianStep(mean, context.free_variance)"
+        validate.instance(gaussian, GaussianStep, "The integrator's step", example)
+        points = np.empty((2, *x.shape))
+        draw(gaussian, rng.standard_normal((1, *x.shape)), 0, points, np.zeros(len(x)))
+        return points[1]

@@ -1,0 +1,154 @@
+"""The Langevin dynamics that a `Reaction` describes. Each scheme costs one force a step."""
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array, kernel
+from pathsampler.drifts.stiffness import largest_eigenvalue
+from pathsampler.dynamics.base import Dynamics
+from pathsampler.potentials.base import Potential
+from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, diffusion_slopes
+
+
+def langevin(reaction: Reaction, potential: Potential) -> Dynamics:
+    """`potential` is the reaction's, ready for many calls."""
+    if callable(reaction.diffusion):
+        return VaryingDiffusion(reaction, potential)
+    return (Overdamped if reaction.mass is None else Inertial)(reaction, potential)
+
+
+@attrs.frozen(eq=False)
+class _Langevin(Dynamics):
+    reaction: Reaction
+    potential: Potential
+
+    reversible = True
+
+    def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
+        return self.advance(x.copy(), dt, 1, rng)[0]
+
+    def _layers(self, state: Array) -> Array:
+        """Shape (k, n, dof), so that the kernels get each of a state's parts in one piece."""
+        if state.ndim != 3:
+            raise ValueError("These dynamics step states, not positions; make them with start.")
+        return np.ascontiguousarray(state.swapaxes(0, 1))
+
+    def _curvature(self, x: Array, weights: Array | float, spread: float) -> Array:
+        """The largest eigenvalue of the Hessian, with each axis weighted. Shape (n,)."""
+        scale = np.sqrt(weights) * np.ones(x.shape[1])
+        h = 0.05 * np.sqrt(self.reaction.kT * spread)
+        return largest_eigenvalue(
+            lambda y: self.potential.gradient(y * scale) * scale, x / scale, h
+        )
+
+
+class Overdamped(_Langevin):
+    """Heun's scheme. A state is a position and the last gradient."""
+
+    def start(self, x: Array, rng: np.random.Generator) -> Array:
+        return np.stack([x, self.potential.gradient(x)], axis=1)
+
+    def reverse(self, state: Array) -> Array:
+        return state
+
+    def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
+        """Bare positions will do, at the cost of a second force."""
+        if x.ndim == 2:
+            return super().step(self.start(x, rng), dt, rng)[:, 0]
+        return super().step(x, dt, rng)
+
+    def advance(
+        self, state: Array, dt: float, n_steps: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        x, gradient = layers = self._layers(state)
+        trajectory, ones = rng.standard_normal((n_steps, *x.shape)), np.ones(x.shape[1])
+        mobility = dt * self.reaction.diffusion / self.reaction.kT * ones
+        width = np.sqrt(2 * dt * self.reaction.diffusion) * ones
+        for row in trajectory:
+            _predict(x, gradient, row, mobility, width)
+            predicted = np.ascontiguousarray(self.potential.gradient(x), dtype=float)
+            _correct(x, gradient, predicted, row, mobility)
+        return layers.swapaxes(0, 1), trajectory
+
+    def stiffness(self, x: Array, dt: float) -> Array:
+        # At the limit of 1, Heun's step loses a fifth of a well's variance.
+        return 1.25 * self._curvature(x, self.reaction.diffusion / self.reaction.kT, 2 * dt) * dt
+
+
+class Inertial(_Langevin):
+    """BAOAB (Leimkuhler and Matthews). A state is a position, a velocity and the gradient."""
+
+    def start(self, x: Array, rng: np.random.Generator) -> Array:
+        velocity = np.sqrt(self.reaction.kT / self.reaction.mass) * rng.standard_normal(x.shape)
+        return np.stack([x, velocity, self.potential.gradient(x)], axis=1)
+
+    def reverse(self, state: Array) -> Array:
+        return state * np.array([[1], [-1], [1]])
+
+    def advance(
+        self, state: Array, dt: float, n_steps: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        reaction = self.reaction
+        x, velocity, gradient = layers = self._layers(state)
+        trajectory, ones = rng.standard_normal((n_steps, *x.shape)), np.ones(x.shape[1])
+        kick = dt / (2 * reaction.mass) * ones
+        memory = np.exp(-reaction.collision_rate * dt) * ones
+        width = np.sqrt((1 - memory**2) * reaction.kT / reaction.mass)
+        for row in trajectory:
+            _kick_drift_collide(x, velocity, gradient, row, kick, memory, width, dt)
+            gradient[:] = self.potential.gradient(x)
+            velocity -= kick * gradient
+        return layers.swapaxes(0, 1), trajectory
+
+    def stiffness(self, x: Array, dt: float) -> Array:
+        # At the limit of 1, ω dt is 1.3.
+        return 0.75 * np.sqrt(self._curvature(x, 1 / self.reaction.mass, dt**2)) * dt
+
+
+class VaryingDiffusion(_Langevin):
+    """Euler's scheme, with the term ∇·D. A state is a position."""
+
+    def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
+        reaction = self.reaction
+        diffusion = diffusion_at(reaction, x)
+        steps = 1e-3 * np.sqrt(dt * diffusion_at(reaction, anchors(reaction)).mean(axis=0))
+        drift = (
+            diffusion_slopes(reaction, x, steps)
+            - diffusion * self.potential.gradient(x) / reaction.kT
+        )
+        return x + dt * drift + np.sqrt(2 * dt * diffusion) * rng.standard_normal(x.shape)
+
+
+@kernel("f2! f2 f2 f1 f1", nogil=False)
+def _predict(x: Array, gradient: Array, noise: Array, mobility: Array, width: Array) -> None:
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            x[i, j] += width[j] * noise[i, j] - mobility[j] * gradient[i, j]
+
+
+@kernel("f2! f2! f2 f2! f1", nogil=False)
+def _correct(x: Array, gradient: Array, new: Array, out: Array, mobility: Array) -> None:
+    """Heun's correction. The predictor's force serves the next step too, at no loss of order."""
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            out[i, j] = x[i, j] = x[i, j] - mobility[j] * (new[i, j] - gradient[i, j]) / 2
+            gradient[i, j] = new[i, j]
+
+
+@kernel("f2! f2! f2 f2! f1 f1 f1 f", nogil=False)
+def _kick_drift_collide(
+    x: Array,
+    velocity: Array,
+    gradient: Array,
+    noise: Array,
+    kick: Array,
+    memory: Array,
+    width: Array,
+    dt: float,
+) -> None:
+    """All of BAOAB but its last kick. `noise` is replaced by the new positions."""
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            before = velocity[i, j] - kick[j] * gradient[i, j]
+            velocity[i, j] = memory[j] * before + width[j] * noise[i, j]
+            noise[i, j] = x[i, j] = x[i, j] + dt / 2 * (before + velocity[i, j])

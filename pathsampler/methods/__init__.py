@@ -1,0 +1,1 @@
+"""How paths are drawn. Each method has a folder, with its own stages, variables and checks."""

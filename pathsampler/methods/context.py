@@ -1,0 +1,114 @@
+"""What the method and the observers of a reaction are given."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.context import Context, Preparing, context_of_step
+from pathsampler.dynamics.base import Dynamics, positions
+from pathsampler.errors import NonFinitePathError
+from pathsampler.potentials.base import Potential
+from pathsampler.problems.reaction import Reaction
+
+
+@attrs.frozen(slots=False, eq=False, repr=False)
+class ReactionContext(Preparing):
+    """A reaction as its method and its observers see it. A `Simulation` makes one.
+
+    For overdamped dynamics with a constant friction, it also has the ``effective``,
+    ``action_factor``, ``free_variance`` and ``scale`` of a `Context`.
+    """
+
+    reaction: Reaction
+    #: The reaction's potential, ready for many calls.
+    potential: Potential
+    dynamics: Dynamics
+    #: The time step in use.
+    dt: float
+    n_frames: int
+    #: What each finished `Stage` has left, by its name.
+    stages: Mapping[str, Any] = attrs.field(factory=dict)
+    _prepared: list[tuple[Any, Any]] = attrs.field(factory=list)
+
+    @cached_property
+    def _of_step(self) -> Context:
+        return context_of_step(self.reaction, self.dt)
+
+    if not TYPE_CHECKING:  # or else any misspelt attribute would pass
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("bridge", "n_steps"):
+                raise ValueError(
+                    f"An observer reads context.{name}, but a reaction's paths have no fixed ends "
+                    "or length. Use context.reaction, and stretch.time for each path's own times."
+                )
+            if name not in ("effective", "action_factor", "free_variance", "scale"):
+                raise AttributeError(name)
+            if self.reaction.friction is None:
+                raise ValueError(
+                    f"An observer needs context.{name}, as the action does, but that exists only "
+                    "for overdamped dynamics with a constant friction. Leave the observer out."
+                )
+            return vars(self._of_step)[name]
+
+    def __repr__(self) -> str:
+        return f"ReactionContext({self.reaction!r}, dt={self.dt:g})"
+
+
+@attrs.define(eq=False, repr=False)
+class Task:
+    """One worker's piece of a run: a block of paths, or a part of a `Stage`.
+
+    Its random numbers depend on the seed and its place in the run alone. A method that takes all of
+    them from here gives the same bits on threads, on clusters and after resuming.
+    """
+
+    context: ReactionContext
+    #: Which block, or which part of the stage, this is.
+    index: int
+    #: The numbers of the block's paths. Empty in a stage.
+    paths: range
+    rng: np.random.Generator
+    #: The run's seed.
+    seed: int
+    #: Call it often in a loop that does not `advance`: it raises when the run is interrupted.
+    tick: Callable[[], None]
+    #: How many states have been started or stepped. Each takes one force in the default dynamics.
+    n_forces: int = 0
+
+    def start(self, x: Array) -> Array:
+        """The states at the positions `x`, shape (n, dof). Their first axis is n too."""
+        x, dynamics = np.array(x, dtype=float), self.context.dynamics
+        state = np.asarray(dynamics.start(x, self.rng), dtype=float)
+        if state.ndim not in (2, 3) or positions(state).shape != x.shape:
+            raise ValueError(
+                f"{type(dynamics).__name__}.start must return shape (n, dof) or (n, k, dof): given "
+                f"x of shape {x.shape}, it returned shape {state.shape}."
+            )
+        self.n_forces += len(x)
+        return state
+
+    def advance(self, state: Array, n_steps: int) -> tuple[Array, Array]:
+        """Take `n_steps` of the dynamics, each of length ``context.dt``. `state` may be modified.
+
+        Returns the last states, and the positions after each step, shape (n_steps, n, dof).
+        Raises `NonFinitePathError` if a state blows up.
+        """
+        self.tick()
+        dynamics, dt, shape = self.context.dynamics, self.context.dt, positions(state).shape
+        state, x = dynamics.advance(state, dt, n_steps, self.rng)
+        if np.shape(x) != (n_steps, *shape):
+            raise ValueError(
+                f"{type(dynamics).__name__}.advance must return the states, and positions of shape "
+                f"{(n_steps, *shape)}; got shape {np.shape(x)}."
+            )
+        self.n_forces += n_steps * len(state)
+        if not np.isfinite(x[-1]).all():
+            lost = int(np.isfinite(x[-1]).all(axis=1).argmin())
+            before = x[np.isfinite(x[:, lost]).all(axis=1), lost]
+            raise NonFinitePathError(lost, dt * len(before), before, "the dynamics blew up")
+        return state, x

@@ -1,0 +1,1 @@
+"""Exact reactive paths, driven by the committor on a grid."""

@@ -1,0 +1,249 @@
+"""The bookkeeping that every `Method` gets: blocks, random streams, stages, frames and checks."""
+
+import inspect
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array, validate, xr
+from pathsampler._support.libraries import one_thread_per_library
+from pathsampler.checks import derivatives, ends, step, support, weights
+from pathsampler.checks.base import Finding, Run, as_json
+from pathsampler.dynamics.base import Dynamics
+from pathsampler.dynamics.integrated import Integrated
+from pathsampler.dynamics.langevin import langevin
+from pathsampler.integrators import Integrator
+from pathsampler.methods.base import Method, ReactivePath, Stage
+from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.sampler import Block, Group, Sampler, Tick, read_only
+from pathsampler.observers.action import PathWeight
+from pathsampler.observers.base import Observer, Stretch
+from pathsampler.observers.recording import check_name
+from pathsampler.potentials.base import offered
+from pathsampler.potentials.prepare import evaluator_for, prepared
+from pathsampler.potentials.space import space_of
+from pathsampler.problems.reaction import Reaction, anchors
+from pathsampler.results.content import Content
+from pathsampler.results.frames import labelled
+from pathsampler.results.rates import rate_labels
+from pathsampler.results.weights import normalised_weights, population_label, worth
+
+_HELD_POINTS = 6000  # that a method is taken to hold for each path of a block, up to 128 paths
+
+
+@attrs.frozen(slots=False, eq=False, kw_only=True)
+class ReactiveSampler(Sampler):
+    """Paths differ in length, so each is a group of its own, and is shown to observers whole."""
+
+    context: ReactionContext
+    method: Method
+    #: The user's ``dynamics`` or ``integrator``, by that name; empty if neither was given.
+    stepper: Mapping[str, Dynamics | Integrator]
+
+    content = Content.REACTION
+    format_version = 2
+    magnifies_rounding = True
+
+    @property
+    def problem(self) -> Reaction:
+        return self.context.reaction
+
+    def sample(self, paths: Sequence[int], tick: Tick) -> Iterator[Group]:
+        # A task is always given its whole block, so no path depends on how many are asked for.
+        index = paths[0] // self.block_size
+        block = range(index * self.block_size, (index + 1) * self.block_size)
+        made, wanted = (
+            iter(self.method.sample(self._task(index, block, tick), self.context)),
+            set(paths),
+        )
+        for number in range(block.start, paths[-1] + 1):
+            if not isinstance(path := next(made, None), ReactivePath):
+                raise TypeError(
+                    f"{type(self.method).__name__}.sample must yield a ReactivePath for each of "
+                    f"task.paths; for path {number} it gave {type(path).__name__}."
+                )
+            if number in wanted:
+                yield self._group(number, path)
+                tick(1.0)
+
+    def next_stage(self) -> Stage | None:
+        stages = self.method.stages(self.context)
+        if len({stage.name.lower() for stage in stages}) < len(stages):
+            raise ValueError(f"{type(self.method).__name__}'s stages must have different names.")
+        return next((stage for stage in stages if stage.name not in self.context.stages), None)
+
+    def run_stage(self, stage: Stage, index: int, tick: Tick) -> Block:
+        part = self._as_arrays(stage.run(self._task(index, range(0), tick), self.context))
+        tick(1.0)
+        return part
+
+    def after_stage(self, stage: Stage, parts: list[Block]) -> "ReactiveSampler":
+        gathered = stage.gather(parts, self.context) if stage.gather else parts
+        stages = {**self.context.stages, stage.name: gathered}
+        return attrs.evolve(self, context=attrs.evolve(self.context, stages=stages))
+
+    def frame_times(self) -> tuple[Array, dict[str, str]]:
+        return np.linspace(0, 1, self.n_frames), labelled("share of the path's duration")
+
+    def settings(self) -> dict[str, Any]:
+        reaction = self.problem
+        constants = {"diffusion": reaction.diffusion}
+        if reaction.mass is not None:
+            constants = {
+                "diffusion": None,
+                "mass": reaction.mass,
+                "collision_rate": reaction.collision_rate,
+            }
+        return {
+            "method": self.method,
+            **self.stepper,
+            "reactant": reaction.reactant,
+            "product": reaction.product,
+            "kT": reaction.kT,
+            **{k: v if callable(v) else np.asarray(v).tolist() for k, v in constants.items()},
+            "dt": self.context.dt,
+        }
+
+    def probes(self) -> Array:
+        return anchors(self.problem, 6)
+
+    def fingerprint(self, x: Array) -> Array:
+        return super().fingerprint(x) + self.problem.kT * self.method.fingerprint(x, self.context)
+
+    def unseen_code(self) -> tuple[str, ...]:
+        method = self.method
+        if not method.stages(self.context):
+            return ()
+        # Its fingerprint can speak for the functions that it was given, but not for its own.
+        own = [name for name, _ in inspect.getmembers(type(method), inspect.isfunction)]
+        has_fingerprint = type(method).fingerprint is not Method.fingerprint
+        code = [f"method.{name}" for name in own] if has_fingerprint else ["method"]
+        return ("observers", *self.stepper, *code)
+
+    @property
+    def working_bytes(self) -> int:
+        points = _HELD_POINTS * min(self.block_size, 128) + self.block_size * self.n_frames
+        return 8 * self.problem.dof * points
+
+    def suited(self, observers: Sequence[Observer]) -> tuple[Observer, ...]:
+        """These paths come with their weights."""
+        return tuple(observer for observer in observers if type(observer) is not PathWeight)
+
+    def mock_paths(self, n_paths: int) -> list[Group]:
+        return [self._group(i, ReactivePath(anchors(self.problem, 7 + i))) for i in range(n_paths)]
+
+    def describe(self) -> Mapping[str, tuple[str, str]]:
+        unit = space_of(self.problem.potential).time_unit
+        return {
+            **rate_labels(unit),
+            "duration": ("duration of the path", unit),
+            "log_weight": ("log weight", "1"),
+            "population": ("label of the path's population", "1"),
+            "effective_sample_size": ("effective sample size", "1"),
+            **self.method.describe(self.context),
+        }
+
+    def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        size = worth(paths, np.asarray(normalised_weights(paths)))
+        return {**self.method.summarize(paths, self.context), "effective_sample_size": size}
+
+    def measure(self, paths: "xr.Dataset") -> dict[str, Any]:
+        run, context = Run(self.problem, paths), self.context
+        found: dict[str, Any] = {
+            **weights.measure(paths),
+            **ends.measure(self.problem, paths),
+            **derivatives.measure(run, higher=False),
+            **support.measure(run, may_stray=self.method.uses_dynamics),
+        }
+        if self.method.uses_dynamics:
+            found |= step.measure(run, context.dynamics, context.dt)
+        return found | {**self.method.measure(paths, context)}
+
+    def conclude(self, paths: "xr.Dataset") -> dict[str, Any]:
+        """The method's own findings, so that a file can be judged where its class is unknown."""
+        name, example = f"What {type(self.method).__name__}.judge yields", "Finding(topic, summary)"
+        found = [validate.instance(one, Finding, name, example) for one in self.method.judge(paths)]
+        return {"method_findings": as_json(found), "method_remedy": self.method.remedy}
+
+    def _task(self, index: int, paths: range, tick: Tick) -> Task:
+        stream = np.random.SFC64([self.seed, len(self.context.stages), index])
+        rng = np.random.Generator(stream)
+        return Task(self.context, index, paths, rng, self.seed, lambda: tick(0.0))
+
+    def _group(self, number: int, path: ReactivePath) -> Group:
+        x, context = path.x, self.context
+        if path.stride != 1:
+            context = attrs.evolve(context, dt=context.dt * path.stride)
+        time = np.asarray(context.dt * np.arange(len(x)) if path.time is None else path.time, float)
+        if (
+            x.shape != (len(time), self.problem.dof)
+            or len(x) < 2
+            or not (math.isfinite(x.sum() + path.log_weight + time[-1]))
+        ):
+            raise ValueError(
+                f"{type(self.method).__name__}.sample must give each path a finite log_weight, and "
+                f"2 or more finite points, of shape (point, {self.problem.dof}), with a time each; "
+                f"path {number} has shape {x.shape} and log_weight {path.log_weight}."
+            )
+        variables = {
+            "duration": np.array([time[-1]]),
+            "log_weight": np.array([float(path.log_weight)]),
+        }
+        if path.population is not None:
+            variables["population"] = np.array([population_label(self.seed, path.population)])
+        for name, value in self._as_arrays(path.variables, ("position", *variables)).items():
+            variables[name] = value[None]
+        # Each frame is the point that is nearest to its time.
+        shares = np.arange(self.n_frames) / (self.n_frames - 1)
+        frames = ((time[1:] + time[:-1]) / 2).searchsorted(time[-1] * shares)
+        x = read_only(x.astype(float, copy=False)[:, None])
+        return Group(
+            [number], iter([Stretch(x, time, frames, None, context, even=False)]), variables
+        )
+
+    def _as_arrays(self, values: Mapping[str, Any], taken: Sequence[str] = ()) -> Block:
+        arrays = {name: np.asarray(value) for name, value in dict(values).items()}
+        for name, array in arrays.items():
+            check_name(name, taken, self.method)
+            if array.dtype.kind not in "biuf":
+                raise ValueError(
+                    f"{type(self.method).__name__} must give {name!r} as real numbers, so that it "
+                    f"can be stored; got {array.dtype}."
+                )
+        return arrays
+
+
+def reactive_sampler(
+    reaction: Reaction,
+    method: Method,
+    stepper: Dynamics | Integrator | None,
+    dt: float,
+    n_frames: int,
+    block_size: int | None,
+) -> ReactiveSampler:
+    argument = "integrator" if isinstance(stepper, Integrator) else "dynamics"
+    if stepper is not None and not method.uses_dynamics:
+        raise ValueError(
+            f"{type(method).__name__} solves the reaction's own equations, so it cannot use the "
+            f"given {argument}. Leave that out, or use Shooting()."
+        )
+    potential = reaction.potential
+    if "gradient" not in offered(potential):  # fix the finite-difference steps
+        evaluator = evaluator_for(potential, anchors(reaction), reaction.kT)
+        potential = prepared(potential, evaluator, reaction.dof)
+    dynamics = Integrated(reaction, stepper) if isinstance(stepper, Integrator) else stepper
+    context = ReactionContext(
+        reaction, potential, dynamics or langevin(reaction, potential), dt, n_frames
+    )
+    with one_thread_per_library():
+        context.prepared(method)
+    return ReactiveSampler(
+        context=attrs.evolve(context, dt=validate.positive(method.time_step(context), "time_step")),
+        method=method,
+        stepper={} if stepper is None else {argument: stepper},
+        n_frames=n_frames,
+        block_size=block_size or validate.count(method.paths_per_block(context), "paths_per_block"),
+    )

@@ -1,0 +1,186 @@
+"""One population of walkers: mixed while hot, cooled, and then sampled at the reaction's kT.
+
+Marching along the coordinate would lose a channel that is higher at first and lower later. While
+hot, walkers visit every channel; cooling with resampling then weighs them. The bias keeps walkers
+at every value of the coordinate, and most of all on the barrier.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler._support import Array
+from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.shooting.setup import Setup
+from pathsampler.methods.shooting.walkers import Walkers
+from pathsampler.problems.reaction import anchors
+
+_FEWEST_ROUNDS, _ROUNDS_AT_ONE_HEAT, _REHEATINGS = 3, 12, 3
+_MIXED = 0.25  # standard deviations between the descendants of the two sides
+_LEAST_MOVE = 0.45  # of the coordinate's spread, that a move should cover
+_HOT_WALL = 0.1  # kT per node², past the last; it keeps a cluster from boiling away, and fades
+_WINDOW_WALL = 10.0  # with less, walkers slide off a steep barrier and sit outside
+_FEWEST_STAGES = 24
+_WEIGHT_SPREAD = 0.35  # of ln w, in one stage
+_OVER_THE_BARRIER = 3.0  # kT: how much higher another way may be, and still be flattened
+_ON_THE_TOP, _BEYOND_THE_ENDS = 5.0, 0.3  # walkers per node there, against the slopes between
+_MOST_KEPT = 400_000  # numbers
+
+
+def sample(setup: Setup, task: Task, context: ReactionContext) -> dict[str, ArrayLike]:
+    """Points under the final bias: ``position``, its node ``s``, and the ``bias`` by node."""
+    # Populations begin unalike, so that whatever fails to mix shows as their disagreement.
+    from_product = (np.arange(setup.sizes.walkers) % 3 == 1) ^ bool(task.index % 2)
+    starts = setup.starts[from_product.astype(int)]
+    walkers = Walkers(setup, starts, 1 / (setup.heating * setup.reaction.kT), task.rng, task.tick)
+    walkers.wall = _HOT_WALL
+    walkers.warm_up()
+    if setup.grid.windowed:
+        _pull_into_window(walkers, setup)
+    mixed = _mix(walkers, setup, from_product)
+    _cool(walkers, setup)
+
+    points = _collect(walkers, setup)
+    counts = {"n_walkers": len(walkers.x), "n_forces": walkers.n_forces}
+    return {**points, **counts, "bias": walkers.bias, "mixed": mixed}
+
+
+def _collect(walkers: Walkers, setup: Setup) -> dict[str, ArrayLike]:
+    """Move at the final target. ``energy_drift`` and ``memory`` tell whether that was at rest."""
+    n_moves, burn_in = setup.sizes.cold_moves, setup.sizes.cold_moves // 6
+    n_kept = int(np.clip(_MOST_KEPT // walkers.x.size, 2, n_moves - burn_in))
+    kept = np.linspace(burn_in, n_moves - 1, n_kept).astype(int)
+    samples = []
+    for move in range(n_moves):
+        walkers.move(tune=move < burn_in)
+        if move in kept:
+            level = walkers.beta * walkers.energy - walkers.log_bias(walkers.s)
+            samples.append((walkers.x.copy(), walkers.s.copy(), level))
+    position, s, level = map(np.array, zip(*samples, strict=True))
+    position = position.reshape(-1, setup.reaction.dof)
+    half = n_kept // 2
+    return {
+        "position": position,
+        "s": s.ravel(),
+        "energy_drift": (level[half:].mean() - level[:half].mean()) / level.std(),
+        "memory": 1 - np.var(s[-1] - s[0]) / (2 * s.var()),
+    }
+
+
+def _pull_into_window(walkers: Walkers, setup: Setup) -> None:
+    """Stiffen the walls round a window until the walkers have climbed into it."""
+    last = setup.grid.n_nodes - 1
+    walkers.wall = 10 / np.square(walkers.s).max()
+    for _ in range(200):
+        if np.mean(np.abs(walkers.s - last / 2) < last / 2 + 1) > 0.8:
+            return
+        walkers.move()
+        walkers.fit_widths()
+        walkers.wall *= 1.4
+    raise ValueError(
+        "The walkers cannot reach the window. Choose one that the coordinate passes through "
+        "smoothly."
+    )
+
+
+def _mix(walkers: Walkers, setup: Setup, from_product: np.ndarray) -> bool:
+    """Flatten the coordinate, and move until the walkers have forgotten their side."""
+    for attempt in range(1 + _REHEATINGS * setup.may_heat_more):
+        if attempt:
+            walkers.beta, walkers.bias = walkers.beta / 2, walkers.bias / 2
+        for round_ in range(1, _ROUNDS_AT_ONE_HEAT + 1):
+            for _ in range(setup.sizes.hot_moves // 2):
+                s, _ = _visits(walkers, 2)
+                walkers.bias = _flatter(setup, walkers.bias, s, 1.0, gain=0.7)
+            walkers.fit_widths()
+            if setup.grid.windowed:  # a flatter bias needs less of a wall, and allows longer steps
+                walkers.wall = max(0.6 * walkers.wall, min(walkers.wall, _WINDOW_WALL))
+            before, after = s.reshape(2, -1)
+            is_slow = np.std(before - after) / s.std() < _LEAST_MOVE
+            if round_ > 1 and is_slow and len(walkers.x) >= 2 * setup.sizes.fewest_walkers:
+                # Motion is ballistic, so at one cost, half the walkers get twice as far.
+                walkers.keep(slice(len(walkers.x) // 2))
+                walkers.leaps, from_product = 2 * walkers.leaps, from_product[: len(walkers.x)]
+            if round_ >= _FEWEST_ROUNDS and _have_mixed(walkers, setup, from_product):
+                _visits(walkers, setup.sizes.hot_moves)  # settle under the last bias
+                return True
+    return False
+
+
+def _visits(walkers: Walkers, n_moves: int) -> tuple[Array, Array]:
+    """Move, and return s and U after each move."""
+    seen = []
+    for _ in range(n_moves):
+        walkers.move()
+        seen.append((walkers.s.copy(), walkers.energy.copy()))
+    s, energy = map(np.concatenate, zip(*seen, strict=True))
+    return s, energy
+
+
+def _have_mixed(walkers: Walkers, setup: Setup, from_product: np.ndarray) -> bool:
+    reaction, x = setup.reaction, walkers.x
+    features = [walkers.s, walkers.energy, reaction.reactant(x) * 1.0 - reaction.product(x)]
+    start, end = ends = anchors(reaction)
+    # A cluster or a molecule drifts and turns freely, so its place on the line says nothing.
+    here, there = setup.potential.energy(np.stack([ends, ends + x.std()]))
+    if not np.allclose(here, there, rtol=1e-6):
+        features.append(x @ (end - start))
+    table = np.array(features)
+    gap = np.abs(table[:, from_product].mean(axis=1) - table[:, ~from_product].mean(axis=1))
+    chance = 1.5 * np.sqrt(1 / from_product.sum() + 1 / (~from_product).sum())
+    return bool((gap <= max(_MIXED, chance) * table.std(axis=1)).all())
+
+
+def _cool(walkers: Walkers, setup: Setup) -> None:
+    cold, grid = 1 / setup.reaction.kT, setup.grid
+    largest = (cold / walkers.beta) ** (1 / _FEWEST_STAGES)
+    settling = 4  # stages at the final temperature, for the bias to catch up
+    while settling:
+        s, energy = _visits(walkers, setup.sizes.stage_moves)
+        # The bias will take up what depends on s, so only the rest of the energy spreads weights.
+        typical = _typical_energy(setup, s, energy)
+        low, high = np.quantile(energy - grid.read(typical, s), [0.16, 0.84])
+        spread = (high - low) / 2  # the standard deviation, less any outliers
+        beta = min(
+            walkers.beta * largest, walkers.beta + _WEIGHT_SPREAD / max(spread, 1e-300), cold
+        )
+        beta = cold if beta > cold * (1 - 1e-9) else beta
+        settling -= walkers.beta == cold
+
+        expected = walkers.bias + (beta - walkers.beta) * typical  # since ∂(βF)/∂β = ⟨U⟩
+        logs = (walkers.beta - beta) * energy + grid.read(expected - walkers.bias, s)
+        weights = np.exp(logs - logs.max())
+        bias = _flatter(setup, expected, s, weights / weights.mean(), gain=0.6)
+        fading = 0.0 if beta == cold else np.log(cold / beta) / np.log(cold / walkers.beta)
+        walkers.retarget(beta, bias, walkers.wall * (1.0 if grid.windowed else fading))
+        walkers.fit_widths()
+
+
+def _typical_energy(setup: Setup, s: Array, energy: Array) -> Array:
+    """The mean at each node; where there are few walkers, that of the nearest that have more."""
+    grid, nodes = setup.grid, np.arange(setup.grid.n_nodes)
+    counts, totals = (grid.smoothed(grid.tally(s, weights), 1.0) for weights in (1.0, energy))
+    known = counts >= min(0.5, counts.max())
+    typical = np.interp(nodes, nodes[known], totals[known] / counts[known])
+    if grid.closed:
+        typical[0] = typical[-1]
+    return typical - typical.min()
+
+
+def _flatter(setup: Setup, bias: Array, s: Array, weights: Array | float, gain: float) -> Array:
+    """A bias under which walkers at `s` would be nearer to where they are wanted."""
+    grid, between = setup.grid, np.any(setup.grid.routes, axis=0)
+    inside = (s >= 0) & (s <= grid.n_nodes - 1)
+    counts = grid.smoothed(grid.tally(s[inside], np.broadcast_to(weights, s.shape)[inside]), 0.7)
+    outline = grid.smoothed(bias, 1.5)
+    top = grid.barrier(outline)
+    is_a_barrier = np.clip((top - grid.read(outline, np.array(grid.ends)).max()) / 2, 0, 1)
+    height = is_a_barrier * np.exp(np.minimum(outline - top, 0) / 2)
+    wanted = np.where(between, 1.0, _BEYOND_THE_ENDS) * (1 + (_ON_THE_TOP - 1) * height)
+    wanted = grid.smoothed(wanted, 0.7) * (counts[between].sum() + 1) / wanted[between].sum()
+    # A few counts added to both keep sparse nodes from following their noise.
+    bias = bias - gain * np.clip(np.log((counts + 3) / (wanted + 3)), -1.5, 1.5)
+    # Smoothed counts cannot see a zigzag, so nothing else would keep one from growing.
+    detail = bias - grid.smoothed(bias, 0.8)
+    bias -= 0.5 * (detail - grid.smoothed(detail, 0.8))
+    bias = np.minimum(bias, grid.barrier(bias) + _OVER_THE_BARRIER)
+    return bias - bias.min()

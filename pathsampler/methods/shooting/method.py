@@ -1,0 +1,118 @@
+"""Shooting: its stages in order, and what it adds to a result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+
+import attrs
+
+from pathsampler._support import Array, xr
+from pathsampler._support.naming import name_of
+from pathsampler.checks.base import Finding
+from pathsampler.methods.base import Method, ReactivePath, Stage
+from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.shooting import balance, checks, equilibrium, pilot, rates
+from pathsampler.methods.shooting.options import Options
+from pathsampler.methods.shooting.samples import Samples
+from pathsampler.methods.shooting.setup import Setup, set_up
+from pathsampler.methods.shooting.shots import Shots
+
+
+@attrs.frozen(eq=False, repr=False)
+class Shooting(Options, Method):
+    r"""True reactive paths and their rate in any dimension, from forces alone.
+
+    A point is drawn from :math:`\rho\varphi`, and two independent legs of plain dynamics run from
+    it until each reaches a region. If they reach different ones, they are joined. Then
+
+    .. math:: w = \frac{1}{\int \varphi\,dt}, \qquad
+              \nu = \langle\varphi\rangle\, \frac{\sum w}{2\, N_\text{shots}}
+
+    (Hummer, J. Chem. Phys. 120, 516, 2004). The points come from independent populations of
+    walkers, which are cooled under a bias that flattens `coordinate`. φ is that bias times the
+    chance, from pilot shots, that a shot reacts. Errors come from the populations' scatter.
+
+    A shot that lingers where φ is large would weigh little. So it is continued only with a
+    probability in proportion to its weight, and weighs more if it is. That keeps the ensemble exact
+    and the weights nearly even.
+
+    The dynamics must obey detailed balance for the reaction's potential and kT. A given `Dynamics`
+    is tested for that.
+
+    Adds ``duration``, ``log_weight``, ``population``, ``n_shots`` and ``shot_forces`` (path), the
+    rates of `solve_kinetics` with standard errors, and ``n_forces``.
+
+    Parameters
+    ----------
+    coordinate : Coordinate or callable, optional
+        It must tell the two regions apart, and may be periodic. The default is the progress along
+        the line between the regions' points.
+    window : (float, float), optional
+        Sample only this range of the coordinate, which every path must cross. The rates are then
+        NaN.
+    committed : (float, float), optional
+        Values outside `window`, so far down that no shot returns from past them. Shots that will
+        not react then stop there, which pays if the way on to a region is long. A path that does
+        return raises.
+    populations, walkers : int, optional
+        How many populations, and how many walkers in each. The defaults are 16 and 1,500, or as few
+        as 187 with longer moves if they are slow to mix; and 8 and 48 where forces are costly.
+    heating : float, optional
+        The temperature that cooling begins at, over the reaction's. The default is 6, raised if
+        the two sides do not mix; or what makes 1,200 K for an `OpenMMPotential`.
+    max_steps : int
+        A shot that takes more raises `TrappedPathError`.
+    """
+
+    remedy = "raise walkers in Shooting"
+
+    def prepare(self, context: ReactionContext) -> Setup:
+        balance.refuse_irreversible(context)
+        return set_up(context.reaction, context.potential, self)
+
+    def stages(self, context: ReactionContext) -> Sequence[Stage]:
+        setup = context.prepared(self)
+        walking = partial(equilibrium.sample, setup), partial(Samples.of, setup)
+        trying = partial(pilot.shoot, setup), partial(pilot.ShootingPoints.of, setup)
+        stages = [Stage("equilibrium", setup.sizes.populations, *walking)]
+        if not context.dynamics.reversible:
+            stages.append(Stage("balance", 1, partial(balance.test, setup), title="balance tests"))
+        return [*stages, Stage("pilot", 1, *trying, title="pilot shots")]
+
+    def paths_per_block(self, context: ReactionContext) -> int:
+        return context.prepared(self).sizes.block_size
+
+    def sample(self, task: Task, context: ReactionContext) -> Iterable[ReactivePath]:
+        return Shots(context.prepared(self), context.stages["pilot"], task).paths()
+
+    def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
+        samples, points = context.stages["equilibrium"], context.stages["pilot"]
+        tests = sum(int(part["n_forces"]) for part in context.stages.get("balance", ()))
+        shots = round(float(paths["shot_forces"].sum()))
+        n_forces = samples.n_forces + tests + points.n_forces + shots
+        return rates.estimate(paths, points.product_share) | {"n_forces": n_forces}
+
+    def describe(self, context: ReactionContext) -> Mapping[str, tuple[str, str]]:
+        return {
+            "population": ("label of the population that the path's shot came from", "1"),
+            "n_shots": ("shots since the previous path", "1"),
+            "shot_forces": ("the path's share of its block's force evaluations", "1"),
+            "n_forces": ("force evaluations in all", "1"),
+        }
+
+    def measure(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
+        found = checks.measure(context.stages["equilibrium"].reports)
+        for part in context.stages.get("balance", ()):
+            found["irreversibility"] = float(part["irreversibility"])
+        return found
+
+    def judge(self, paths: "xr.Dataset") -> Iterable[Finding]:
+        return checks.judge(paths)
+
+    def fingerprint(self, x: Array, context: ReactionContext) -> Array:
+        reaction = context.reaction
+        return context.prepared(self).grid(x) + reaction.reactant(x) - 2.0 * reaction.product(x)
+
+    def __repr__(self) -> str:
+        parts = [] if self.coordinate is None else [name_of(self.coordinate)]
+        parts += [f"window={self.window}"] if self.window else []
+        return f"Shooting({', '.join(parts)})"

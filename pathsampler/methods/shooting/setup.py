@@ -1,0 +1,132 @@
+"""What a shooting run works with, and the sizes of its parts."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.methods.shooting.bias_grid import BiasGrid, bias_grid
+from pathsampler.methods.shooting.options import Options
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.engine import engine_of
+from pathsampler.potentials.space import AtomSpace, space_of
+from pathsampler.problems.coordinates import as_coordinate
+from pathsampler.problems.reaction import Reaction, anchors
+
+_HEATING = 6.0
+_MOST_CHEAP_DOF = 60
+
+
+class Sizes(NamedTuple):
+    populations: int
+    #: Walkers in each; and how few may be left, if they are traded for longer moves.
+    walkers: int
+    fewest_walkers: int
+    #: Leapfrog steps in one move.
+    leaps: int
+    #: Moves: in a round of the hot phase, at each stage of cooling, and at the end.
+    hot_moves: int
+    stage_moves: int
+    cold_moves: int
+    pilot_shots: int
+    #: The most shots that run together; and the paths in a block.
+    shots_at_once: int
+    block_size: int
+
+
+# Many walkers with short moves weigh separate channels best. Where a force is costly, as in a
+# molecule, few walkers with long moves are needed to relax the slow motions at all.
+_CHEAP = Sizes(16, 1500, 180, 10, 6, 2, 10, 600, 512, 128)
+_COSTLY = Sizes(8, 48, 48, 150, 4, 1, 84, 400, 16, 25)
+_LONG_PATHS = 8  # in a block, if legs have far to go once they are committed
+
+
+@attrs.frozen(eq=False)
+class Setup:
+    reaction: Reaction
+    #: The reaction's potential, ready for many calls.
+    potential: Potential
+    grid: BiasGrid
+    sizes: Sizes
+    max_steps: int
+    heating: float
+    may_heat_more: bool
+    #: Which points, shape (n, dof), are still the user's system; None if heat can do it no harm.
+    intact: Callable[[Array], np.ndarray] | None
+    #: Whether it is a free molecule, whose place and orientation mean nothing.
+    is_free: bool
+    #: The nodes below and above which a leg is sure of its region.
+    committed: tuple[float, float]
+    #: Where walkers begin, on each side: shape (2, dof).
+    starts: Array
+
+
+def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
+    if callable(reaction.diffusion):
+        raise ValueError(
+            "Shooting needs a constant diffusion. One that varies needs ExactGrid(), in up to 3 "
+            "dimensions."
+        )
+    engine = engine_of(reaction.potential)
+    sizes = _COSTLY if engine or reaction.dof > _MOST_CHEAP_DOF else _CHEAP
+    sizes = sizes._replace(
+        populations=method.populations or sizes.populations,
+        walkers=method.walkers or sizes.walkers,
+        fewest_walkers=method.walkers or sizes.fewest_walkers,
+    )
+    if method.committed:
+        sizes = sizes._replace(block_size=_LONG_PATHS)
+    heating = method.heating or (
+        float(np.clip(engine.hottest / reaction.kT, 1, _HEATING)) if engine else _HEATING
+    )
+    is_free = _ignores_rigid_motion(reaction, reaction.potential.energy)
+    if is_free and method.coordinate is None:
+        raise ValueError(
+            "A molecule tumbles, so its progress along a line says nothing. Give Shooting a "
+            "coordinate, such as a Dihedral or a Distance."
+        )
+    coordinate = None if method.coordinate is None else as_coordinate(method.coordinate)
+    grid = bias_grid(reaction, coordinate, method.window)
+    low, high = (
+        (value - grid.origin) / grid.spacing for value in method.committed or (-np.inf, np.inf)
+    )
+    return Setup(
+        committed=(low, high),
+        starts=_starts(reaction, grid),
+        reaction=reaction,
+        potential=potential,
+        grid=grid,
+        sizes=sizes,
+        max_steps=method.max_steps,
+        heating=heating,
+        may_heat_more=not (engine or method.heating),
+        intact=engine.guard(anchors(reaction)) if engine else None,
+        is_free=is_free
+        and all(
+            _ignores_rigid_motion(reaction, f) for f in (grid, reaction.reactant, reaction.product)
+        ),
+    )
+
+
+def _starts(reaction: Reaction, grid: BiasGrid) -> Array:
+    """The regions' points; or else the coordinate's landmarks that lie beside the window."""
+    if not grid.windowed or (landmarks := grid.coordinate.landmarks()) is None:
+        return anchors(reaction)
+    s, last = grid(landmarks), grid.n_nodes - 1
+    beside = [-last if end < 0 else 2 * last for end in grid.ends]
+    return landmarks[np.abs(s[:, None] - beside).argmin(axis=0)]
+
+
+def _ignores_rigid_motion(reaction: Reaction, function: Callable[[Array], Any]) -> bool:
+    """Whether this is a molecule, and `function` ignores its rigid motions."""
+    from scipy.spatial.transform import Rotation
+
+    if not isinstance(space_of(reaction.potential), AtomSpace):
+        return False
+    x = anchors(reaction)
+    atoms = x.reshape(2, -1, 3)
+    moved = atoms @ Rotation.from_rotvec([0.9, -1.3, 0.4]).as_matrix() + atoms.std(axis=1).max()
+    before, after = (np.asarray(function(y), dtype=float) for y in (x, moved.reshape(x.shape)))
+    return np.allclose(before, after, rtol=1e-5, atol=1e-4)

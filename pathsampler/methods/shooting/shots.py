@@ -1,0 +1,150 @@
+"""Shooting until a block has its reactive paths."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.methods.base import ReactivePath
+from pathsampler.methods.context import Task
+from pathsampler.methods.shooting.legs import NEITHER, PRODUCT, Legs, Segment
+from pathsampler.methods.shooting.pilot import ShootingPoints
+from pathsampler.methods.shooting.setup import Setup
+
+_MOST_NUMBERS = 1_000_000  # kept of a leg; a longer one is thinned by half
+_MOST_FRUITLESS = 400  # times the shots that run at once
+
+
+@attrs.define(eq=False)
+class _Leg:
+    #: Its points at every stride; then its last one, and how many steps it took in all.
+    pieces: list[Array] = attrs.Factory(list)
+    end: Array | None = None
+    length: int = 0
+    outcome: int = NEITHER
+
+    def whole(self, stride: int) -> tuple[Array, np.ndarray]:
+        """Its points, and the step at which each lies."""
+        x = np.vstack([*self.pieces, np.asarray(self.end)])
+        return x, np.append(stride * np.arange(1, len(x)), self.length)
+
+
+@attrs.define(eq=False)
+class _Shot:
+    origin: Array
+    stride: int
+    legs: tuple[_Leg, _Leg] = attrs.Factory(lambda: (_Leg(), _Leg()))
+
+    def thin(self) -> None:
+        self.stride *= 2
+        for leg in self.legs:
+            leg.pieces = [np.concatenate(leg.pieces)[1::2].copy()] if leg.pieces else []
+
+
+class Shots:
+    """A block's paths are its first reactive shots in the order of their start.
+
+    Taking those that finish first would favour short paths.
+    """
+
+    def __init__(self, setup: Setup, points: ShootingPoints, task: Task) -> None:
+        self._setup, self._points, self._task = setup, points, task
+        self._legs, self._dt, self._wanted = Legs(setup, task), task.context.dt, len(task.paths)
+        self._most_points = _MOST_NUMBERS // min(setup.reaction.dof, 3000)
+        self._open: dict[int, _Shot] = {}  # those that may yet react, by number
+        self._reactive: dict[int, _Shot] = {}
+        # For every shot so far: its population, its ∫φ dt, and the value at which it is given up.
+        self._population = np.empty(0, dtype=int)
+        self._integral = np.empty(0)
+        self._limit = np.empty(0)
+
+    def paths(self) -> Iterator[ReactivePath]:
+        self._refill()
+        for segment in self._legs.segments(self._points.steps_at_once):
+            given_up = self._weigh(segment)
+            failed = self._record(segment)
+            self._legs.keep(~np.isin(self._legs.running // 2, given_up + failed))
+            if len(self._reactive) < self._wanted:
+                self._refill()
+            else:  # only an earlier shot can still take the place of one
+                last = sorted(self._reactive)[self._wanted - 1]
+                self._legs.keep(self._legs.running // 2 <= last)
+        numbers = sorted(self._reactive)[: self._wanted]
+        return map(self._path, numbers, np.diff(numbers, prepend=-1).tolist())
+
+    def _refill(self) -> None:
+        points, rng, first = self._points, self._task.rng, self._legs.n_shots
+        at_once = self._setup.sizes.shots_at_once
+        if first - max(self._reactive, default=0) > (most := _MOST_FRUITLESS * at_once):
+            raise ValueError(
+                f"None of {most:,} shots joined the regions, so the coordinate does "
+                "not find the barrier. Give one that does, or raise walkers."
+            )
+        # Open shots are mostly the long ones, so start few more than the paths still wanted.
+        lacking = self._wanted - len(self._reactive)
+        room = min(at_once, 4 * lacking + at_once // 4) - len(self._open)
+        if room <= 0 or room < len(self._open) // 16:
+            return
+        x, population = points.draw(rng, room)
+        phi = self._phi(population, self._setup.grid(x))
+        self._population = np.append(self._population, population)
+        self._integral = np.append(self._integral, self._dt * phi)
+        self._limit = np.append(self._limit, points.threshold / (1 - rng.random(room)))
+        self._open |= {first + i: _Shot(point, points.stride) for i, point in enumerate(x)}
+        self._legs.shoot(x)
+
+    def _phi(self, population: np.ndarray, s: Array) -> Array:
+        grid, table = self._setup.grid, self._points.log_phi.ravel()  # its rows end to end
+        place = s.clip(0, grid.n_nodes - 1) + population * grid.n_nodes
+        return np.exp(np.interp(place, np.arange(len(table)), table)) * grid.in_window(s)
+
+    def _weigh(self, segment: Segment) -> list[int]:
+        """Add to each shot's ∫φ dt, and give up those that pass their limit."""
+        shots = segment.legs // 2
+        phi = np.where(segment.outside, self._phi(self._population[shots], segment.s), 0.0)
+        np.add.at(self._integral, shots, self._dt * phi.sum(axis=0))
+        given_up = np.unique(shots[self._integral[shots] > self._limit[shots]]).tolist()
+        for number in given_up:
+            del self._open[number]
+        return given_up
+
+    def _record(self, segment: Segment) -> list[int]:
+        """Keep the legs' new points. Returns the shots whose legs both end in one region."""
+        taken, failed = segment.outside.sum(axis=0), []
+        has_a_point = -(segment.age + 1) % self._points.stride < taken
+        news = np.flatnonzero(has_a_point | (segment.outcome != NEITHER))
+        columns = segment.legs, segment.age, taken, segment.region, segment.outcome
+        rows = zip(news.tolist(), *(column[news].tolist() for column in columns), strict=True)
+        for i, label, age, n_taken, region, outcome in rows:
+            number, side = divmod(label, 2)
+            if not (shot := self._open.get(number) or self._reactive.get(number)):
+                continue
+            leg, other = shot.legs[side], shot.legs[1 - side]
+            if age // shot.stride > self._most_points:
+                shot.thin()
+            if (first := -(age + 1) % shot.stride) < n_taken:
+                leg.pieces.append(segment.x[first : n_taken : shot.stride, i].copy())
+            if region != NEITHER:
+                leg.end, leg.length = segment.x[n_taken, i].copy(), age + n_taken + 1
+            leg.outcome = outcome
+            if NEITHER not in (outcome, other.outcome) and number in self._open:
+                del self._open[number]
+                if outcome != other.outcome:
+                    self._reactive[number] = shot
+                else:
+                    failed.append(number)
+        return failed
+
+    def _path(self, number: int, n_shots: int) -> ReactivePath:
+        shot = self._reactive[number]
+        back, on = sorted(shot.legs, key=lambda leg: leg.outcome == PRODUCT)
+        (before, earlier), (after, later) = back.whole(shot.stride), on.whole(shot.stride)
+        return ReactivePath(
+            np.concatenate([before[::-1], shot.origin[None], after]),
+            log_weight=-np.log(min(self._integral[number], self._points.threshold)),
+            time=self._dt * (back.length + np.concatenate([-earlier[::-1], [0], later])),
+            stride=shot.stride,
+            population=int(self._population[number]),
+            variables={"n_shots": n_shots, "shot_forces": self._task.n_forces / self._wanted},
+        )

@@ -1,0 +1,147 @@
+"""Hamiltonian Monte Carlo on many configurations at once, under exp(−βU + bias(s))."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pathsampler._support import Array, kernel
+from pathsampler._support.metropolis import acceptance_chance
+from pathsampler._support.rigid import superpose
+from pathsampler.methods.shooting.setup import Setup
+from pathsampler.problems.reaction import anchors, mobility
+from pathsampler.results.weights import systematic
+
+_ACCEPTANCE = 0.75
+_WIDEST = 30.0  # the most by which two coordinates' steps may differ, beyond what D or mass implies
+
+
+class Walkers:
+    """The target is set by `beta`, `bias` (by node) and `wall` (a stiffness past the nodes)."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        x: Array,
+        beta: float,
+        rng: np.random.Generator,
+        tick: Callable[[], None],
+    ) -> None:
+        self._setup, self._rng, self._tick, reaction = setup, rng, tick, setup.reaction
+        self.beta, self.bias, self.wall = beta, np.zeros(setup.grid.n_nodes), 0.0
+        self.x, self.s, self.n_forces = x, setup.grid(x), len(x)
+        self.energy, self._gradient = setup.potential.energy(x), setup.potential.gradient(x)
+        #: Leapfrog steps in a move.
+        self.leaps = setup.sizes.leaps
+        self._natural = self._widths = np.sqrt(mobility(reaction) / mobility(reaction).max())
+        self._size = 1e-3 * np.linalg.norm(np.diff(anchors(reaction), axis=0))
+
+    def log_bias(self, s: Array) -> Array:
+        grid = self._setup.grid
+        return grid.read(self.bias, s) - self.wall / 2 * (s - s.clip(0, grid.n_nodes - 1)) ** 2
+
+    def move(self, leaps: int | None = None, tune: bool = True) -> float:
+        """One trajectory and Metropolis test each. Returns the mean chance of acceptance."""
+        setup, rng, leaps = self._setup, self._rng, leaps or self.leaps
+        momentum = rng.standard_normal(self.x.shape)
+        # Each walker has its own step, so that a stiff spot holds none for long.
+        steps = (self._size * np.exp(rng.uniform(-0.8, 0.2, len(self.x))))[:, None] * self._widths
+        before = self.beta * self.energy - self.log_bias(self.s) + _kinetic(momentum)
+        x, gradient = self.x.copy(), self._gradient
+        for leap in range(leaps + 1):
+            self._tick()
+            s, slope = setup.grid.with_gradient(x)
+            gradient = setup.potential.gradient(x) if leap else gradient
+            kick, drift = 0.5 if leap in (0, leaps) else 1.0, float(leap < leaps)
+            arrays = (
+                np.ascontiguousarray(a, dtype=float) for a in (gradient, np.atleast_2d(slope), s)
+            )
+            _leap(x, momentum, steps, *arrays, self.bias, self.wall, self.beta, kick, drift)
+        self.n_forces += leaps * len(x)
+
+        energy = setup.potential.energy(x)
+        change = self.beta * energy - self.log_bias(s) + _kinetic(momentum) - before
+        chance = acceptance_chance(change)
+        taken = rng.random(len(x)) < chance
+        if setup.intact:
+            taken &= setup.intact(x)
+        for mine, new in (
+            (self.x, x),
+            (self.energy, energy),
+            (self._gradient, gradient),
+            (self.s, s),
+        ):
+            mine[taken] = new[taken]
+        if setup.is_free:  # so that paths can be averaged and viewed, and neighbour lists shared
+            self._upright()
+        if tune:
+            self._size *= np.exp(chance.mean() - _ACCEPTANCE)
+        return float(chance.mean())
+
+    def _upright(self) -> None:
+        home = self._setup.reaction.reactant.point.reshape(-1, 3)
+        x, gradient = (a.reshape(-1, *home.shape) for a in (self.x, self._gradient))
+        new, tips = superpose(x, home), superpose(x, home, x + gradient)
+        self.x, self._gradient = new.reshape(self.x.shape), (tips - new).reshape(self.x.shape)
+
+    def warm_up(self) -> None:
+        """Find the size of a step, from a start that may be a minimum, with cheap moves."""
+        for _ in range(30):
+            chance = self.move(3)
+            self._size *= 2.0 if chance > 0.95 else 0.3 if chance < 0.1 else 1.0
+            if 0.5 < chance < 0.95:
+                break
+
+    def fit_widths(self) -> None:
+        """Scale each coordinate's step to its thermal width, kT over the RMS force along it."""
+        forces = np.sqrt(np.mean(np.square(self._gradient), axis=0))
+        if forces.max() > 0:
+            # With few walkers, part of the spread between coordinates is chance.
+            trust, relative = len(self.x) / (len(self.x) + 50), forces * self._natural
+            widths = self._natural * np.maximum(relative / relative.max(), 1 / _WIDEST) ** -trust
+            growth = np.linalg.norm(widths * forces) / np.linalg.norm(self._widths * forces)
+            self._widths = widths / growth
+
+    def retarget(self, beta: float, bias: Array, wall: float) -> None:
+        """Change the target, and resample the walkers by their weights in the new one."""
+        logs = (self.beta - beta) * self.energy - self.log_bias(self.s)
+        self._size *= np.sqrt(self.beta / beta)
+        self.beta, self.bias, self.wall = beta, bias, wall
+        logs += self.log_bias(self.s)
+        # In order of s, so that neighbours absorb each other's rounding.
+        order = np.argsort(self.s)
+        self.keep(
+            order[systematic(np.exp(logs - logs.max())[order], len(order), self._rng.random())]
+        )
+
+    def keep(self, chosen: np.ndarray | slice) -> None:
+        self.x, self.s = self.x[chosen], self.s[chosen]
+        self.energy, self._gradient = self.energy[chosen], self._gradient[chosen]
+
+
+def _kinetic(momentum: Array) -> Array:
+    return np.einsum("ni,ni->n", momentum, momentum) / 2
+
+
+@kernel("f2! f2! f2 f2 f2 f1 f1 f f f f")
+def _leap(
+    x: Array,
+    momentum: Array,
+    steps: Array,
+    gradient: Array,
+    slope: Array,
+    s: Array,
+    bias: Array,
+    wall: float,
+    beta: float,
+    kick: float,
+    drift: float,
+) -> None:
+    for i in range(len(x)):
+        if 0 <= s[i] < len(bias) - 1:
+            pull = bias[int(s[i]) + 1] - bias[int(s[i])]
+        else:
+            pull = wall * (min(max(s[i], 0), len(bias) - 1) - s[i])
+        along = slope[min(i, len(slope) - 1)]
+        for j in range(x.shape[1]):
+            momentum[i, j] += kick * steps[i, j] * (pull * along[j] - beta * gradient[i, j])
+            x[i, j] += drift * steps[i, j] * momentum[i, j]

@@ -1,0 +1,106 @@
+"""The base class of every coordinate."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pathsampler._support import Array, validate, xr
+from pathsampler._support.naming import name_of
+from pathsampler.potentials.space import nearest_shift
+
+_STEP = 6e-6  # of the size of x: the cube root of the rounding, as suits a central difference
+
+
+class Coordinate(ABC):
+    """A number that describes a configuration: a collective variable. A subclass writes `value`.
+
+    Call it on positions of shape (..., dof), or on ``paths.position``, whose labels it keeps.
+    A plain function of x serves wherever a coordinate is asked for.
+
+    Examples
+    --------
+    >>> class Radius(ps.Coordinate):
+    ...     def value(self, x):
+    ...         return np.linalg.norm(x, axis=-1)
+    >>> Radius()([3, 4]).item(), Radius().gradient([3, 4]).round(6)
+    (5.0, array([0.6, 0.8]))
+    """
+
+    #: Set it if the value is an angle, or repeats in some other way. 0 means that it does not.
+    period: float = 0.0
+
+    @abstractmethod
+    def value(self, x: Array) -> Array:
+        """Shape (..., dof) to (...)."""
+
+    def gradient(self, x: Array) -> Array:
+        """Shape (..., dof) to (..., dof). The default is by central differences."""
+        x = validate.points(x, None)
+        h = _STEP * (np.abs(x).max(initial=0.0) or 1.0)
+        rises = [self.value(x + shift) - self.value(x - shift) for shift in h * np.eye(x.shape[-1])]
+        return nearest_shift(np.stack(rises, axis=-1), self.period or 0.0) / (2 * h)
+
+    @property
+    def knows_gradient(self) -> bool:
+        """Whether `gradient` is its own formula, and not the default."""
+        return type(self).gradient is not Coordinate.gradient
+
+    def landmarks(self) -> Array | None:
+        """Good configurations from one region to the other, shape (n, dof), if it knows any.
+
+        With a window, the walkers of `Shooting` begin at the nearest ones.
+        """
+        return None
+
+    def __call__(self, x: ArrayLike) -> Any:
+        if not validate.is_labelled(x):
+            return self.value(validate.points(x, None))
+        frame = [dim for dim in ("dof", "atom", "axis") if dim in x.dims]
+        x = x.transpose(..., *frame)
+        if not frame:
+            return self.value(x.values)
+        result = x.isel(dict.fromkeys(frame, 0), drop=True)
+        result = result.copy(data=self.value(x.values.reshape(*result.shape, -1)))
+        result.attrs = {"long_name": repr(self), "units": self._unit(x)}
+        return result.rename(type(self).__name__.lower())
+
+    def _unit(self, position: "xr.DataArray") -> str:
+        return "1"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+CoordinateLike: TypeAlias = Coordinate | Callable[[Array], Any]
+
+
+class _Function(Coordinate):
+    """A plain function, or an object that has a ``gradient`` or a ``period`` of its own."""
+
+    def __init__(self, function: Callable[[Array], Any]) -> None:
+        self._function = function
+        self._gradient = getattr(function, "gradient", None)
+        self.period = float(getattr(function, "period", None) or 0.0)
+
+    def value(self, x: Array) -> Array:
+        return self._function(x)
+
+    def gradient(self, x: Array) -> Array:
+        return (self._gradient or super().gradient)(x)
+
+    @property
+    def knows_gradient(self) -> bool:
+        return self._gradient is not None
+
+    def __repr__(self) -> str:
+        return name_of(self._function)
+
+
+def as_coordinate(given: CoordinateLike) -> Coordinate:
+    if isinstance(given, type) or not callable(given):
+        example = "Distance(0, 1), or a function of x"
+        return validate.instance(given, Coordinate, "coordinate", example)  # which raises
+    return given if isinstance(given, Coordinate) else _Function(given)

@@ -1,0 +1,25 @@
+"""What a result is. It records that in its attribute ``content``."""
+
+import enum
+
+from pathsampler._support import xr
+
+
+class Content(enum.StrEnum):
+    BRIDGE = "bridge paths"
+    REACTION = "reactive paths"
+    KINETICS = "kinetics"
+
+
+def content_of(paths: "xr.Dataset") -> Content | None:
+    """None for paths that pathsampler did not make, or that have lost their attributes."""
+    if (recorded := str(paths.attrs.get("content"))) in tuple(Content):
+        return Content(recorded)
+    # Earlier releases recorded it for kinetics alone.
+    if "start" in paths.attrs:
+        return Content.BRIDGE
+    return Content.REACTION if "reactant" in paths.attrs or "duration" in paths else None
+
+
+def is_reactive(paths: "xr.Dataset") -> bool:
+    return content_of(paths) is Content.REACTION

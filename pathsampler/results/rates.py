@@ -1,0 +1,23 @@
+"""The variables in which a result holds a reaction's rates."""
+
+from collections.abc import Mapping
+
+RATES = ("frequency", "rate", "reverse_rate", "mean_duration")
+
+
+def rate_labels(time_unit: str) -> dict[str, tuple[str, str]]:
+    per_time = "1" if time_unit == "1" else f"1/{time_unit}"
+    labels = {
+        "frequency": ("transitions per unit time, at equilibrium", per_time),
+        "rate": ("rate from the reactant", per_time),
+        "reverse_rate": ("rate from the product", per_time),
+        "mean_duration": ("mean duration of a reactive path", time_unit),
+    }
+    errors = {f"{k}_error": (f"error of the {k.replace('_', ' ')}", labels[k][1]) for k in RATES}
+    return labels | errors
+
+
+def with_errors(values: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, float]:
+    return {
+        k: v for name in RATES for k, v in ((name, values[name]), (f"{name}_error", errors[name]))
+    }

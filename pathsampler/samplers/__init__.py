@@ -1,1 +1,0 @@
-"""Samplers: whatever makes a block of paths."""

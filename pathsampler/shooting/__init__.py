@@ -1,1 +1,0 @@
-"""Reactive paths in any dimension: equilibrium along a coordinate, and two-way shots from it."""
