@@ -2,10 +2,9 @@
 
 from pathsampler import plotting
 from pathsampler._version import __version__
-from pathsampler.analysis.channels import channel_fractions, classify
+from pathsampler.analysis.channels import channel_fractions, classify, committor_channels
 from pathsampler.analysis.duration import scan_duration, suggest_duration
 from pathsampler.analysis.kinetics import solve_kinetics
-from pathsampler.analysis.mechanisms import committor_channels
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
 from pathsampler.analysis.verdict import Diagnosis, diagnose
@@ -13,9 +12,8 @@ from pathsampler.analysis.weights import resample, weighted_statistics
 from pathsampler.checks.base import Finding
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
-from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
 from pathsampler.drifts.harmonic import ExactHarmonic
-from pathsampler.drifts.line import BarrierCrossing, LowTemperature
+from pathsampler.drifts.paper import BarrierCrossing, GaussianAverage, GradientFree, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.dynamics.base import Dynamics
@@ -42,8 +40,7 @@ from pathsampler.potentials.space import Space
 from pathsampler.potentials.symbolic.potential import SymbolicPotential
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.problems.bridge import Bridge
-from pathsampler.problems.coordinates import Coordinate
-from pathsampler.problems.geometric import Angle, Dihedral, Distance
+from pathsampler.problems.coordinates import Angle, Coordinate, Dihedral, Distance
 from pathsampler.problems.reaction import Reaction
 from pathsampler.problems.regions import Ball, Interval, Region
 from pathsampler.proteins.defaults import protein_simulation

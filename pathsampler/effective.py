@@ -33,7 +33,7 @@ class EffectivePotential:
     """
 
     potential: Potential
-    kT: float = attrs.field(converter=validate.field(validate.positive))
+    kT: float = attrs.field(converter=validate.POSITIVE)
     method: str = "auto"
     _ready: Evaluator | None = attrs.field(default=None, init=False, repr=False)
 

@@ -18,8 +18,7 @@ from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.effective import EffectivePotential
-from pathsampler.execution import memory
-from pathsampler.execution.job import Job
+from pathsampler.execution.job import Job, check_fits
 from pathsampler.execution.workers import Workers
 from pathsampler.integrators import EulerMaruyama, Integrator
 from pathsampler.methods.base import Method
@@ -36,8 +35,7 @@ from pathsampler.problems.reaction import Reaction
 from pathsampler.refiners.base import Refiner
 from pathsampler.storage import setup
 from pathsampler.storage.describe import alike
-from pathsampler.storage.filling import fill, staged
-from pathsampler.storage.in_memory import InMemory
+from pathsampler.storage.filling import InMemory, fill, staged
 from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.store import Store
@@ -116,7 +114,7 @@ class Simulation:
 
     problem: Bridge | Reaction
     method: DriftModel | Method
-    dt: float = attrs.field(kw_only=True, converter=validate.field(validate.positive))
+    dt: float = attrs.field(kw_only=True, converter=validate.POSITIVE)
     dynamics: Dynamics | None = attrs.field(kw_only=True, default=None)
     integrator: Integrator = attrs.field(kw_only=True, default=EulerMaruyama())
     observers: tuple[Observer, ...] = attrs.field(
@@ -130,7 +128,7 @@ class Simulation:
         kw_only=True, default=101, converter=validate.field(validate.count, 2)
     )
     block_size: int | None = attrs.field(
-        kw_only=True, default=None, converter=validate.field(validate.optional(validate.count))
+        kw_only=True, default=None, converter=validate.COUNT_OR_NONE
     )
 
     def __attrs_post_init__(self) -> None:
@@ -286,7 +284,7 @@ class Simulation:
             seed = int(record.get("seed", secrets.randbits(63))) if seed is None else seed
             sampler = self._as_stored(record)._sampler
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
-            memory.check_fits(job, n_paths, pool.n_local, stored=store is not None)
+            check_fits(job, n_paths, pool.n_local, stored=store is not None)
             schema = Schema(job, setup.attributes(job))
             rehearse(job, schema, stored=store is not None)
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)

@@ -1,7 +1,8 @@
-"""What every layer may use: checks of arguments, compiling, files and small kernels."""
+"""What every layer may use: checks of arguments, compiling, files, and small kernels."""
 
 from pathsampler._support.compiling import kernel
-from pathsampler._support.lazy import xr
+from pathsampler._support.lazy import gemmi, mpl, netCDF4, scipy, xr
+from pathsampler._support.threads import one_thread_per_library
 from pathsampler._support.validate import Array
 
-__all__ = ["Array", "kernel", "xr"]
+__all__ = ["Array", "gemmi", "kernel", "mpl", "netCDF4", "one_thread_per_library", "scipy", "xr"]

@@ -1,14 +1,45 @@
-"""Where a chain of beads comes close to itself, or passes through itself."""
+"""Where a chain of beads comes close to itself, or passes through itself. Imports Numba."""
 
 import numpy as np
+from numba.extending import register_jitable
 
-from pathsampler._support.compiling import kernel
+from pathsampler._support.compiling import OPTIONS, kernel
 from pathsampler._support.validate import Array
 
-_RUN = 8  # consecutive beads that share a bounding sphere
-_SUBSTEPS = (
-    4  # between two frames, in each of which two bonds are taken to be coplanar once at most
-)
+_RUN = 12  # consecutive spheres that share a bounding one
+_SUBSTEPS = 4  # between two frames; in each, two bonds are taken to be coplanar once at most
+
+helper = register_jitable(**OPTIONS)
+
+
+@helper
+def apart(u: Array, i: int, j: int) -> float:
+    return np.sqrt((u[i, 0] - u[j, 0]) ** 2 + (u[i, 1] - u[j, 1]) ** 2 + (u[i, 2] - u[j, 2]) ** 2)
+
+
+@helper
+def near_pairs(x: Array, radii: Array, gap: float) -> list[tuple[int, int]]:
+    """The pairs i < j of spheres along a chain that lie within `gap`, always in one order."""
+    n, pairs = len(x), [(0, 0)][:0]
+    middles = np.minimum(np.arange(0, n, _RUN) + _RUN // 2, n - 1)
+    bounds = np.zeros(len(middles))
+    for i in range(n):
+        bounds[i // _RUN] = max(bounds[i // _RUN], apart(x, i, middles[i // _RUN]) + radii[i])
+    for one in range(len(middles)):
+        for other in range(one, len(middles)):
+            if apart(x, middles[one], middles[other]) > gap + bounds[one] + bounds[other]:
+                continue
+            for i in range(one * _RUN, min(one * _RUN + _RUN, n)):
+                for j in range(max(other * _RUN, i + 1), min(other * _RUN + _RUN, n)):
+                    if apart(x, i, j) < gap + radii[i] + radii[j]:
+                        pairs.append((i, j))
+    return pairs
+
+
+@helper
+def contacts(x: Array, radii: Array, gap: float, chain: np.ndarray) -> list[tuple[int, int]]:
+    """Those of the near pairs that are three or more beads apart, or have different `chain`."""
+    return [(i, j) for i, j in near_pairs(x, radii, gap) if j - i > 2 or chain[i] != chain[j]]
 
 
 def closest_pairs(x: Array, chain: np.ndarray, within: float) -> tuple[Array, np.ndarray]:
@@ -25,48 +56,24 @@ def crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
 
     Beads move in straight lines between the frames `x`, of shape (frame, bead, 3).
     """
-    return _crossings(np.ascontiguousarray(x, dtype=float), np.asarray(bonded, dtype=np.int64))
+    corners = np.array([x[:-1, :-1], x[:-1, 1:], x[1:, :-1], x[1:, 1:]], dtype=float)
+    centres = corners.mean(axis=0)  # of spheres round all that each bond sweeps
+    radii = np.sqrt(np.einsum("...i,...i", *[corners - centres] * 2).max(axis=0))
+    return _crossings(np.ascontiguousarray(x, dtype=float), centres, radii, bonded.astype(np.int64))
 
 
 @kernel("f3 i1 f")
 def _closest(x: Array, chain: np.ndarray, within: float) -> tuple[Array, np.ndarray]:
-    n = x.shape[1]
     least, pairs = np.full(len(x), within), np.zeros((len(x), 2), np.int64)
-
-    def apart(i: int, j: int, y: Array) -> float:
-        return np.sqrt(
-            (y[i, 0] - y[j, 0]) ** 2 + (y[i, 1] - y[j, 1]) ** 2 + (y[i, 2] - y[j, 2]) ** 2
-        )
-
     for frame, y in enumerate(x):
-        radius = np.zeros(n // _RUN + 1)
-        for i in range(n):
-            radius[i // _RUN] = max(
-                radius[i // _RUN], apart(i, min(i - i % _RUN + _RUN // 2, n - 1), y)
-            )
-        for a in range(0, n, _RUN):
-            for b in range(a, n, _RUN):
-                reach = radius[a // _RUN] + radius[b // _RUN] + least[frame]
-                if apart(min(a + _RUN // 2, n - 1), min(b + _RUN // 2, n - 1), y) > reach:
-                    continue
-                for i in range(a, min(a + _RUN, n)):
-                    for j in range(max(b, i + 1), min(b + _RUN, n)):
-                        if (j - i > 2 or chain[i] != chain[j]) and apart(i, j, y) < least[frame]:
-                            least[frame], pairs[frame, 0], pairs[frame, 1] = apart(i, j, y), i, j
+        for i, j in contacts(y, np.zeros(len(y)), within, chain):
+            if apart(y, i, j) < least[frame]:
+                least[frame], pairs[frame, 0], pairs[frame, 1] = apart(y, i, j), i, j
     return least, pairs
 
 
-@kernel("f3 i1")
-def _crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
-    n, found = x.shape[1] - 1, [(0, 0, 0)][:0]
-    spheres, radius = np.empty((n, 4)), np.empty(n // _RUN + 1)
-
-    def gap(i: int, j: int) -> float:
-        s = spheres
-        return np.sqrt(
-            (s[i, 0] - s[j, 0]) ** 2 + (s[i, 1] - s[j, 1]) ** 2 + (s[i, 2] - s[j, 2]) ** 2
-        )
-
+@kernel("f3 f3 f2 i1")
+def _crossings(x: Array, centres: Array, radii: Array, bonded: np.ndarray) -> np.ndarray:
     def between(frame: int, t: float, i: int, j: int) -> tuple[float, float, float]:
         a, b = x[frame], x[frame + 1]
         return (
@@ -90,48 +97,16 @@ def _crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
         area = dot(normal, normal)
         return dot(w, normal), 0 <= first < area and 0 <= second < area
 
+    found = [(0, 0, 0)][:0]
     for frame in range(len(x) - 1):
-        for i in range(n):  # a sphere round all that the bond sweeps
-            for axis in range(3):
-                spheres[i, axis] = (
-                    x[frame, i, axis]
-                    + x[frame, i + 1, axis]
-                    + x[frame + 1, i, axis]
-                    + x[frame + 1, i + 1, axis]
-                ) / 4
-            farthest = 0.0
-            for corner in range(4):
-                y, k = x[frame + corner // 2], i + corner % 2
-                farthest = max(
-                    farthest,
-                    (y[k, 0] - spheres[i, 0]) ** 2
-                    + (y[k, 1] - spheres[i, 1]) ** 2
-                    + (y[k, 2] - spheres[i, 2]) ** 2,
-                )
-            spheres[i, 3] = np.sqrt(farthest)
-        radius[:] = 0.0
-        for i in range(n):
-            radius[i // _RUN] = max(
-                radius[i // _RUN], gap(i, min(i - i % _RUN + _RUN // 2, n - 1)) + spheres[i, 3]
-            )
-        for a in range(0, n, _RUN):
-            for b in range(a, n, _RUN):
-                if (
-                    gap(min(a + _RUN // 2, n - 1), min(b + _RUN // 2, n - 1))
-                    > radius[a // _RUN] + radius[b // _RUN]
-                ):
-                    continue
-                for i in range(a, min(a + _RUN, n)):
-                    for j in range(max(b, i + 2), min(b + _RUN, n)):
-                        if gap(i, j) > spheres[i, 3] + spheres[j, 3] or not (
-                            bonded[i] and bonded[j]
-                        ):
-                            continue
-                        before = meeting(frame, 0.0, i, j)[0]
-                        for step in range(1, _SUBSTEPS + 1):
-                            after = meeting(frame, step / _SUBSTEPS, i, j)[0]
-                            t = (step - after / (after - before)) / _SUBSTEPS
-                            if (before < 0) != (after < 0) and meeting(frame, t, i, j)[1]:
-                                found.append((frame, i, j))
-                            before = after
+        for i, j in near_pairs(centres[frame], radii[frame], 0.0):
+            if j == i + 1 or not (bonded[i] and bonded[j]):
+                continue
+            before = meeting(frame, 0.0, i, j)[0]
+            for step in range(1, _SUBSTEPS + 1):
+                after = meeting(frame, step / _SUBSTEPS, i, j)[0]
+                t = (step - after / (after - before)) / _SUBSTEPS
+                if (before < 0) != (after < 0) and meeting(frame, t, i, j)[1]:
+                    found.append((frame, i, j))
+                before = after
     return np.array(found) if len(found) else np.empty((0, 3), np.int64)

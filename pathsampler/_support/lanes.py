@@ -127,10 +127,10 @@ def any_below(typing_context: Any, a: Any, b: Any) -> Any:
     return _typed(emit, (a, b), types.boolean)
 
 
-def _define(function: Any, instruction: str) -> None:
+def _define(function: Any, instruction: Any) -> None:
     @intrinsic
     def operation(typing_context: Any, a: Any, b: Any) -> Any:
-        return _typed(lambda builder, x, y: getattr(builder, instruction)(x, y), (a, b))
+        return _typed(instruction, (a, b))
 
     @overload(function)
     def choose(a, b):  # type: ignore[no-untyped-def]
@@ -138,6 +138,11 @@ def _define(function: Any, instruction: str) -> None:
         return (lambda a, b: operation(a, b)) if ours else None
 
 
-for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
-    _define(getattr(operator, _name), _instruction)
-    _define(getattr(operator, f"i{_name}"), _instruction)
+for _plain, _in_place, _instruction in (
+    (operator.add, operator.iadd, ir.IRBuilder.fadd),
+    (operator.sub, operator.isub, ir.IRBuilder.fsub),
+    (operator.mul, operator.imul, ir.IRBuilder.fmul),
+    (operator.truediv, operator.itruediv, ir.IRBuilder.fdiv),
+):
+    _define(_plain, _instruction)
+    _define(_in_place, _instruction)

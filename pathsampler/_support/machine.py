@@ -32,12 +32,12 @@ def available_bytes() -> int:
     import psutil
 
     room = [psutil.virtual_memory().available]
-    if hasattr(psutil, "RLIMIT_AS"):
+    if psutil.LINUX:
         process = psutil.Process()
         used = process.memory_info()
         for limit, size in (
             (psutil.RLIMIT_AS, used.vms),
-            (psutil.RLIMIT_DATA, getattr(used, "data", 0)),
+            (psutil.RLIMIT_DATA, used.data),
         ):
             if (cap := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
                 room.append(cap - size)

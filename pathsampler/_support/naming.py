@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-def name_of(thing: object) -> str:
-    """A function's name, or the name of an object's class."""
-    return getattr(thing, "__name__", type(thing).__name__)
+def name_of(thing: object, default: str | None = None) -> str:
+    """A function's name, or else `default`, or else the name of an object's class."""
+    return getattr(thing, "__name__", type(thing).__name__ if default is None else default)
 
 
 def brief(array: ArrayLike) -> str:

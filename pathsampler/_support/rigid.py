@@ -6,10 +6,10 @@ from pathsampler._support.validate import Array
 
 
 def superpose(mobile: Array, target: Array, moved: Array | None = None) -> Array:
-    """Fit `mobile`, shape (..., atom, 3), onto `target`; apply that motion to `moved`, or to it."""
+    """Fit `mobile`, shape (..., atom, axis), onto `target`; move it, or `moved`, that way."""
     centre, goal = mobile.mean(axis=-2, keepdims=True), target.mean(axis=0)
     left, _, right = np.linalg.svd((mobile - centre).swapaxes(-1, -2) @ (target - goal))
-    left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
+    left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
     return ((mobile if moved is None else moved) - centre) @ left @ right + goal
 
 

@@ -81,11 +81,11 @@ def _chunks(path: Path, remedy: str) -> Iterator[str]:
                     raise ValueError(f"{path} is over the limit of 500 MB; {remedy}.")
                 yield chunk.replace("\xa0", " ")
     except (EOFError, zlib.error, OSError) as error:
-        if kind and not getattr(error, "errno", None):
+        if not isinstance(error, OSError) or (kind and not error.errno):
             raise ValueError(
                 f"{path} is a truncated or damaged {kind} file; fetch it again."
             ) from None
-        raise type(error)(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+        raise type(error)(f"Cannot read {path}: {error.strerror}.") from None
 
 
 def _encoding(start: bytes) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pathsampler._support.lazy import xr
-from pathsampler._support.quantities import plain
+from pathsampler._support.units import plain
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -123,3 +123,11 @@ def field(check: Callable[..., Any], *args: Any) -> Any:
         return check(value, attribute.alias, *args)
 
     return attrs.Converter(convert, takes_field=True)  # type: ignore[call-overload]
+
+
+def field_or_none(check: Callable[..., Any], *args: Any) -> Any:
+    return field(optional(check), *args)
+
+
+ARRAY, COUNT, FINITE, POSITIVE = field(finite_array), field(count), field(finite), field(positive)
+COUNT_OR_NONE, POSITIVE_OR_NONE = field_or_none(count), field_or_none(positive)

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import validate, xr
-from pathsampler._support.libraries import one_thread_per_library
+from pathsampler._support import one_thread_per_library, validate, xr
 from pathsampler._version import __version__
 from pathsampler.checks.base import warn_of
 from pathsampler.kinetics.solution import Solution, filled, solved

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._support import Array, xr
+from pathsampler._support import Array, scipy, xr
 from pathsampler._support.rigid import superpose
 from pathsampler.results.proteins import bond_excess, end_states, is_protein
 from pathsampler.results.selection import usable
@@ -33,8 +33,6 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
         With dimension (atom,): ``displacement`` from start to end, and ``spread``, the RMS
         distance from the mean path at half time.
     """
-    from scipy.spatial import KDTree
-
     from pathsampler._support.chain import closest_pairs  # imports Numba
 
     paths = usable(paths)
@@ -45,7 +43,7 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
     chain, bonded = paths["chain"].values, paths["bonded"].values
 
     def near(x: Array, distance: float) -> np.ndarray:
-        pairs = KDTree(x).query_pairs(distance, output_type="ndarray")
+        pairs = scipy.spatial.KDTree(x).query_pairs(distance, output_type="ndarray")
         return pairs[(pairs[:, 1] - pairs[:, 0] > 2) | np.not_equal(*chain[pairs.T])]
 
     def own_contacts(x: Array, other: Array) -> Any:

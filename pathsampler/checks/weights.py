@@ -1,16 +1,27 @@
-"""Whether the weights are even enough for the paths to stand for the true ensemble."""
+"""Whether the paths can stand for the true ensemble: even weights, and populations that agree."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pathsampler._support import xr
-from pathsampler.checks.base import Finding, Verdict
+from pathsampler.checks.base import Finding, Verdict, fault
 from pathsampler.observers.action import quality_factor
-from pathsampler.results.weights import effective_size, is_refined, normalised_weights, worth
+from pathsampler.results.weights import (
+    effective_size,
+    families,
+    is_refined,
+    normalised_weights,
+    worth,
+)
 
 _NEARLY_EQUAL = 0.8  # effective share of the paths at which their weights hardly matter
 _USABLE, _USABLE_POPULATIONS, _USABLE_SHARE = 100, 30, 0.05
 _FEWEST_TO_JUDGE = 10
 TOPIC = "effective sample size"
+_MOST_ERROR = 0.3  # of a rate, or in a log density
+_EVEN_ENOUGH = 0.5  # the effective share of the populations
+_FEWEST, _FEWEST_EACH = 4, 3  # populations; and paths in each, on average
 
 
 def measure(paths: "xr.Dataset") -> dict[str, float]:
@@ -28,10 +39,13 @@ def judge(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
         yield Finding(TOPIC, None, Verdict.UNCHECKED, advice)
         return
     n, size = len(weights), worth(paths, weights)
+    more = f"ask for more paths, or {remedy}" if "population" in paths else remedy
     if is_refined(paths) and "population" not in paths and size > 0.99 * n:
         yield Finding(TOPIC, f"{n}, if converged (equal weights)")
     else:
-        yield Finding(TOPIC, f"{size:.1f} of {n} paths", *_grade(paths, size, remedy), warns=False)
+        yield Finding(TOPIC, f"{size:.1f} of {n} paths", *_grade(paths, size, more), warns=False)
+    if "population" in paths:
+        yield from _populations(paths, remedy)
 
 
 def _grade(paths: "xr.Dataset", size: float, remedy: str) -> tuple[Verdict, str | None]:
@@ -53,3 +67,28 @@ def _grade(paths: "xr.Dataset", size: float, remedy: str) -> tuple[Verdict, str 
         else "These paths are not the true ensemble, and weights cannot repair them"
     )
     return Verdict.UNRELIABLE, f"{cause}: {remedy}."
+
+
+def _populations(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
+    shares = np.bincount(np.asarray(families(paths)), normalised_weights(paths))
+    n = max(paths.attrs.get("n_populations", 0), len(shares))
+    if n < _FEWEST or paths.sizes["path"] < _FEWEST_EACH * n:
+        wanted = _FEWEST * paths.attrs["block_size"] if n < _FEWEST else _FEWEST_EACH * n
+        advice = (
+            f"Ask for at least {wanted} paths; fewer cannot show whether the populations agree."
+        )
+        yield Finding("populations", "too few paths to compare them", Verdict.UNCHECKED, advice)
+        return
+    error, carrying = _largest_error(paths), effective_size(shares)
+    figures = f"{carrying:.1f} of {n} carry the weight" + f"; error {error:.0%}" * bool(error)
+    if carrying < _EVEN_ENOUGH * n or error > _MOST_ERROR:
+        advice = f"Independent populations disagree ({figures}). {remedy[:1].upper()}{remedy[1:]}."
+        yield fault("populations", advice, f"disagree ({figures})")
+    else:
+        yield Finding("populations", f"agree ({figures})")
+
+
+def _largest_error(paths: "xr.Dataset") -> float:
+    errors = [paths[f"{k}_error"] / paths[k] for k in ("frequency", "rate") if k in paths]
+    errors += [paths[k] for k in ("log_transition_density_error",) if k in paths]
+    return max((float(np.nan_to_num(error.values).max()) for error in errors), default=0.0)

@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.set_defaults(run=module.run)
     options = parser.parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # Å must not stop a run in an ASCII locale
+        if isinstance(stream, io.TextIOWrapper):  # Å must not stop a run in an ASCII locale
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     try:
         with warnings.catch_warnings():

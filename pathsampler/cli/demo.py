@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from pathsampler import plotting
-from pathsampler._support import Array, validate, xr
+from pathsampler._support import Array, mpl, validate, xr
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.cli.outputs import existing_outputs, save
-from pathsampler.drifts.line import BarrierCrossing
+from pathsampler.drifts.paper import BarrierCrossing
 from pathsampler.methods.grid.method import ExactGrid
 from pathsampler.potentials.models import MexicanHat, MuellerBrown
 from pathsampler.problems.bridge import Bridge
@@ -100,8 +100,6 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _reaction(directory: Path, n_paths: int, seed: int) -> None:
-    from matplotlib.figure import Figure
-
     mueller, box = MuellerBrown(), [(-1.5, 1.1), (-0.4, 2.0)]
     reaction = Reaction(
         mueller, Ball(mueller.minima["A"], 0.1), Ball(mueller.minima["C"], 0.1), 10, diffusion=1
@@ -114,7 +112,7 @@ def _reaction(directory: Path, n_paths: int, seed: int) -> None:
         "\nFrom region A to region C at kT = 10, with no duration imposed: the rate is "
         f"{paths.rate:.3g}, and paths last {paths.mean_duration:.3g} on average.\n"
     )
-    figure, kinetics = Figure((11, 4.5), layout="constrained"), solve_kinetics(reaction)
+    figure, kinetics = mpl.figure.Figure((11, 4.5), layout="constrained"), solve_kinetics(reaction)
     left, right = figure.subplots(1, 2)
     plotting.plot_current(kinetics, ax=plotting.plot_committor(kinetics, ax=left))
     plotting.plot_paths(paths, mueller, box=box, max_paths=30, mean=False, ax=right)
@@ -124,11 +122,10 @@ def _reaction(directory: Path, n_paths: int, seed: int) -> None:
 
 
 def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> list[Any]:
-    from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
-
     sizes = (12, 8), (8.5, 8.5), (10, 3.8), (5.5, 3.8)
-    mueller, hat, timing, scanned = (Figure(size, layout="constrained") for size in sizes)
+    mueller, hat, timing, scanned = (
+        mpl.figure.Figure(size, layout="constrained") for size in sizes
+    )
     for row, method in zip(mueller.subplots(2, 3), _METHODS, strict=True):
         for ax, case in zip(row, list(bridges)[:3], strict=True):
             box, potential = [(-1.5, 1.1), (-0.4, 2.0)], bridges[case].potential
@@ -146,7 +143,7 @@ def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> li
             plotting.plot_potential(bridge.potential, box, ceiling=0.6, colorbar=False, ax=ax)
             plotting.plot_paths(paths, box=box, colors=colors, mean=False, ax=ax)
             ax.set(title=f"duration {bridge.duration:g}: {_METHODS[method]}", aspect="equal")
-    handles = [Line2D([], [], color=color, label=name) for name, color in _COLORS.items()]
+    handles = [mpl.lines.Line2D([], [], color=color, label=name) for name, color in _COLORS.items()]
     hat.legend(handles=handles, loc="outside lower center", ncols=3)
     height, energy = timing.subplots(1, 2)
     for method, label in _METHODS.items():

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from pathsampler._support import validate
+from pathsampler._support.lazy import extra
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.cli.outputs import as_flags, existing_outputs
 from pathsampler.cli.protein_files import DERIVED, write_all
-from pathsampler.drifts.gaussian import GaussianAverage, GradientFree
-from pathsampler.drifts.line import BarrierCrossing, LowTemperature
+from pathsampler.drifts.paper import BarrierCrossing, GaussianAverage, GradientFree, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.errors import SamplingWarning
@@ -206,8 +206,4 @@ def _method(options: argparse.Namespace) -> Any:
 def _executor(address: str | None) -> Any:
     if address is None:
         return contextlib.nullcontext()
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError("--scheduler needs Dask; install pathsampler's dask extra.") from None
-    return Client(address, set_as_default=False)
+    return extra("distributed", "--scheduler", "dask").Client(address, set_as_default=False)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._support import xr
+from pathsampler._support import mpl, xr
 from pathsampler._support.files import atomic
 from pathsampler._version import __version__
 from pathsampler.analysis.proteins import protein_profiles
@@ -61,9 +61,7 @@ def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namesp
 
 
 def _draw(paths: "xr.Dataset", profiles: "xr.Dataset", title: str) -> Any:
-    from matplotlib.figure import Figure
-
-    figure = Figure((10, 7), layout="constrained")
+    figure = mpl.figure.Figure((10, 7), layout="constrained")
     plot_protein(paths, profiles, axes=figure.subplots(2, 2))
     figure.suptitle(as_text(title), wrap=True)
     return figure

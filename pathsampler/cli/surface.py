@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from pathsampler._support import Array, validate, xr
-from pathsampler._support.constants import BOLTZMANN
-from pathsampler.analysis.channels import channel_fractions
+from pathsampler._support.units import BOLTZMANN
+from pathsampler.analysis.channels import channel_fractions, committor_channels
 from pathsampler.analysis.kinetics import solve_kinetics
-from pathsampler.analysis.mechanisms import committor_channels
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.cli.outputs import existing_outputs, save
 from pathsampler.cli.surface_figures import draw_minima, draw_summary
@@ -21,7 +20,7 @@ from pathsampler.landscape.basins import basin_bottom, core_radii
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.methods.grid.method import ExactGrid
-from pathsampler.potentials.points import check_ends
+from pathsampler.potentials.check import check_ends
 from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.problems.reaction import Reaction
 from pathsampler.problems.regions import Ball

@@ -1,28 +1,23 @@
 """The figures of ``pathsampler surface``."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pathsampler import plotting
-from pathsampler._support import xr
+from pathsampler._support import mpl, xr
 from pathsampler.landscape.scan import own_box
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import periods_of, wrapped
 from pathsampler.problems.reaction import Reaction
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _COLORS = ("#d9480f", "#2b8a3e", "#862e9c", "#e8a400", "#0b7285")
 _OTHERS = "0.3"
 
 
-def draw_minima(surface: Potential, minima: "xr.Dataset") -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure((7, 5.5), layout="constrained")
+def draw_minima(surface: Potential, minima: "xr.Dataset") -> Any:
+    figure = mpl.figure.Figure((7, 5.5), layout="constrained")
     plotting.plot_potential(surface, minima=minima, ax=figure.subplots()).set_title("minima")
     return figure
 
@@ -33,11 +28,8 @@ def draw_summary(
     paths: "xr.Dataset",
     route: "xr.Dataset",
     shares: "xr.Dataset",
-) -> "Figure":
-    from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
-
-    figure, surface = Figure((11.5, 9), layout="constrained"), reaction.potential
+) -> Any:
+    figure, surface = mpl.figure.Figure((11.5, 9), layout="constrained"), reaction.potential
     current, committor, lines, durations = figure.subplots(2, 2).ravel()
     plotting.plot_potential(surface, route=route, ax=current)
     if reaction.dof > 1:
@@ -60,7 +52,8 @@ def draw_summary(
     lines.set_title(f"{min(30, len(each))} of the paths, by channel")
     named = zip(colors.items(), shares["fraction"].values, strict=False)
     handles = [
-        Line2D([], [], color=color, label=f"{name}: {share:.0%}") for (name, color), share in named
+        mpl.lines.Line2D([], [], color=color, label=f"{name}: {share:.0%}")
+        for (name, color), share in named
     ]
     bins = np.geomspace(float(paths["duration"].min()), 1.001 * float(paths["duration"].max()), 30)
     plotting.plot_histogram(
@@ -72,8 +65,6 @@ def draw_summary(
 
 
 def _mark_regions(ax: Any, reaction: Reaction) -> None:
-    from matplotlib.patches import Ellipse
-
     periods = periods_of(reaction.potential, reaction.dof)
     view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     balls: dict[str, Any] = {"from": reaction.reactant, "to": reaction.product}
@@ -86,7 +77,7 @@ def _mark_regions(ax: Any, reaction: Reaction) -> None:
                 ax.axvspan(at[0] - radius[0], at[0] + radius[0], color="#7f9dbd", alpha=0.3, lw=0)
             else:
                 ax.add_patch(
-                    Ellipse(
+                    mpl.patches.Ellipse(
                         tuple(at), *2 * radius[:2], facecolor="white", edgecolor="black", zorder=3
                     )
                 )

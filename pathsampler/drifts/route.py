@@ -1,5 +1,6 @@
 """A drift that follows a route."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -17,9 +18,7 @@ _MISS = 0.1  # of the route's length, by which its ends may differ from the brid
 
 
 def _images(value: Any, name: str) -> Array:
-    images = validate.finite_array(
-        value["position"] if hasattr(value, "data_vars") else value, name
-    )
+    images = validate.finite_array(value["position"] if isinstance(value, Mapping) else value, name)
     if images.ndim < 2 or len(images) < 2:
         raise ValueError(
             f"{name} must have shape (image, dof), with 2 or more images; got {images.shape}."
@@ -54,9 +53,7 @@ class FollowRoute(DriftModel):
         `MixedElasticNetwork`'s relaxed route, or else the `minimum_energy_path`.
     """
 
-    route: Array | None = attrs.field(
-        default=None, converter=validate.field(validate.optional(_images))
-    )
+    route: Array | None = attrs.field(default=None, converter=validate.field_or_none(_images))
 
     @prepared_isotropically
     def prepare(self, context: Context) -> _Route:

@@ -1,7 +1,6 @@
 """A force field, evaluated by OpenMM."""
 
 import hashlib
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -9,8 +8,9 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler._support.constants import BOLTZMANN
-from pathsampler._support.quantities import plain
+from pathsampler._support.lazy import extra
+from pathsampler._support.threads import PerThread
+from pathsampler._support.units import BOLTZMANN, plain
 from pathsampler.engines.stereo import Stereo
 from pathsampler.potentials.engine import Engine
 from pathsampler.potentials.expansion import pointwise
@@ -52,12 +52,15 @@ class OpenMMPotential(Engine):
     _system: str = attrs.field(metadata=_HIDDEN)
     _bonds: np.ndarray = attrs.field(metadata=_HIDDEN)
     space: AtomSpace = attrs.field(metadata=_HIDDEN)
+    _contexts: PerThread = attrs.field(factory=PerThread, init=False)
 
     hottest = 1200 * BOLTZMANN["kJ/mol"]
 
     def __init__(self, system: Any, topology: Any, platform: str | None = None) -> None:
         openmm = _openmm()
-        if not isinstance(system, openmm.System) or not hasattr(topology, "atoms"):
+        if not isinstance(system, openmm.System) or not isinstance(
+            topology, _openmm("openmm.app").Topology
+        ):
             raise TypeError(
                 "OpenMMPotential takes an openmm.System, and then its openmm.app.Topology."
             )
@@ -105,12 +108,7 @@ class OpenMMPotential(Engine):
 
     def _states(self, x: Array, **wanted: bool) -> Any:
         """OpenMM's state at each point; None where it is not finite, which would raise."""
-        contexts = self.__dict__.setdefault("_contexts", threading.local())
-        if not hasattr(contexts, "own"):
-            contexts.own = _context(
-                _openmm().XmlSerializer.deserialize(self._system), self.platform
-            )
-        context, finite = contexts.own, np.abs(x).max(axis=1) < 1e6
+        context, finite = self._contexts.get(self._new_context), np.abs(x).max(axis=1) < 1e6
         for atoms, usable in zip(
             np.ascontiguousarray(x).reshape(len(x), self.dof // 3, 3), list(finite), strict=True
         ):
@@ -118,8 +116,8 @@ class OpenMMPotential(Engine):
                 context.setPositions(atoms)
             yield context.getState(**wanted) if usable else None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_contexts"}
+    def _new_context(self) -> Any:
+        return _context(_openmm().XmlSerializer.deserialize(self._system), self.platform)
 
     def __repr__(self) -> str:
         return f"OpenMMPotential({self.dof // 3} atoms, on {self.platform})"
@@ -133,14 +131,8 @@ def _read_forces(state: Any, out: Array) -> None:
         out[:] = plain(state.getForces(asNumpy=True))
 
 
-def _openmm() -> Any:
-    try:
-        import openmm
-    except ImportError:
-        raise ImportError(
-            "OpenMMPotential needs OpenMM: pip install 'pathsampler[openmm]'"
-        ) from None
-    return openmm
+def _openmm(module: str = "openmm") -> Any:
+    return extra(module, "OpenMMPotential", "openmm")
 
 
 def _refuse_unsupported(system: Any, masses: Array) -> None:

@@ -13,8 +13,7 @@ from typing import Any
 
 import attrs
 
-from pathsampler._support import validate
-from pathsampler._support.libraries import one_thread_per_library
+from pathsampler._support import one_thread_per_library, validate
 from pathsampler._support.machine import usable_cores
 from pathsampler.execution.job import Job
 from pathsampler.execution.pace import Pace
@@ -28,9 +27,7 @@ _POLL = 0.2  # seconds between updates of the progress bar
 class Workers:
     """Who computes a run's blocks, and whether that is shown."""
 
-    count: int | None = attrs.field(
-        alias="workers", converter=validate.field(validate.optional(validate.count))
-    )
+    count: int | None = attrs.field(alias="workers", converter=validate.COUNT_OR_NONE)
     executor: Any
     progress: bool | None
 

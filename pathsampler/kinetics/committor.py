@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT, Network
 
 _TOLERANCE = 1e-5  # of the smaller of q and 1 − q, at every node
@@ -82,21 +82,21 @@ def solve(network: Network) -> Committor:
 
 
 def _matrix(network: Network) -> Any:
-    from scipy import sparse
-
     edges, n = network.edges, len(network.kind)
-    links = sparse.coo_matrix((edges.conductance, (edges.low, edges.high)), shape=(n, n)).tocsr()
+    links = scipy.sparse.coo_matrix(
+        (edges.conductance, (edges.low, edges.high)), shape=(n, n)
+    ).tocsr()
     links = links + links.T
     free = np.flatnonzero(network.kind == FREE)
-    return (sparse.diags(np.ravel(links.sum(axis=1))) - links).tocsr()[free][:, free]
+    return (scipy.sparse.diags(np.ravel(links.sum(axis=1))) - links).tocsr()[free][:, free]
 
 
 def _factorised(matrix: Any) -> Any:
-    from scipy.sparse.linalg import splu
-
     # With no pivoting, the scale of a row does not matter, and the matrix stays an M-matrix.
     options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
+    return scipy.sparse.linalg.splu(
+        matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options
+    ).solve
 
 
 def _multigrid(matrix: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, flood
+from pathsampler._support import Array, flood, scipy
 from pathsampler.landscape.scan import Scan
 from pathsampler.problems.reaction import Reaction, diffusion_at, overlap
 from pathsampler.problems.regions import Region, boundary
@@ -54,10 +54,10 @@ class Network:
 
     def nearest_solved(self) -> np.ndarray:
         """For each node, the nearest one that is not OUTSIDE."""
-        from scipy.ndimage import distance_transform_edt
-
         outside = (self.kind == OUTSIDE).reshape(self.scan.shape)
-        index = distance_transform_edt(outside, return_distances=False, return_indices=True)
+        index = scipy.ndimage.distance_transform_edt(
+            outside, return_distances=False, return_indices=True
+        )
         return np.ravel_multi_index(tuple(index), self.scan.shape).ravel()
 
 

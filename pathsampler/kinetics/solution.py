@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, validate
+from pathsampler._support import Array, scipy, validate
 from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.kinetics import network
 from pathsampler.kinetics.committor import Committor, solve
@@ -133,10 +133,8 @@ def filled(committor: Committor) -> Array:
 
 
 def interpolated(committor: Committor, x: Array) -> Array:
-    from scipy import ndimage
-
     scan = committor.network.scan
-    return ndimage.map_coordinates(
+    return scipy.ndimage.map_coordinates(
         filled(committor), ((x - scan.points[0]) / scan.spacing).T, order=1, mode="nearest"
     )
 
@@ -161,12 +159,10 @@ def _beside_the_edge(committor: Committor) -> float:
 
     That is about how much the rate would change if the walls there were moved.
     """
-    from scipy import ndimage
-
     net = committor.network
     scan, edges = net.scan, net.edges
     wall = (scan.no_data | (scan.beside < 0).any(axis=1)).reshape(scan.shape)
-    near = ndimage.maximum_filter(
+    near = scipy.ndimage.maximum_filter(
         wall,
         [2 * max(n // 50, 1) + 1 for n in scan.shape],
         mode=["wrap" if w else "nearest" for w in scan.wraps],

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, flood, validate, xr
+from pathsampler._support import Array, flood, scipy, validate, xr
 from pathsampler.landscape.scan import Scan, axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
 from pathsampler.potentials.base import Potential
@@ -119,8 +119,6 @@ def _random(box: Array, n: int) -> tuple[Array, Array]:
 @np.errstate(all="ignore")
 def _descend(potential: Potential, land: Landscape, start: Array, box: Array) -> Array | None:
     """The minimum below `start`, inside the box; None if there is none."""
-    from scipy.optimize import minimize
-
     # A first step of unit length would leap over a basin, so measure in small parts of the box.
     unit, origin = 0.01 if len(box) > 3 else 0.002, start / land.scale
     height = np.linalg.norm(land.gradient(origin)) * unit or 1.0
@@ -134,7 +132,10 @@ def _descend(potential: Potential, land: Landscape, start: Array, box: Array) ->
     options = {"ftol": 1e-15, "gtol": 1e-12, "maxiter": 5000}
     rough = (
         origin
-        + unit * minimize(objective, 0 * origin, jac=True, method="L-BFGS-B", options=options).x
+        + unit
+        * scipy.optimize.minimize(
+            objective, 0 * origin, jac=True, method="L-BFGS-B", options=options
+        ).x
     )
     y = newton(land, rough, unit) if np.isfinite(rough).all() else None
     if y is None and np.linalg.norm(land.gradient(rough)) * unit < 1e-6 * height:
@@ -154,13 +155,11 @@ def _descend(potential: Potential, land: Landscape, start: Array, box: Array) ->
 
 def _distinct(land: Landscape, found: list[tuple[Array, float]], dof: int) -> tuple[Array, Array]:
     """The first of each set of repeats."""
-    from scipy.spatial.distance import pdist
-
     keys: list[Array] = []
     space, kept = space_of(land.potential), []
     for x, depth in found:
         # Particles are told apart by their distances, which no rigid motion changes.
-        key = pdist(x.reshape(-1, land.rigid)) if land.rigid else x
+        key = scipy.spatial.distance.pdist(x.reshape(-1, land.rigid)) if land.rigid else x
         others = np.reshape(keys, (-1, len(key)))
         apart = (others if land.rigid else space.nearest_image(others, key)) - key
         if not (

@@ -3,19 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, flood, validate, xr
+from pathsampler._support import Array, flood, scipy, validate, xr
+from pathsampler._support.rigid import superpose
 from pathsampler.errors import warn
 from pathsampler.landscape.scan import Scan, axis_scales, own_box
-from pathsampler.landscape.stationary import (
-    Landscape,
-    count_unstable,
-    newton,
-    rigid_dimensions,
-    superposed,
-)
+from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
 from pathsampler.landscape.string import relax, respaced
 from pathsampler.potentials.base import Potential
-from pathsampler.potentials.points import check_ends, configuration
+from pathsampler.potentials.check import check_ends, configuration
 from pathsampler.potentials.space import length_unit, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import unsupported
 from pathsampler.results.frames import labelled, point_coordinates
@@ -88,7 +83,7 @@ def _first_guess(
 ) -> tuple[Landscape, Array]:
     dof, end = len(start), space_of(potential).nearest_image(end, start)
     rigid = rigid_dimensions(potential, np.stack([start, end]))
-    end = superposed(end, start, rigid) if rigid else end
+    end = superpose(end.reshape(-1, rigid), start.reshape(-1, rigid)).ravel() if rigid else end
     distance = np.linalg.norm(end - start)
     if not distance > 1e-12 * np.linalg.norm(start):
         raise ValueError("start and end are the same point; give two different ones.")
@@ -110,9 +105,6 @@ def _first_guess(
 
 def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
     """Nodes from `start` to a copy of `end` that climb no higher than they must, and keep low."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import dijkstra
-
     source, target = scan.nearest_node(start), scan.nearest_node(end)
     for energy in (np.where(scan.no_data, np.inf, scan.energy), scan.energy):
         top = flood.levels(energy, scan.beside, np.array([source]))[0][target]
@@ -123,10 +115,13 @@ def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
     depth = top - min(energy[source], energy[target]) or 1.0
     cost = np.exp(3 * np.maximum(energy - top, -depth) / depth)
     node, side = np.nonzero((scan.beside >= 0) & (energy[scan.beside] <= top + 1e-9 * depth))
-    graph = sparse.csr_matrix(
+    graph = scipy.sparse.csr_matrix(
         (cost[node].clip(max=1), (node, scan.beside[node, side])), shape=(len(cost),) * 2
     )
-    previous, nodes = dijkstra(graph, indices=source, return_predecessors=True)[1], [target]
+    previous, nodes = (
+        scipy.sparse.csgraph.dijkstra(graph, indices=source, return_predecessors=True)[1],
+        [target],
+    )
     while nodes[-1] != source:
         nodes.append(previous[nodes[-1]])
     points, space = np.vstack([start, scan.points[nodes[-2:0:-1]], end]), space_of(scan.potential)
@@ -169,9 +164,7 @@ def _converged(land: Landscape, images: Array) -> tuple[Array, list[int]]:
 
 
 def _peaks(energy: Array) -> list[int]:
-    from scipy.signal import find_peaks
-
-    return find_peaks(energy, prominence=1e-6 * np.ptp(energy))[0].tolist()
+    return scipy.signal.find_peaks(energy, prominence=1e-6 * np.ptp(energy))[0].tolist()
 
 
 def _labelled(potential: Potential, position: Array, saddles: list[int]) -> "xr.Dataset":

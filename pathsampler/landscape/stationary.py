@@ -1,11 +1,12 @@
 """Converging on a stationary point with gradients alone, and leaving rigid motions out."""
 
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.prepare import evaluator_for, prepared
 
@@ -39,6 +40,16 @@ class Landscape:
         up, down = self.gradient(np.stack([y + v / size, y - v / size]))
         return (up - down) * size / 2
 
+    def hessian(self, y: Array) -> Any:
+        """Without rigid motions: a matrix, or in many dimensions a LinearOperator."""
+        internal = self.internal(y)
+        if len(y) <= _DENSE:
+            matrix = internal(self.curvature(y, internal(np.eye(len(y)))))
+            return (matrix + matrix.T) / 2
+        return scipy.sparse.linalg.LinearOperator(
+            (len(y),) * 2, lambda v: internal(self.curvature(y, internal(np.ravel(v)))), dtype=float
+        )
+
     def internal(self, y: Array) -> Callable[[Array], Array]:
         """The projection that removes rigid motions at `y` from vectors of shape (..., dof)."""
         if not self.rigid:
@@ -49,8 +60,6 @@ class Landscape:
 
 def rigid_motions(x: Array, dimensions: int) -> Array:
     """An orthonormal basis of the translations and rotations of particles at `x`: (dof, k)."""
-    from scipy.linalg import orth
-
     centred = x.reshape(-1, dimensions) - x.reshape(-1, dimensions).mean(axis=0)
     units = np.eye(dimensions)
     motions = [np.tile(unit, len(centred)) for unit in units]
@@ -58,19 +67,17 @@ def rigid_motions(x: Array, dimensions: int) -> Array:
         motions.append(
             (np.outer(centred[:, i], units[j]) - np.outer(centred[:, j], units[i])).ravel()
         )
-    return orth(np.transpose(motions), 1e-8)
+    return scipy.linalg.orth(np.transpose(motions), 1e-8)
 
 
 def rigid_dimensions(potential: Potential, points: Array) -> int:
     """3 or 2 if moving `points`, as particles in that many dimensions, keeps their energy; or 0."""
-    from scipy.stats import special_ortho_group
-
     rng = np.random.default_rng(0)
     x = points + 0.02 * points.std() * rng.standard_normal(points.shape)
     for dimensions in (3, 2):
         if x.shape[1] % dimensions or x.shape[1] < 2 * dimensions:
             continue
-        turn = special_ortho_group.rvs(dimensions, random_state=rng)
+        turn = scipy.stats.special_ortho_group.rvs(dimensions, random_state=rng)
         moved = x.reshape(len(x), -1, dimensions) @ turn + points.std() * rng.random(dimensions)
         with np.errstate(all="ignore"):
             at_rest, before, after = map(potential.energy, (points, x, moved.reshape(x.shape)))
@@ -79,34 +86,14 @@ def rigid_dimensions(potential: Potential, points: Array) -> int:
     return 0
 
 
-def superposed(mobile: Array, target: Array, dimensions: int) -> Array:
-    """`mobile`, shape (..., dof), moved rigidly to fit `target`, shape (dof,) or the same."""
-    a, b = (x.reshape(*x.shape[:-1], -1, dimensions) for x in (mobile, target))
-    centre = b.mean(axis=-2, keepdims=True)
-    a = a - a.mean(axis=-2, keepdims=True)
-    left, _, right = np.linalg.svd(a.swapaxes(-1, -2) @ (b - centre))
-    left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]  # never a reflection
-    return (a @ left @ right + centre).reshape(mobile.shape)
-
-
 def newton(land: Landscape, y: Array, longest: float) -> Array | None:
     """The stationary point near `y`, by steps of at most `longest`; None if it is not reached."""
-    from scipy.sparse.linalg import LinearOperator, minres
-
     for _ in range(_NEWTON_STEPS):
-        internal = land.internal(y)
-        gradient = internal(land.gradient(y))
+        gradient, hessian = land.internal(y)(land.gradient(y)), land.hessian(y)
         if len(y) <= _DENSE:
-            hessian = internal(land.curvature(y, internal(np.eye(len(y)))))
-            step = np.linalg.lstsq((hessian + hessian.T) / 2, -gradient, rcond=1e-7)[0]
+            step = np.linalg.lstsq(hessian, -gradient, rcond=1e-7)[0]
         else:
-            product = _product(land, y)
-            step = minres(
-                LinearOperator((len(y),) * 2, product, dtype=float),
-                -gradient,
-                rtol=1e-5,
-                maxiter=400,
-            )[0]
+            step = scipy.sparse.linalg.minres(hessian, -gradient, rtol=1e-5, maxiter=400)[0]
         length = float(np.linalg.norm(step))
         if not np.isfinite(length):
             return None
@@ -116,27 +103,20 @@ def newton(land: Landscape, y: Array, longest: float) -> Array | None:
     return None
 
 
-def _product(land: Landscape, y: Array) -> Callable[[Array], Array]:
-    internal = land.internal(y)
-    return lambda v: internal(land.curvature(y, internal(np.ravel(v))))
-
-
 def count_unstable(land: Landscape, y: Array) -> int:
     """How many directions lead downhill from a stationary point; beyond two, at least two."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
+    hessian = land.hessian(y)
     if len(y) <= _DENSE:
-        internal = land.internal(y)
-        hessian = internal(land.curvature(y, internal(np.eye(len(y)))))
-        curvatures = np.linalg.eigvalsh((hessian + hessian.T) / 2)
-    else:
-        operator = LinearOperator((len(y),) * 2, _product(land, y), dtype=float)
-        guess = np.random.default_rng(0).standard_normal(len(y))
-        shift = abs(eigsh(operator, 1, v0=guess, tol=1e-2, return_eigenvectors=False)[0])
-        lifted = LinearOperator(operator.shape, lambda v: shift * v - operator @ v, dtype=float)
-        curvatures = np.append(
-            shift - eigsh(lifted, 2, v0=guess, tol=1e-5, return_eigenvectors=False), shift
-        )
-    return int(
-        (curvatures < -(1e-6 if len(y) <= _DENSE else 1e-4) * np.abs(curvatures).max()).sum()
-    )
+        curvatures = np.linalg.eigvalsh(hessian)
+        return int((curvatures < -1e-6 * np.abs(curvatures).max()).sum())
+    # The lowest curvatures are the largest of the Hessian turned over, and those converge quickly.
+    shift = abs(largest_eigenvalues(hessian.matvec, len(y), 1, 1e-2)[0])
+    lowest = shift - largest_eigenvalues(lambda v: shift * v - hessian @ v, len(y), 2, 1e-5)
+    return int((lowest < -1e-4 * max(np.abs(lowest).max(), shift)).sum())
+
+
+def largest_eigenvalues(product: Callable[[Array], Array], dof: int, n: int, tol: float) -> Array:
+    """Of the symmetric matrix that `product` multiplies a vector by."""
+    matrix = scipy.sparse.linalg.LinearOperator((dof, dof), product, dtype=float)
+    guess = np.random.default_rng(0).standard_normal(dof)
+    return scipy.sparse.linalg.eigsh(matrix, n, v0=guess, tol=tol, return_eigenvectors=False)

@@ -35,7 +35,7 @@ class Stage:
     """Work that comes before any path, in independent parts that are stored and resumed."""
 
     name: str
-    n_parts: int = attrs.field(converter=validate.field(validate.count))
+    n_parts: int = attrs.field(converter=validate.COUNT)
     #: ``run(task, context)`` does part ``task.index``, and returns numbers or arrays by name. One
     #: that is named ``position`` must have shape (..., dof).
     run: Callable[[Task, ReactionContext], Mapping[str, ArrayLike]]

@@ -8,8 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, validate, xr
-from pathsampler._support.libraries import one_thread_per_library
+from pathsampler._support import Array, one_thread_per_library, validate, xr
 from pathsampler.checks import derivatives, ends, step, support, weights
 from pathsampler.checks.base import Finding, Run, as_json
 from pathsampler.dynamics.base import Dynamics

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pathsampler._support import xr
-from pathsampler.checks import derivatives, ends, populations, protein, step, support, weights
+from pathsampler.checks import derivatives, ends, protein, step, support, weights
 from pathsampler.checks.base import Finding, from_json
 from pathsampler.methods.bridge.checks import every
 from pathsampler.methods.grid.method import ExactGrid
@@ -22,8 +22,7 @@ def _of_a_reaction(paths: "xr.Dataset") -> Iterator[Finding]:
     else:  # the first release with reactions had two methods, and recorded their measures alone
         method = ExactGrid() if "grid_error" in paths.attrs else Shooting()
         own, remedy = list(method.judge(paths)), method.remedy
-    yield from weights.judge(paths, f"ask for more paths, or {remedy}")
+    yield from weights.judge(paths, remedy)
     yield from own
-    yield from populations.judge(paths, remedy)
     for check in (ends, step, derivatives, support):
         yield from check.judge(paths)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, xr
+from pathsampler._support.naming import name_of
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.space import length_unit, space_of
@@ -86,7 +87,7 @@ class Observable(Observer):
 
     @name.default
     def _function_name(self) -> str:
-        name = getattr(self.function, "__name__", "").lstrip("_")
+        name = name_of(self.function, "").lstrip("_")
         return name if name.isidentifier() else "observable"
 
     def __attrs_post_init__(self) -> None:

@@ -5,10 +5,16 @@ Plots show the paths as they were sampled, unless ``weighted=True`` is asked for
 
 from pathsampler.plotting.kinetics import plot_committor, plot_current
 from pathsampler.plotting.landscape import plot_density, plot_paths, plot_potential
-from pathsampler.plotting.profiles import plot_coordinate, plot_energy, plot_profile
 from pathsampler.plotting.projection import plot_projection
 from pathsampler.plotting.proteins import plot_protein
-from pathsampler.plotting.statistics import plot_channels, plot_histogram, plot_scan
+from pathsampler.plotting.statistics import (
+    plot_channels,
+    plot_coordinate,
+    plot_energy,
+    plot_histogram,
+    plot_profile,
+    plot_scan,
+)
 
 __all__ = [
     "plot_channels",

@@ -2,19 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pathsampler._support import xr
+from pathsampler._support import mpl, xr
 from pathsampler.potentials.space import Space
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = object  # in annotations, so that Matplotlib is not imported for them
 
 
-def axes_for(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
+def axes_for(ax: Axes | None) -> Axes:
+    return mpl.pyplot.subplots(layout="constrained")[1] if ax is None else ax
 
 
 def as_text(name: Any) -> str:

@@ -1,14 +1,11 @@
 """Figures of `solve_kinetics`'s result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.plotting.axes import axes_for, label_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from pathsampler.plotting.axes import Axes, axes_for, label_of
 
 
 def _in_the_plane(kinetics: "xr.Dataset") -> "xr.Dataset":
@@ -23,7 +20,7 @@ def _in_the_plane(kinetics: "xr.Dataset") -> "xr.Dataset":
     return plane.assign(committor=kinetics["committor"].weighted(weights).mean(last))
 
 
-def plot_committor(kinetics: "xr.Dataset", *, ax: "Axes | None" = None) -> "Axes":
+def plot_committor(kinetics: "xr.Dataset", *, ax: Axes | None = None) -> Axes:
     """Draw the committor, with its ½ contour. In three dimensions, its mean over the last axis."""
     ax, committor = axes_for(ax), _in_the_plane(kinetics)["committor"]
     axes = [committor[dim] for dim in committor.dims]
@@ -40,7 +37,7 @@ def plot_committor(kinetics: "xr.Dataset", *, ax: "Axes | None" = None) -> "Axes
     return ax
 
 
-def plot_current(kinetics: "xr.Dataset", *, ax: "Axes | None" = None, **style: Any) -> "Axes":
+def plot_current(kinetics: "xr.Dataset", *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw streamlines of the reactive current, as wide as it is strong.
 
     In one dimension the current is a curve. In three, it is summed over the last axis. `style` is

@@ -1,25 +1,21 @@
 """Figures in the space of the variables."""
 
 import itertools
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, xr
+from pathsampler._support import Array, mpl, xr
 from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.landscape.scan import own_box
-from pathsampler.plotting.axes import axes_for, label_of, variable_label, with_unit
+from pathsampler.plotting.axes import Axes, axes_for, label_of, variable_label, with_unit
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.space import XYZ, lower_edges, periods_of, space_of, wrapped
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import recorded_space
 from pathsampler.results.selection import usable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 
 _NO_DATA = "0.88"
 
@@ -32,8 +28,8 @@ def plot_potential(
     minima: "xr.Dataset | None" = None,
     route: "xr.Dataset | None" = None,
     colorbar: bool = True,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the contours of a two-dimensional potential, or the curve of a one-dimensional one.
 
     A table's unsampled cells are grey and hatched. A three-dimensional potential is drawn by its
@@ -91,11 +87,11 @@ def plot_potential(
     return ax
 
 
-def _contours(ax: "Axes", axes: list[Array], energy: Any, no_data: np.ndarray, top: float) -> Any:
-    from matplotlib.colors import LinearSegmentedColormap
-
+def _contours(ax: Axes, axes: list[Array], energy: Any, no_data: np.ndarray, top: float) -> Any:
     levels = np.linspace(energy.min(), top if top > energy.min() else energy.min() + 1, 19)
-    shades = LinearSegmentedColormap.from_list("energy", ["#7f9dbd", "white"])  # paths stand out
+    shades = mpl.colors.LinearSegmentedColormap.from_list(
+        "energy", ["#7f9dbd", "white"]
+    )  # paths stand out
     if no_data.any():
         ax.contourf(*axes, no_data, [0.01, 2], colors=_NO_DATA, hatches=["//"], zorder=-1).set(
             edgecolor="0.7", linewidth=0
@@ -130,7 +126,7 @@ class _Window(NamedTuple):
         return [line[max(first - 1, 0) : last + 1] + shift[first] for first, last in spans]
 
 
-def _landmarks(ax: "Axes", window: _Window, minima: Any, route: Any) -> None:
+def _landmarks(ax: Axes, window: _Window, minima: Any, route: Any) -> None:
     def shown(x: Array, energy: Any) -> Array:
         return x[:, :2] if x.shape[1] > 1 else np.column_stack([x, energy])
 
@@ -156,8 +152,8 @@ def plot_paths(
     colors: Any = "#d9480f",
     mean: bool = True,
     colorbar: bool = True,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw paths and their unweighted mean over the contours of U.
 
     In one dimension they are drawn against time. In more than two, the first two coordinates are
@@ -178,9 +174,6 @@ def plot_paths(
     colorbar : bool
     ax : matplotlib.axes.Axes, optional
     """
-    from matplotlib.collections import LineCollection
-    from matplotlib.colors import to_rgba_array
-
     paths = usable(paths)
     ax, position, space = axes_for(ax), paths["position"], recorded_space(paths)
     average = statistics(position, path_weights(paths, False))["mean"].values
@@ -208,10 +201,14 @@ def plot_paths(
     if potential is not None and dof == 2:
         plot_potential(potential, view, colorbar=colorbar, ax=ax)
     lines = [window.pieces(line) for line in x[:-1]]
-    shades = np.resize(to_rgba_array(colors), (len(lines), 4)).repeat(list(map(len, lines)), axis=0)
+    shades = np.resize(mpl.colors.to_rgba_array(colors), (len(lines), 4)).repeat(
+        list(map(len, lines)), axis=0
+    )
     alpha = float(np.clip(4 / np.sqrt(len(x)), 0.15, 1))
     ax.add_collection(
-        LineCollection(list(itertools.chain(*lines)), colors=shades, linewidths=0.5, alpha=alpha)
+        mpl.collections.LineCollection(
+            list(itertools.chain(*lines)), colors=shades, linewidths=0.5, alpha=alpha
+        )
     )
     one_way = not (np.ptp(x[:, [0, -1]], axis=0) > periods / 2).any(where=periods > 0)
     for piece in window.pieces(x[-1]) if mean and one_way else ():
@@ -230,17 +227,17 @@ def _view(x: Array, periods: Array, seam: Array) -> Array:
     return np.where(periods[:, None] > 0, np.column_stack([seam, seam + periods]), fitted)
 
 
-def plot_density(density: "xr.DataArray", *, ax: "Axes | None" = None) -> "Axes":
+def plot_density(density: "xr.DataArray", *, ax: Axes | None = None) -> Axes:
     """Draw the result of `path_density`, in one or two dimensions."""
-    from matplotlib.colors import PowerNorm
-
     if density.ndim > 2:
         raise ValueError("density has three dimensions; sum over one of them first.")
     ax, axes = axes_for(ax), [density[dim].values for dim in density.dims]
     if density.ndim == 1:
         ax.plot(axes[0], density, drawstyle="steps-mid")
     else:
-        mesh = ax.pcolormesh(*axes, density.values.T, cmap="magma_r", norm=PowerNorm(0.5))
+        mesh = ax.pcolormesh(
+            *axes, density.values.T, cmap="magma_r", norm=mpl.colors.PowerNorm(0.5)
+        )
         ax.figure.colorbar(mesh, ax=ax, label=label_of(density))
     labels = [label_of(density[dim]) for dim in density.dims] + [label_of(density)]
     ax.set(xlabel=labels[0], ylabel=labels[1])

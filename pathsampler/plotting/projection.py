@@ -1,20 +1,18 @@
 """Paths against any two functions of their positions."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pathsampler._support import xr
+from pathsampler.plotting.axes import Axes
 from pathsampler.plotting.landscape import plot_paths
 from pathsampler.potentials.space import Space
 from pathsampler.problems.coordinates import CoordinateLike, as_coordinate
 from pathsampler.results.content import content_of
 from pathsampler.results.frames import path_chunks, point_coordinates
 from pathsampler.results.selection import usable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_projection(
@@ -24,7 +22,7 @@ def plot_projection(
     *,
     names: Sequence[str] | None = None,
     **options: Any,
-) -> "Axes":
+) -> Axes:
     """Draw paths against two coordinates, such as φ and ψ.
 
     Parameters

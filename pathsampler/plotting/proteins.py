@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._support import xr
+from pathsampler._support import mpl, xr
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.plotting.axes import as_text
-from pathsampler.plotting.profiles import plot_energy, plot_profile
+from pathsampler.plotting.statistics import plot_energy, plot_profile
 from pathsampler.results.content import is_reactive
 
 
@@ -31,9 +31,7 @@ def plot_protein(
     profiles = protein_profiles(paths) if profiles is None else profiles
     weighted = is_reactive(paths)  # a steered path's weight means nothing
     if axes is None:
-        import matplotlib.pyplot as plt
-
-        axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")[1]
+        axes = mpl.pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")[1]
     distance, energy, contacts, motion = np.ravel(axes)
     for state in ("start", "end"):
         plot_profile(

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, validate
+from pathsampler._support.lazy import extra
+from pathsampler._support.naming import name_of
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import KernelEvaluator
 from pathsampler.potentials.space import Space
@@ -16,13 +18,7 @@ _LARGEST_BATCH = 4096
 
 
 def _jax() -> Any:
-    try:
-        import jax
-    except ImportError:
-        raise ImportError(
-            "JaxPotential needs JAX; install pathsampler with its jax extra."
-        ) from None
-    return jax
+    return extra("jax", "JaxPotential")
 
 
 def _float64() -> Any:
@@ -53,9 +49,7 @@ class JaxPotential(BuiltIn):
     """
 
     function: Callable[[Any], Any]
-    dof: int | None = attrs.field(
-        default=None, converter=validate.field(validate.optional(validate.count))
-    )
+    dof: int | None = attrs.field(default=None, converter=validate.COUNT_OR_NONE)
     space: Space | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
@@ -64,7 +58,7 @@ class JaxPotential(BuiltIn):
         _jax()
 
     def __repr__(self) -> str:
-        return f"JaxPotential({getattr(self.function, '__name__', 'function')})"
+        return f"JaxPotential({name_of(self.function, 'function')})"
 
     def __getstate__(self) -> dict[str, Any]:
         import cloudpickle  # so that lambdas and closures travel

@@ -2,6 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -57,7 +58,7 @@ class Potential(ABC):
 
     def gradient(self, x: Array) -> Array:
         """∇U(x): shape (..., dof) to (..., dof)."""
-        return _derive(self, "gradient", x)
+        return pointwise(lambda y: _without(self, "gradient", y).gradient, x, self.dof)
 
     def hessian(self, x: Array) -> Array:
         """H = ∇∇U(x): shape (..., dof) to (..., dof, dof)."""
@@ -69,11 +70,13 @@ class Potential(ABC):
 
     def laplacian(self, x: Array) -> Array:
         """ΔU(x): shape (..., dof) to (...)."""
-        return _derive(self, "laplacian", x)
+        return pointwise(lambda y: _without(self, "laplacian", y).laplacian, x, self.dof)
 
     def laplacian_gradient(self, x: Array) -> Array:
         """∇ΔU(x): shape (..., dof) to (..., dof)."""
-        return _derive(self, "laplacian_gradient", x)
+        return pointwise(
+            lambda y: _without(self, "laplacian_gradient", y).laplacian_gradient, x, self.dof
+        )
 
     def __add__(self, other: "Potential") -> "Potential":
         if not isinstance(other, Potential):
@@ -129,29 +132,27 @@ class Sum(Potential):
             time_unit=space.time_unit,
         )
 
-    def _total(self, name: str, x: ArrayLike) -> Array:
-        return pointwise(
-            lambda y: np.sum([getattr(t, name)(y) for t in self.terms], 0), x, self.dof
-        )
+    def _total(self, methods: list[Callable[[Array], Array]], x: ArrayLike) -> Array:
+        return pointwise(lambda y: np.sum([method(y) for method in methods], 0), x, self.dof)
 
     def energy(self, x: Array) -> Array:
-        return self._total("energy", x)
+        return self._total([term.energy for term in self.terms], x)
 
     def gradient(self, x: Array) -> Array:
-        return self._total("gradient", x)
+        return self._total([term.gradient for term in self.terms], x)
 
     def hessian(self, x: Array) -> Array:
-        return self._total("hessian", x)
+        return self._total([term.hessian for term in self.terms], x)
 
     def hessian_product(self, x: Array, v: Array) -> Array:
         x, v = np.broadcast_arrays(validate.points(x, self.dof), validate.points(v, self.dof))
         return np.sum([term.hessian_product(x, v) for term in self.terms], axis=0)
 
     def laplacian(self, x: Array) -> Array:
-        return self._total("laplacian", x)
+        return self._total([term.laplacian for term in self.terms], x)
 
     def laplacian_gradient(self, x: Array) -> Array:
-        return self._total("laplacian_gradient", x)
+        return self._total([term.laplacian_gradient for term in self.terms], x)
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.terms))
@@ -178,10 +179,6 @@ def is_analytic(names: frozenset[str]) -> bool:
     return {"gradient", "laplacian_gradient"} <= names and not names.isdisjoint(
         ("hessian", "hessian_product")
     )
-
-
-def _derive(potential: Potential, name: str, x: ArrayLike) -> Array:
-    return pointwise(lambda y: getattr(_without(potential, name, y), name), x, potential.dof)
 
 
 def _without(potential: Potential, name: str, x: Array) -> DifferenceExpansion:

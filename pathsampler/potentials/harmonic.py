@@ -8,7 +8,6 @@ from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.formula import Formula
 
-_ARRAY = validate.field(validate.finite_array)
 _LARGEST_FORMULA = 8  # degrees of freedom; a matrix product is faster past this
 
 
@@ -31,8 +30,8 @@ class Harmonic(BuiltIn):
         The stationary point c.
     """
 
-    stiffness: Array = attrs.field(default=1.0, converter=_ARRAY, repr=_brief)
-    center: Array = attrs.field(default=0.0, converter=_ARRAY, repr=_brief)
+    stiffness: Array = attrs.field(default=1.0, converter=validate.ARRAY, repr=_brief)
+    center: Array = attrs.field(default=0.0, converter=validate.ARRAY, repr=_brief)
 
     def __attrs_post_init__(self) -> None:
         k, sizes = self.stiffness, {*self.stiffness.shape, *self.center.shape}

@@ -10,8 +10,6 @@ from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
 
-_POSITIVE = validate.field(validate.positive)
-
 
 @attrs.frozen(slots=False)
 class _Model(BuiltIn):
@@ -73,8 +71,8 @@ class MexicanHat(_Model):
         Radius r of the ring.
     """
 
-    barrier: float = attrs.field(default=0.25, converter=_POSITIVE)
-    radius: float = attrs.field(default=1.0, converter=_POSITIVE)
+    barrier: float = attrs.field(default=0.25, converter=validate.POSITIVE)
+    radius: float = attrs.field(default=1.0, converter=validate.POSITIVE)
     _text = "barrier*((x^2 + y^2)/radius^2 - 1)^2"
     _parameters = ("barrier", "radius")
 
@@ -95,9 +93,9 @@ class DoubleWell(_Model):
         Slope f.
     """
 
-    barrier: float = attrs.field(default=1.0, converter=_POSITIVE)
-    half_width: float = attrs.field(default=1.0, converter=_POSITIVE)
-    tilt: float = attrs.field(default=0.0, converter=validate.field(validate.finite))
+    barrier: float = attrs.field(default=1.0, converter=validate.POSITIVE)
+    half_width: float = attrs.field(default=1.0, converter=validate.POSITIVE)
+    tilt: float = attrs.field(default=0.0, converter=validate.FINITE)
     _text = "barrier*((x/half_width)^2 - 1)^2 + tilt*x"
     _variables = ("x",)
     _parameters = ("barrier", "half_width", "tilt")

@@ -39,7 +39,7 @@ class Prepared(BuiltIn):
 
     def __init__(self, evaluator: Evaluator, dof: int, potential: Potential | None = None) -> None:
         self._given, self.dof, self.potential = evaluator, dof, potential
-        self.space = getattr(potential, "space", None)
+        self.space = None if potential is None else potential.space
 
     def _build(self) -> Evaluator:
         return self._given

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
 from pathsampler._support.naming import brief
-from pathsampler._support.quantities import thermal_energy
+from pathsampler._support.units import thermal_energy
 from pathsampler.potentials.base import Potential
-from pathsampler.potentials.points import check_ends, configuration
+from pathsampler.potentials.check import check_ends, configuration
 from pathsampler.potentials.space import space_of
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
-from pathsampler._support.quantities import plain, thermal_energy
+from pathsampler._support.units import plain, thermal_energy
 from pathsampler.potentials.base import Potential
-from pathsampler.potentials.points import check_ends, configuration
+from pathsampler.potentials.check import check_ends, configuration
 from pathsampler.potentials.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in
 from pathsampler.problems.regions import Region, point_of, points_in, with_array_point, with_periods

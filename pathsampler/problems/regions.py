@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
 from pathsampler._support.naming import brief, name_of
-from pathsampler._support.quantities import plain
+from pathsampler._support.units import plain
 from pathsampler.potentials.space import nearest_shift, wrapped
 from pathsampler.problems.coordinates import Coordinate, CoordinateLike, as_coordinate
 
-_ARRAY = validate.field(validate.finite_array)
 _optional_array = validate.optional(validate.finite_array)
 
 
@@ -87,7 +86,7 @@ class Region:
     def __repr__(self) -> str:
         point = None if (given := point_of(self)) is None else brief(given.ravel())
         if "contains" in vars(self):
-            return f"Region({name_of(self.contains)}, {point})"
+            return f"Region({name_of(self.contains, 'function')}, {point})"
         return f"{type(self).__name__}(point={point})"
 
 
@@ -110,9 +109,9 @@ class Ball(Region):
         0 for an open axis. A `Reaction` fills them in from its potential.
     """
 
-    center: Array = attrs.field(converter=_ARRAY)
-    radius: Array = attrs.field(converter=_ARRAY)
-    periods: Array = attrs.field(default=0.0, kw_only=True, converter=_ARRAY)
+    center: Array = attrs.field(converter=validate.ARRAY)
+    radius: Array = attrs.field(converter=validate.ARRAY)
+    periods: Array = attrs.field(default=0.0, kw_only=True, converter=validate.ARRAY)
 
     def __attrs_post_init__(self) -> None:
         radius = self.radius if self.radius.ndim else self.radius.item()
@@ -234,7 +233,7 @@ class _Wrapping:
 
     @property
     def __name__(self) -> str:
-        return getattr(self.function, "__name__", "function")
+        return name_of(self.function, "function")
 
 
 def with_periods(region: Region, periods: Array, seam: Array, near: Array) -> Region:

@@ -5,21 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
-import numpy as np
 
 from pathsampler._support import validate
-from pathsampler._support.constants import BOLTZMANN
+from pathsampler._support.units import BOLTZMANN
 from pathsampler.drifts.base import DriftModel
-from pathsampler.drifts.line import LineDrift
+from pathsampler.drifts.paper import LineDrift
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import Guided
+from pathsampler.landscape.stationary import largest_eigenvalues
 from pathsampler.methods.shooting.method import Shooting
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.frames import Energy, MeanPath
 from pathsampler.potentials.builtin import own_evaluator
 from pathsampler.problems.bridge import Bridge, straight_line
 from pathsampler.proteins.evaluator import NetworkEvaluator
-from pathsampler.proteins.pairs import PairExpansion, wall_curvature
+from pathsampler.proteins.pairs import PairExpansion
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.proteins.reaction import protein_reaction
 from pathsampler.simulation import Simulation, as_stored, taking_older_names
@@ -140,15 +140,11 @@ def _refuse_identical(pair: StructurePair) -> None:
 
 def _fastest_rates(bridge: Bridge, network: MixedElasticNetwork) -> tuple[float, float]:
     """Of the springs, and of the narrowest wall."""
-    from scipy.sparse.linalg import LinearOperator, eigsh
-
     rates = []
     for x, springs in zip(straight_line(bridge, 2), network._springs, strict=True):
         product = PairExpansion(x[None], springs).hessian_product
-        hessian = LinearOperator((bridge.dof,) * 2, lambda v, f=product: f(v), dtype=float)
-        guess = np.random.default_rng(0).standard_normal(bridge.dof)
-        rates.append(eigsh(hessian, 1, v0=guess, tol=1e-6, return_eigenvectors=False)[0])
-    return max(rates), wall_curvature(network._ends, network._segments, bridge.kT)
+        rates.append(largest_eigenvalues(product, bridge.dof, 1, 1e-6)[0])
+    return max(rates), network._build().wall_curvature(bridge.kT)
 
 
 def _rounded(value: float) -> float:

@@ -1,6 +1,5 @@
 """The run-ready form of a network."""
 
-import threading
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,8 +8,9 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.rigid import superpose
+from pathsampler._support.threads import PerThread
 from pathsampler.potentials.evaluator import Evaluator
-from pathsampler.proteins.pairs import PairExpansion, Pairs, excluded_volume
+from pathsampler.proteins.pairs import ONSET, PairExpansion, Pairs, wall_stiffness
 from pathsampler.proteins.route import canonical, relaxed_route, upright
 
 _MOST_REMEMBERED = 2**20  # coordinates
@@ -48,6 +48,7 @@ class NetworkEvaluator(Evaluator):
     segments: np.ndarray
     offset: float = 0.0
     mixing: float = 1.0
+    _scratches: PerThread = attrs.field(factory=PerThread, init=False)
 
     remembers = True
 
@@ -86,6 +87,23 @@ class NetworkEvaluator(Evaluator):
         while not sweep(x, weights, *self._table, own.homes, own.near, own.state, *out):
             own.near, own.state[1] = np.empty((2 * own.state[0], 3)), 2**62
         return Swept(*out[0], *out[1:])  # type: ignore[call-arg]
+
+    def walls(self, x: Array) -> tuple[Pairs, np.ndarray]:
+        """The terms of the excluded volume that act at the points, and each one's span of them."""
+        from pathsampler.proteins.sweep import touching
+
+        counts, rows = touching(np.ascontiguousarray(x), self.ends, self.segments)
+        beads, onset = rows[:, :2].astype(np.int64), rows[:, 2].copy()
+        spans = np.column_stack([counts.cumsum() - counts, counts.cumsum()])
+        return Pairs(beads, onset, wall_stiffness(onset), 3), spans
+
+    def wall_curvature(self, energy: float) -> float:
+        """The Hessian's eigenvalue for the narrowest wall, where it has risen to `energy`."""
+        shrunk = 0.999 * self.ends.reshape(
+            len(self.ends), -1
+        )  # every pair is just inside its onset
+        stiffness = wall_stiffness(self.walls(shrunk)[0].rest.min(initial=ONSET))
+        return float(4 * stiffness * (3 * energy / stiffness) ** (1 / 3))
 
     def direction(self, start: Array, end: Array) -> int:
         """1 if these are its two structures, in any frame; −1 if in reverse; otherwise 0."""
@@ -136,10 +154,7 @@ class NetworkEvaluator(Evaluator):
         return first, either % n, terms.reshape(-1, 4), self.ends, self.segments, constants
 
     def _scratch(self) -> _Scratch:
-        threads = vars(self).get("_threads") or vars(self).setdefault("_threads", threading.local())
-        if not hasattr(threads, "own"):
-            threads.own = _Scratch(len(self.segments))
-        return threads.own
+        return self._scratches.get(lambda: _Scratch(len(self.segments)))
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
@@ -162,7 +177,7 @@ class _Expansion:
         network, x = self._network, self._x
         a, *b = (PairExpansion(x, springs) for springs in network.springs)
         elastic = _Mixture(a, b[0], network.offset, network.mixing) if b else a
-        return elastic, excluded_volume(x, network.ends, network.segments)
+        return elastic, PairExpansion(x, *network.walls(x))
 
     @property
     def laplacian_gradient(self) -> Array:

@@ -62,22 +62,8 @@ class PairExpansion:
         return _sum_over_pairs(self._x, *self._terms, _PRODUCT, v)[1]
 
 
-def excluded_volume(x: Array, ends: Array, segments: np.ndarray) -> PairExpansion:
-    """A cubic repulsion between beads three or more bonds apart. It is zero at both `ends`."""
-    x = np.ascontiguousarray(x)
-    spans, beads, rest = _close_pairs(x, ends, segments)
-    return PairExpansion(x, Pairs(beads, rest, wall_stiffness(rest), 3), spans)
-
-
 def wall_stiffness(onset: Array) -> Array:
     return 3 * _CORE_ENERGY / np.maximum(onset - _CORE, _NARROWEST) ** 3
-
-
-def wall_curvature(ends: Array, segments: np.ndarray, energy: float) -> float:
-    """The Hessian's eigenvalue for the narrowest wall, where it has risen to `energy`."""
-    shrunk = 0.999 * ends.reshape(len(ends), -1)  # brings every pair just inside its onset
-    stiffness = wall_stiffness(_close_pairs(shrunk, ends, segments)[2].min(initial=ONSET))
-    return float(4 * stiffness * (3 * energy / stiffness) ** (1 / 3))
 
 
 @kernel("f3 i2 i2 f1 f1 i i f3")
@@ -138,49 +124,3 @@ def _sum_over_pairs(
                     out[j, a] -= push
         value[c] = total
     return value, field.reshape(len(x), 3 * x.shape[1])
-
-
-@kernel("f2 f3 i1")
-def _close_pairs(
-    x: Array, ends: Array, segments: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, Array]:
-    """Pairs inside their onset, from hashed cells, in time linear in the number of beads."""
-    n = len(segments)
-    mask = 2 ** int(np.log2(8 * n) + 1) - 1
-    head, following = np.empty(mask + 1, np.int64), np.empty(n, np.int64)
-    found, onsets = [(0, 0)][:0], [0.0][:0]
-    spans = np.empty((len(x), 2), np.int64)
-    for c in range(len(x)):
-        y, head[:], spans[c, 0] = x[c].reshape(n, 3), -1, len(found)
-        for i in range(n):
-            px, py, pz = y[i, 0], y[i, 1], y[i, 2]
-            if not abs(px) + abs(py) + abs(pz) < 1e9:  # the springs report a path that blew up
-                continue
-            # Cells are two onsets wide, so a bead's reach touches eight. Their keys differ by
-            # small amounts, and so never coincide.
-            cx, cy, cz = px / (2 * ONSET), py / (2 * ONSET), pz / (2 * ONSET)
-            corner = (
-                int(np.floor(cx - 0.5))
-                + 34 * int(np.floor(cy - 0.5))
-                + 1156 * int(np.floor(cz - 0.5))
-            )
-            for offset in (0, 1, 34, 35, 1156, 1157, 1190, 1191):
-                j = head[(corner + offset) & mask]
-                while j >= 0:
-                    squared = (px - y[j, 0]) ** 2 + (py - y[j, 1]) ** 2 + (pz - y[j, 2]) ** 2
-                    if squared < ONSET**2 and (i - j > 2 or segments[i] != segments[j]):
-                        onset = ONSET**2
-                        for end in ends:
-                            apart = (end[i, 0] - end[j, 0]) ** 2 + (end[i, 1] - end[j, 1]) ** 2
-                            onset = min(onset, apart + (end[i, 2] - end[j, 2]) ** 2)
-                        if squared < onset:
-                            found.append((i, int(j)))
-                            onsets.append(np.sqrt(onset))
-                    j = following[j]
-            key = (int(np.floor(cx)) + 34 * int(np.floor(cy)) + 1156 * int(np.floor(cz))) & mask
-            following[i], head[key] = head[key], i
-        spans[c, 1] = len(found)
-    beads, rest = np.empty((len(found), 2), np.int64), np.empty(len(found))
-    for p in range(len(found)):
-        beads[p, 0], beads[p, 1], rest[p] = found[p][0], found[p][1], onsets[p]
-    return spans, beads, rest

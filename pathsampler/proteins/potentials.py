@@ -6,16 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, validate
+from pathsampler._support import Array, scipy, validate
 from pathsampler.errors import warn
 from pathsampler.potentials.builtin import BuiltIn
-from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.space import AtomSpace
 from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.pairs import PairExpansion, Pairs
 from pathsampler.structures.structure import Structure, bead_space
 
-_POSITIVE = validate.field(validate.positive)
 # At each structure, the other network's weight is exp(−gap / T_m). These are values of that ratio.
 _DEFAULT_GAP, _LEAST_GAP = 12.0, 6.0
 
@@ -26,10 +24,10 @@ def _structure(value: Any, name: str) -> Structure:
 
 @attrs.frozen(slots=False, eq=False, kw_only=True)
 class _Network(BuiltIn):
-    cutoff: float = attrs.field(default=10.0, converter=_POSITIVE)
-    contact_stiffness: float = attrs.field(default=1.0, converter=_POSITIVE)
-    bond_stiffness: float = attrs.field(default=60.0, converter=_POSITIVE)
-    angle_stiffness: float = attrs.field(default=5.0, converter=_POSITIVE)
+    cutoff: float = attrs.field(default=10.0, converter=validate.POSITIVE)
+    contact_stiffness: float = attrs.field(default=1.0, converter=validate.POSITIVE)
+    bond_stiffness: float = attrs.field(default=60.0, converter=validate.POSITIVE)
+    angle_stiffness: float = attrs.field(default=5.0, converter=validate.POSITIVE)
 
     @property
     def _states(self) -> tuple[Structure, ...]:
@@ -51,14 +49,12 @@ class _Network(BuiltIn):
 
     @cached_property
     def _springs(self) -> list[Pairs]:
-        from scipy.spatial import KDTree
-
         index = np.arange(len(self._segments))
         backbone = np.concatenate([np.column_stack([index[:-n], index[n:]]) for n in (1, 2)])
         backbone = backbone[np.equal(*self._segments[backbone.T])]
         networks = []
         for x in self._ends:
-            contacts = KDTree(x).query_pairs(self.cutoff, output_type="ndarray")
+            contacts = scipy.spatial.KDTree(x).query_pairs(self.cutoff, output_type="ndarray")
             beads = np.unique(np.concatenate([backbone, contacts]), axis=0).astype(np.int64)
             # Consecutive pairs then share no bead, so one's update does not wait for the last's.
             beads = beads[np.argsort(beads[:, 1] - beads[:, 0], kind="stable")]
@@ -105,7 +101,7 @@ class ElasticNetwork(_Network):
     def _states(self) -> tuple[Structure, ...]:
         return (self.structure,)
 
-    def _build(self) -> Evaluator:
+    def _build(self) -> NetworkEvaluator:
         return NetworkEvaluator(self._springs, self._ends, self._segments)
 
 
@@ -133,14 +129,8 @@ class MixedElasticNetwork(_Network):
 
     start: Structure = attrs.field(converter=validate.field(_structure))
     end: Structure = attrs.field(converter=validate.field(_structure))
-    offset: float = attrs.field(
-        default=0.0, kw_only=True, converter=validate.field(validate.finite)
-    )
-    mixing: float = attrs.field(
-        default=None,
-        kw_only=True,
-        converter=validate.field(validate.optional(validate.positive)),
-    )
+    offset: float = attrs.field(default=0.0, kw_only=True, converter=validate.FINITE)
+    mixing: float = attrs.field(default=None, kw_only=True, converter=validate.POSITIVE_OR_NONE)
 
     def __attrs_post_init__(self) -> None:
         if len(self.start) != len(self.end):
@@ -178,5 +168,5 @@ class MixedElasticNetwork(_Network):
     def _states(self) -> tuple[Structure, ...]:
         return self.start, self.end
 
-    def _build(self) -> Evaluator:
+    def _build(self) -> NetworkEvaluator:
         return NetworkEvaluator(self._springs, self._ends, self._segments, self.offset, self.mixing)

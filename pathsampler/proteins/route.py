@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pathsampler._support import Array
-from pathsampler._support.chain import crossings
+from pathsampler._support import Array, scipy
 from pathsampler._support.rigid import own_axes, superpose
 from pathsampler.landscape.string import respaced
 
@@ -20,10 +19,8 @@ Gradient = Callable[[Array, Array], Array]
 _LOGIT = 10.0  # the networks' strains differ by up to about e⁵, and either must be able to win
 # Images, ends included, so that those between fill the kernel's lanes.
 _COARSE, _FINE, _GROWN = 26, 66, 130
-_SLACK, _TAUT = (
-    0.003,
-    0.1,
-)  # kcal/mol/Å² between images: like a hinge's stiffness, and well above it
+# Springs between images, in kcal/mol/Å²: like a hinge's stiffness, and well above it.
+_SLACK, _TAUT = 0.003, 0.1
 _LONGEST_MOVE = 0.05  # Å in a step, which keeps beads from jumping through walls
 _HOTTEST, _GROWING_STEPS = 3.0, 10_000  # kcal/mol
 
@@ -46,22 +43,25 @@ def relaxed_route(gradient: Gradient, ends: Array, bonded: np.ndarray, step: flo
         logits = np.interp(np.linspace(0, along[-1], n_images), along, logits)
         return relaxed(respaced(x, n_images), logits, _TAUT, 300)
 
-    def is_clear(x: Array) -> bool:
-        return not len(crossings(x.reshape(len(x), -1, 3), bonded))
-
     logits = np.linspace(-_LOGIT, _LOGIT, _COARSE)
     route = finished(
         relaxed(np.linspace(ends[0].ravel(), ends[1].ravel(), _COARSE), logits, _SLACK, 2000),
         logits,
         _FINE,
     )
-    if is_clear(route):
+    if _is_clear(route, bonded):
         return route
     grown = (
         finished(relaxed(x, logits, _TAUT, 100), logits, _GROWN)
         for x, logits in _grown(gradient, ends, bonded, step)
     )
-    return next(filter(is_clear, grown), route)
+    return next((x for x in grown if _is_clear(x, bonded)), route)
+
+
+def _is_clear(x: Array, bonded: np.ndarray) -> bool:
+    from pathsampler._support.chain import crossings  # imports Numba
+
+    return not len(crossings(x.reshape(len(x), -1, 3), bonded))
 
 
 def _grown(
@@ -87,7 +87,7 @@ def _grown(
                 frames.append(x)
         for trial in np.swapaxes(frames, 0, 1):
             beads, goal = trial.reshape(len(trial), -1, 3), ends[::order][1]
-            if not len(crossings(beads, bonded)):
+            if _is_clear(trial, bonded):
                 miss = np.linalg.norm(superpose(beads[-1], goal) - goal)
                 found.append((miss, np.vstack([flat[0], trial[::order], flat[1]])))
     for _, route in sorted(found, key=lambda one: one[0])[:4]:
@@ -96,16 +96,18 @@ def _grown(
 
 def upright(x: Array, ends: Array) -> Array:
     """The route `x` from `ends[0]` to `ends[1]`, each image turned as little as it can be."""
-    from scipy.spatial.transform import Rotation
-
     beads = x.reshape(len(x), -1, 3).copy()
     for i in range(len(x)):
         beads[i] = superpose(beads[i], beads[i - 1] if i else ends[0])
     # What rotation and shift are left at the far end are spread evenly along the way.
     along = np.append(0, np.linalg.norm(np.diff(beads, axis=0), axis=(1, 2)).cumsum())
     share, centre, goal = along[:, None] / along[-1], beads[0].mean(axis=0), ends[1].mean(axis=0)
-    turn = Rotation.align_vectors(ends[1] - goal, beads[-1] - centre)[0].as_rotvec()
-    turned = (beads - centre) @ Rotation.from_rotvec(share * turn).as_matrix().swapaxes(1, 2)
+    turn = scipy.spatial.transform.Rotation.align_vectors(ends[1] - goal, beads[-1] - centre)[
+        0
+    ].as_rotvec()
+    turned = (beads - centre) @ scipy.spatial.transform.Rotation.from_rotvec(
+        share * turn
+    ).as_matrix().swapaxes(1, 2)
     beads = turned + (centre + share * (goal - centre))[:, None]
     beads[[0, -1]] = ends
     return beads.reshape(x.shape)

@@ -5,10 +5,9 @@ higher derivatives.
 """
 
 import numpy as np
-from numba.extending import register_jitable
 
 from pathsampler._support import Array, kernel
-from pathsampler._support.compiling import OPTIONS
+from pathsampler._support.chain import apart, contacts, helper
 from pathsampler._support.lanes import add_scaled, any_below, larger, load8, root, store
 from pathsampler._support.vector_math import prefer_wide_vectors
 from pathsampler.proteins.pairs import ONSET, wall_stiffness
@@ -16,14 +15,12 @@ from pathsampler.proteins.pairs import ONSET, wall_stiffness
 LANES, _BEAD = 8, 24
 _SKIN = 1.0  # Å, on each bead: about as far as thermal motion takes it beyond the others
 _OLDEST = 400  # uses of a neighbour list, which may have been made for paths that lay far apart
-_RUN = 12  # consecutive beads that share a bounding sphere
 _WILD = 1e5  # Å; the springs report a path that has blown up
 
-_helper = register_jitable(**OPTIONS)
-_wall_stiffness = _helper(wall_stiffness)
+_wall_stiffness = helper(wall_stiffness)
 
 
-@_helper
+@helper
 def _position(y: Array, bead: int) -> tuple:
     return (
         load8(y, _BEAD * bead),
@@ -32,7 +29,7 @@ def _position(y: Array, bead: int) -> tuple:
     )
 
 
-@_helper
+@helper
 def _push(force: Array, bead: int, factor: Array, dx: Array, dy: Array, dz: Array) -> None:
     fx, fy, fz = _position(force, bead)
     store(force, _BEAD * bead, add_scaled(fx, factor, dx))
@@ -40,7 +37,7 @@ def _push(force: Array, bead: int, factor: Array, dx: Array, dy: Array, dz: Arra
     store(force, _BEAD * bead + 2 * LANES, add_scaled(fz, factor, dz))
 
 
-@_helper
+@helper
 def _springs(
     y: Array, first: np.ndarray, partner: np.ndarray, terms: Array, a: Array, b: Array, sums: Array
 ) -> None:
@@ -76,7 +73,7 @@ def _springs(
         store(sums, row * LANES, total)
 
 
-@_helper
+@helper
 def _walls(y: Array, near: Array, a: Array, b: Array, sums: Array) -> None:
     """Added to both networks' forces. Pairs that do not touch add exactly nothing."""
     prefer_wide_vectors()
@@ -100,7 +97,7 @@ def _walls(y: Array, near: Array, a: Array, b: Array, sums: Array) -> None:
     store(sums, 5 * LANES, laplacian)
 
 
-@_helper
+@helper
 def _has_left(y: Array, homes: Array) -> bool:
     prefer_wide_vectors()
     for i in range(len(homes)):
@@ -111,12 +108,7 @@ def _has_left(y: Array, homes: Array) -> bool:
     return False
 
 
-@_helper
-def _apart(u: Array, i: int, j: int) -> float:
-    return np.sqrt((u[i, 0] - u[j, 0]) ** 2 + (u[i, 1] - u[j, 1]) ** 2 + (u[i, 2] - u[j, 2]) ** 2)
-
-
-@_helper
+@helper
 def _settle(y: Array, homes: Array) -> None:
     """Give each bead a sphere that holds it in every lane, with room to move."""
     points = y.reshape(len(homes), 3, LANES)
@@ -139,30 +131,31 @@ def _settle(y: Array, homes: Array) -> None:
         homes[i, 3] = np.sqrt(reach) + _SKIN
 
 
-@_helper
+@helper
 def _list_neighbours(homes: Array, ends: Array, segments: np.ndarray, near: Array) -> int:
     """Pairs whose spheres let them touch, always in one order. Returns how many there are."""
-    n, count = len(homes), 0
-    runs = homes[np.minimum(np.arange(0, n, _RUN) + _RUN // 2, n - 1)]
-    for i in range(n):
-        middle = min(i // _RUN * _RUN + _RUN // 2, n - 1)
-        runs[i // _RUN, 3] = max(runs[i // _RUN, 3], _apart(homes, i, middle) + homes[i, 3])
-    for one in range(len(runs)):
-        for other in range(one, len(runs)):
-            if _apart(runs, one, other) > ONSET + runs[one, 3] + runs[other, 3]:
-                continue
-            for i in range(one * _RUN, min(one * _RUN + _RUN, n)):
-                for j in range(max(other * _RUN, i + 1), min(other * _RUN + _RUN, n)):
-                    may_touch = _apart(homes, i, j) < ONSET + homes[i, 3] + homes[j, 3]
-                    if may_touch and (j - i > 2 or segments[i] != segments[j]):
-                        if count < len(near):
-                            onset = min(ONSET, _apart(ends[0], i, j), _apart(ends[-1], i, j))
-                            near[count, 0], near[count, 1], near[count, 2] = i, j, onset
-                        count += 1
-    return count
+    pairs = contacts(homes, homes[:, 3], ONSET, segments)
+    for row, (i, j) in enumerate(pairs[: len(near)]):
+        onset = min(ONSET, apart(ends[0], i, j), apart(ends[-1], i, j))
+        near[row, 0], near[row, 1], near[row, 2] = i, j, onset
+    return len(pairs)
 
 
-@_helper
+@kernel("f2 f3 i1")
+def touching(x: Array, ends: Array, segments: np.ndarray) -> tuple[np.ndarray, Array]:
+    """How many pairs are inside their onset at each point of `x`, and rows of (i, j, onset)."""
+    rows, counts = [(0.0, 0.0, 0.0)][:0], np.zeros(len(x), np.int64)
+    for point in range(len(x)):
+        y = x[point].reshape(-1, 3)
+        for i, j in contacts(y, np.zeros(len(y)), ONSET, segments):
+            onset = min(ONSET, apart(ends[0], i, j), apart(ends[-1], i, j))
+            if apart(y, i, j) < onset:
+                rows.append((float(i), float(j), onset))
+                counts[point] += 1
+    return counts, np.array(rows) if len(rows) else np.empty((0, 3))
+
+
+@helper
 def _aligned(size: int) -> Array:
     """A vector that straddles two cache lines is much slower to store."""
     raw = np.empty(size + LANES)

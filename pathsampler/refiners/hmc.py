@@ -36,7 +36,7 @@ class PathHMC(Refiner):
         The budget of each chain, in evaluations of ∇V along its path.
     """
 
-    max_gradients: int = attrs.field(default=100_000, converter=validate.field(validate.count))
+    max_gradients: int = attrs.field(default=100_000, converter=validate.COUNT)
 
     least_group_size = 4  # to compare the chains with each other
 

@@ -20,7 +20,7 @@ _SEPARATELY = "Analyse them separately."
 
 def usable(paths: "xr.Dataset") -> "xr.Dataset":
     """`paths` with its axes in the usual order. Raises if it is no longer one ensemble."""
-    if not hasattr(paths, "data_vars"):
+    if not isinstance(paths, xr.Dataset):
         raise TypeError("paths must be the whole Dataset from Simulation.run, not one variable.")
     if not paths.sizes.get("path"):
         raise ValueError(
@@ -136,11 +136,13 @@ def _refuse_if_apart(name: str, values: Array, errors: Array) -> None:
 
 def per_path(paths: "xr.Dataset", values: Any, name: str) -> "xr.DataArray":
     """A variable's name, a DataArray or an array, in the order of `paths`, with path first."""
+    import pandas as pd  # which xarray has loaded
+
     if isinstance(values, str):
         if values not in paths:
             raise ValueError(f"{name} is {values!r}, but the paths have {list(paths.data_vars)}.")
         values = paths[values]
-    if hasattr(values, "to_xarray") and getattr(values.index, "name", None) == "path":
+    if isinstance(values, pd.Series | pd.DataFrame) and values.index.name == "path":
         values = values.to_xarray()  # a pandas Series has labels too
     if not isinstance(values, xr.DataArray):
         values = np.atleast_1d(values)

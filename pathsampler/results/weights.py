@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pathsampler._support import Array, xr
+from pathsampler._support import Array, scipy, xr
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.selection import was_rearranged
 
@@ -46,9 +46,7 @@ def families(paths: "xr.Dataset") -> np.ndarray | None:
 
 def allowance(n_families: float) -> float:
     """What an error from so few independent values must be multiplied by, for two to cover 95 %."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(max(n_families - 1, 1), 0.97725) / 2)
+    return float(scipy.special.stdtrit(max(n_families - 1, 1), 0.97725) / 2)
 
 
 def copies(paths: "xr.Dataset") -> np.ndarray | None:

@@ -12,6 +12,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from pathsampler._support.naming import name_of
+
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DEEPEST = 10
 _LONGEST = 16  # numbers that are written out; more are digested
@@ -80,7 +82,7 @@ def _taken_apart(value: Any) -> tuple[str | None, Mapping[Any, Any]]:
         return None, {"function": value.__func__, "self": value.__self__}
     if isinstance(value, types.FunctionType) and _is_users(value):
         return f"function {_code(value.__code__)}", _captured(value)
-    name = getattr(value, "__name__", type(value).__name__)
+    name = name_of(value)
     if hasattr(value, "__wrapped__"):
         return name, {"wrapped": value.__wrapped__}
     return name, {} if isinstance(value, type | types.ModuleType) else _fields(value)
@@ -102,14 +104,18 @@ def _own_repr(value: Any) -> str:
         return " ".join(repr(value).split())
 
 
+def _module_name(thing: Any) -> str:
+    return str(getattr(thing, "__module__", ""))
+
+
 def _is_ours(thing: Any) -> bool:
-    return str(getattr(thing, "__module__", "")).partition(".")[0] == "pathsampler"
+    return _module_name(thing).partition(".")[0] == "pathsampler"
 
 
 def _is_users(thing: Any) -> bool:
     """Whether a class or function is code that its user may be editing."""
-    module = sys.modules.get(getattr(thing, "__module__", None) or "")
-    name, file = getattr(module, "__name__", "__main__"), getattr(module, "__file__", None)
+    module = sys.modules.get(_module_name(thing))
+    name, file = (module.__name__, vars(module).get("__file__")) if module else ("__main__", None)
     if _is_ours(thing):
         return False
     return name in ("__main__", "__mp_main__") or (
@@ -164,7 +170,9 @@ def _fields(value: Any) -> dict[str, Any]:
     state = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
     for base in filter(_is_users, reversed(kind.__mro__)):
         for name, member in vars(base).items():
-            member = getattr(member, "fget", None) or getattr(member, "__func__", member)
+            member = (
+                member.fget if isinstance(member, property) else getattr(member, "__func__", member)
+            )
             if not name.startswith("__") and name != "_abc_impl" and not _is_ours(member):
                 fields[name] = member
     cached = {

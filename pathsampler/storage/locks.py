@@ -5,37 +5,33 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from pathsampler._support import xr
+
 NO_LOCKS = (
     "its file system gives no locks, as NFS and Lustre may not. Set HDF5_USE_FILE_LOCKING=FALSE "
     "before starting Python, or use a local disk"
 )
 
 
-class _LibraryLock:
+class _LibraryLock(threading.local):
     """netCDF4 is not thread-safe. This is xarray's own lock for it, made re-entrant.
 
     xarray takes that lock for data but not for all metadata, so we hold it over whole calls, and
     hand xarray this form of it.
     """
 
-    def __init__(self) -> None:
-        self._own = threading.local()
+    _depth = 0  # of this thread's hold
 
     def acquire(self, blocking: bool = True) -> bool:
-        from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-        depth = getattr(self._own, "depth", 0)
-        if not depth and not NETCDF4_PYTHON_LOCK.acquire(blocking):
+        if not self._depth and not xr.backends.netCDF4_.NETCDF4_PYTHON_LOCK.acquire(blocking):
             return False
-        self._own.depth = depth + 1
+        self._depth += 1
         return True
 
     def release(self) -> None:
-        from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
-
-        self._own.depth -= 1
-        if not self._own.depth:
-            NETCDF4_PYTHON_LOCK.release()
+        self._depth -= 1
+        if not self._depth:
+            xr.backends.netCDF4_.NETCDF4_PYTHON_LOCK.release()
 
     def __enter__(self) -> None:
         self.acquire()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._support import xr
+from pathsampler._support import netCDF4, xr
 from pathsampler.execution.job import check_alike
 from pathsampler.methods.sampler import Block
 from pathsampler.results.content import Content, content_of
@@ -37,10 +37,8 @@ def _open(path: Path, **options: Any) -> "xr.Dataset":
 
 
 def _write(data: "xr.Dataset", path: Path, mode: str, group: str | None = None) -> None:
-    from xarray.backends import NetCDF4DataStore
-
     data = data.compute()
-    with LIBRARY, NetCDF4DataStore.open(path, mode, group=group, lock=LIBRARY) as store:
+    with LIBRARY, xr.backends.NetCDF4DataStore.open(path, mode, group=group, lock=LIBRARY) as store:
         data.dump_to_store(store)
 
 
@@ -102,8 +100,6 @@ def survives_storage(data: "xr.Dataset", path: Path) -> str | None:
 def write_result(
     path: Path, schema: Schema, n_paths: int, blocks: Iterable[tuple[range, Block]]
 ) -> None:
-    import netCDF4
-
     _write(schema.empty(n_paths), path, "w")
     with LIBRARY:
         file = netCDF4.Dataset(path, "a")
@@ -127,8 +123,6 @@ def write_result(
 
 def keep_additions(old: Path, new: Path) -> None:
     """Copy what a user added to `old` into its extension. New paths get NaN, or empty text."""
-    import netCDF4
-
     with _open(old) as before, _open(new) as after:
         added = before.drop_vars(
             [k for k in before.variables if k in after.variables and k != "path"]

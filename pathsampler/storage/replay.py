@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._support.libraries import one_thread_per_library
+from pathsampler._support import one_thread_per_library
 from pathsampler.execution.job import Job
 from pathsampler.methods.sampler import Block
 from pathsampler.storage.describe import is_built_in

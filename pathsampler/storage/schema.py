@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._support import xr
-from pathsampler._support.libraries import one_thread_per_library
+from pathsampler._support import one_thread_per_library, xr
 from pathsampler.checks import protein
 from pathsampler.execution.job import Job
 from pathsampler.methods.sampler import Block, Sampler

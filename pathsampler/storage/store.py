@@ -13,8 +13,7 @@ from typing import Any
 from pathsampler._support import xr
 from pathsampler._support.files import sync_directory
 from pathsampler._support.machine import readable
-from pathsampler.execution.job import Job
-from pathsampler.execution.memory import frame_bytes
+from pathsampler.execution.job import Job, frame_bytes
 from pathsampler.methods.base import Stage
 from pathsampler.methods.sampler import Block
 from pathsampler.storage.netcdf import keep_additions, open_result, write_result

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler._support.rigid import superpose
 from pathsampler.structures.alignment import align
 from pathsampler.structures.residues import repeats
@@ -74,9 +74,7 @@ class _Matcher:
         return Match(np.column_stack([a[pairs[:, 0]], b[pairs[:, 1]]]), identical)
 
     def _assign(self, scores: Array) -> tuple[tuple[int, int], ...]:
-        from scipy.optimize import linear_sum_assignment
-
-        rows, columns = linear_sum_assignment(
+        rows, columns = scipy.optimize.linear_sum_assignment(
             np.where(self._identical > 0, scores, 0), maximize=True
         )
         return tuple(

@@ -13,7 +13,8 @@ from pathsampler._support import Array, validate, xr
 from pathsampler._support.rigid import superpose
 from pathsampler.results.frames import labelled
 from pathsampler.structures.pairing import StructurePair
-from pathsampler.structures.structure import Structure, rmsd
+from pathsampler.structures.structure import Structure, labels_of, rmsd
+from pathsampler.structures.trajectory import is_one_path
 
 
 class _Site(NamedTuple):
@@ -41,9 +42,7 @@ def reconstruct_atoms(frames: "xr.DataArray", pair: StructurePair) -> "xr.DataAr
         Labelled with ``atom_name`` and ``element`` too, for `write_trajectory`.
     """
     validate.instance(pair, StructurePair, "pair", "pair_structures(start, end)")
-    if getattr(frames, "dims", None) != ("time", "atom", "axis") or frames.sizes["atom"] != len(
-        pair.start
-    ):
+    if not is_one_path(frames) or frames.sizes["atom"] != len(pair.start):
         raise ValueError(
             f"frames must be one path of the pair's {len(pair.start)} beads, such as "
             "paths.position[0]."
@@ -65,18 +64,14 @@ def reconstruct_atoms(frames: "xr.DataArray", pair: StructurePair) -> "xr.DataAr
         x[:, rows[:, 0]] = _placed(a, b, c, length, angle, torsion)
 
     owner, names = [site.bead for site in sites], [site.name for site in sites]
-    coords = {
-        k: ("atom", getattr(pair.start, k)[owner])
-        for k in ("chain", "residue", "insertion_code", "residue_name")
-    }
-    coords |= {
-        "atom_name": ("atom", names),
-        "element": ("atom", ["Se" if name == "SE" else name[0] for name in names]),
-    }
-    attrs = labelled("reconstructed position", "angstrom")
-    return xr.DataArray(
-        x, {"time": frames["time"], "axis": frames["axis"], **coords}, frames.dims, attrs=attrs
+    labels = {name: values[owner] for name, values in labels_of(pair.start).items()}
+    labels["atom_name"] = np.array(names)
+    labels["element"] = np.array(["Se" if name == "SE" else name[0] for name in names])
+    coords = {"time": frames["time"], "axis": frames["axis"]}
+    atoms = xr.DataArray(
+        x, coords, frames.dims, attrs=labelled("reconstructed position", "angstrom")
     )
+    return atoms.assign_coords({name: ("atom", values) for name, values in labels.items()})
 
 
 def shared_sites(pair: StructurePair) -> list[_Site]:

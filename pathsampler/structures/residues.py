@@ -3,6 +3,8 @@
 import functools
 from collections.abc import Sequence
 
+from pathsampler._support import gemmi
+
 # Protonation and bonding states in CHARMM, AMBER and GROMOS, which gemmi's table leaves out.
 _STATES = {
     "HIS": "HSD HSE HSP HID HIE HIP HISA HISB HISD HISE HISH HIS1",
@@ -19,8 +21,6 @@ _STANDARD = {state: name for name, states in _STATES.items() for state in states
 @functools.lru_cache(maxsize=4096)
 def one_letter(name: str) -> str | None:
     """The code of an amino acid or of its parent; None for anything else."""
-    import gemmi
-
     if len(name) == 4 and name not in _STANDARD and name[0] in "NC":  # AMBER's termini
         name = name[1:]
     known = gemmi.find_tabulated_residue(_STANDARD.get(name, name))

@@ -1,5 +1,6 @@
 """A protein as a chain of Cα beads."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,6 @@ from pathsampler.potentials.space import AtomSpace
 #: Consecutive Cα atoms are 3.8 Å apart, or 2.9 Å across a cis peptide; across a gap, 5 Å or more.
 LONGEST_BOND = 4.5
 _NO_SETTING = {"setting": False}  # they do not change a run
-_LABELS = ("chain", "residue", "insertion_code", "residue_name")
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -35,7 +35,7 @@ class Structure:
         What the reader did to the file, and what it did not keep. A pair's report gives both.
     """
 
-    coordinates: Array = attrs.field(converter=validate.field(validate.finite_array))
+    coordinates: Array = attrs.field(converter=validate.ARRAY)
     chain: np.ndarray = attrs.field(converter=np.array)
     residue: np.ndarray = attrs.field(converter=np.array)
     insertion_code: np.ndarray = attrs.field(converter=np.array)
@@ -72,7 +72,7 @@ class Structure:
         return (lengths < LONGEST_BOND) & (self.chain[1:] == self.chain[:-1])
 
     def _check_shapes(self) -> None:
-        shapes = {getattr(self, name).shape for name in _LABELS}
+        shapes = {values.shape for values in labels_of(self).values()}
         if self.coordinates.shape[1:] != (3,) or shapes != {(len(self),)}:
             raise ValueError("coordinates must have shape (atom, 3), and each label shape (atom,).")
 
@@ -93,12 +93,19 @@ class Structure:
         """Return these beads. Two are bonded only if they were neighbours, and bonded, here."""
         index = np.arange(len(self))[indices]
         bonded = (np.diff(index) == 1) & np.append(self.bonded, False)[index[:-1]]
-        kept = {name: getattr(self, name)[index] for name in ("coordinates", *_LABELS)}
+        kept = {name: values[index] for name, values in labels_of(self).items()}
         atoms = [self.atoms[i] for i in index] if self.atoms else ()
-        return attrs.evolve(self, **kept, bonded=bonded, atoms=atoms)
+        return attrs.evolve(
+            self, coordinates=self.coordinates[index], **kept, bonded=bonded, atoms=atoms
+        )
 
     def __repr__(self) -> str:
         return f"Structure({len(self)} residues in chains {', '.join(self.chains)})"
+
+
+def labels_of(structure: Structure) -> dict[str, np.ndarray]:
+    names = "chain", "residue", "insertion_code", "residue_name"
+    return dict(zip(names, operator.attrgetter(*names)(structure), strict=True))
 
 
 def spans(structure: Structure, indices: Any) -> str:
@@ -114,7 +121,7 @@ def spans(structure: Structure, indices: Any) -> str:
 
 def bead_space(structure: Structure) -> AtomSpace:
     """How results label the beads."""
-    labels = {name: (name.replace("_", " "), getattr(structure, name)) for name in _LABELS}
+    labels = {k: (k.replace("_", " "), values) for k, values in labels_of(structure).items()}
     labels["atom"] = "bead index", np.arange(len(structure))
     labels["bonded"] = "bonded to the next", np.append(structure.bonded, False)
     return AtomSpace(labels, "angstrom", energy_unit="kcal/mol")

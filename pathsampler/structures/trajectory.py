@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pathsampler._support import xr
+from pathsampler._support import gemmi, scipy, xr
 from pathsampler._support.files import atomic
 from pathsampler._support.rigid import superpose
 
@@ -48,7 +48,7 @@ def write_trajectory(
     pathlib.Path
         The file written.
     """
-    if getattr(frames, "dims", None) != ("time", "atom", "axis") or "chain" not in frames.coords:
+    if not is_one_path(frames) or "chain" not in frames.coords:
         raise ValueError(
             "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "
             "paths.position[0] or paths.mean_path."
@@ -77,11 +77,13 @@ def write_trajectory(
     return path
 
 
+def is_one_path(frames: object) -> bool:
+    return isinstance(frames, xr.DataArray) and frames.dims == ("time", "atom", "axis")
+
+
 def _as_text(
     frames: "xr.DataArray", x: np.ndarray, motion: np.ndarray, remarks: list[str], as_pdb: bool
 ) -> str:
-    import gemmi
-
     structure, model = gemmi.Structure(), _model(frames)
     structure.name, atoms = "path", [site.atom for site in model.all()]
     chain = frames["chain"].values
@@ -121,16 +123,13 @@ def _as_text(
 
 
 def _bonds(frames: "xr.DataArray", x: np.ndarray) -> list[list[int]]:
-    import gemmi
-    from scipy.spatial import KDTree
-
     if "element" not in frames.coords:
         if "bonded" not in frames.coords:
             return []
         follows = np.diff(frames["atom"].values) == 1  # beads may have been selected from
         return [[i, i + 1] for i in np.flatnonzero(frames["bonded"].values[:-1] & follows).tolist()]
     radii = np.array([gemmi.Element(name).covalent_r for name in frames["element"].values.tolist()])
-    pairs = KDTree(x).query_pairs(2.5, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(x).query_pairs(2.5, output_type="ndarray")
     return pairs[
         np.linalg.norm(np.subtract(*x[pairs.T]), axis=1) < radii[pairs].sum(axis=1) + 0.35
     ].tolist()
@@ -188,8 +187,6 @@ def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:
 
 
 def _model(frames: "xr.DataArray") -> Any:
-    import gemmi
-
     def column(name: str, default: str = "") -> list[Any]:
         return (
             frames[name].values.tolist()

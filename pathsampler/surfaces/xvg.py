@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler.surfaces.columns import Columns
 from pathsampler.surfaces.grid import Surface, energy_column, gridded, split_unit
 
@@ -42,16 +42,17 @@ def read(table: Columns, column: int | str | None) -> Surface:
 
 def _outside_awh_target(pmf: Array, others: dict[str, Array]) -> np.ndarray:
     """gmx awh writes 0 outside its target region, and shifts the true minimum to 0 too."""
-    from scipy import ndimage
-
     zero = pmf == 0
     for name, values in others.items():
         if name.startswith("Target"):
             return zero & (values == 0)
     # Without gmx awh -more: only the true minimum has neighbours nearly as low as itself.
-    parts, n_parts = ndimage.label(zero)
-    around = ndimage.maximum_filter(pmf, 3, mode="nearest")
+    parts, n_parts = scipy.ndimage.label(zero)
+    around = scipy.ndimage.maximum_filter(pmf, 3, mode="nearest")
     labels = np.arange(1, n_parts + 1)
-    rims, sizes = ndimage.maximum(around, parts, labels), ndimage.sum_labels(zero, parts, labels)
+    rims, sizes = (
+        scipy.ndimage.maximum(around, parts, labels),
+        scipy.ndimage.sum_labels(zero, parts, labels),
+    )
     lowest = labels[(sizes <= 2**pmf.ndim) & (rims <= 2 * np.min(rims, initial=np.inf))]
     return zero & ~np.isin(parts, lowest)

@@ -34,11 +34,9 @@ class GridDrift(DriftModel):
     """All that `ExactGrid` does for a bridge."""
 
     box: tuple[tuple[float, ...], ...] | None = attrs.field(
-        default=None, converter=validate.field(validate.optional(_box))
+        default=None, converter=validate.field_or_none(_box)
     )
-    spacing: float | None = attrs.field(
-        default=None, converter=validate.field(validate.optional(validate.positive))
-    )
+    spacing: float | None = attrs.field(default=None, converter=validate.POSITIVE_OR_NONE)
     max_bytes: int = attrs.field(default=2**29, converter=validate.field(validate.count, 2**20))
 
     @isotropically

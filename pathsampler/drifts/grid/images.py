@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler.context import Context
 from pathsampler.drifts.grid.geometry import SPACING, Grid, accurate_step, guess_box
 from pathsampler.drifts.grid.sweep import Propagator
@@ -90,8 +90,6 @@ def _sweep(
     context: Context, ends: Array, line: Array, periods: Array, most_work: float
 ) -> Array | None:
     """ln M at `ends`; None if that would take too much work."""
-    from scipy import ndimage
-
     bridge = context.bridge
     if len(ends) == 1:
         return np.zeros(1)
@@ -122,8 +120,10 @@ def _sweep(
     if not np.isfinite(log_m.max()):
         return None
     floored = np.maximum(log_m, log_m.max() - 1400)
-    at_ends = ndimage.map_coordinates(floored, ((ends - grid.origin) / grid.spacing).T, order=1)
-    smooth = ndimage.map_coordinates(
+    at_ends = scipy.ndimage.map_coordinates(
+        floored, ((ends - grid.origin) / grid.spacing).T, order=1
+    )
+    smooth = scipy.ndimage.map_coordinates(
         floored, ((ends - grid.origin) / grid.spacing).T, order=3, mode="nearest"
     )
     # Beside a wall, where ln M plunges, the cubic rings.

@@ -7,7 +7,7 @@ from typing import Any
 from pathsampler._support import validate
 from pathsampler.context import Context, evaluator_of
 from pathsampler.drifts.base import DriftModel
-from pathsampler.drifts.line import LineDrift
+from pathsampler.drifts.paper import LineDrift
 from pathsampler.effective import EffectivePotential
 from pathsampler.errors import warn
 from pathsampler.integrators import Integrator

@@ -6,7 +6,7 @@ Lengths called whitened are divided by √D, so that a step of time t has varian
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler.kinetics.committor import Committor
 from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT
 from pathsampler.problems.reaction import Reaction, diffusion_at, diffusion_slopes
@@ -109,13 +109,13 @@ def committor_slope(committor: Committor) -> Array:
 
 def _distance_to(mask: np.ndarray, committor: Committor, cell: Array) -> Array:
     """The whitened distance from each node to the nearest one in `mask`."""
-    from scipy import ndimage
-
     scan = committor.network.scan
     if not mask.any():
         return np.full(len(mask), np.inf)
     pads = [(n // 4 * wraps,) * 2 for n, wraps in zip(scan.shape, scan.wraps, strict=True)]
-    apart = ndimage.distance_transform_edt(~np.pad(mask.reshape(scan.shape), pads, "wrap"), cell)
+    apart = scipy.ndimage.distance_transform_edt(
+        ~np.pad(mask.reshape(scan.shape), pads, "wrap"), cell
+    )
     return apart[
         tuple(slice(pad[0], pad[0] + n) for pad, n in zip(pads, scan.shape, strict=True))
     ].ravel()
@@ -125,8 +125,6 @@ def _continue_inside(
     label: int, sign: int, committor: Committor, slope: Array, diffusion: Array, distance: Array
 ) -> None:
     """Give the nodes in a region the slope of, and their distance from, the nearest boundary."""
-    from scipy.spatial import KDTree
-
     net, edges, scan = committor.network, committor.network.edges, committor.network.scan
     cut = np.flatnonzero((net.kind[edges.low] == label) | (net.kind[edges.high] == label))
     side = (net.kind[edges.high[cut]] == label).astype(int)
@@ -136,7 +134,7 @@ def _continue_inside(
     at, nodes = (
         ((y - scan.points[0]) / scan.spacing + 1) % sizes for y in (crossings, scan.points[inside])
     )
-    nearest = KDTree(at, boxsize=sizes * (1 + 1e-12)).query(nodes)[1]
+    nearest = scipy.spatial.KDTree(at, boxsize=sizes * (1 + 1e-12)).query(nodes)[1]
     shift = ((nodes - at[nearest] + sizes / 2) % sizes - sizes / 2) * scan.spacing
     slope[inside] = slope[outer[nearest]]
     steepness = np.sqrt((diffusion[inside] * slope[inside] ** 2).sum(axis=1))
@@ -148,8 +146,6 @@ def _continue_inside(
 def _longest_step(
     committor: Committor, force: Array, slope: Array, diffusion: Array, cell: Array
 ) -> Array:
-    from scipy import ndimage
-
     net, scan = committor.network, committor.network.scan
     to_reactant = _distance_to(net.kind == REACTANT, committor, cell)
     to_others = _distance_to((net.kind == PRODUCT) | scan.no_data, committor, cell)
@@ -173,8 +169,8 @@ def _longest_step(
             np.square(np.gradient(whitened, h, axis=i)).sum(axis=-1) for i, h in enumerate(cell)
         )
         rate = np.fmax(rate, np.nan_to_num(np.sqrt(squares), posinf=0.0))
-    rate = ndimage.uniform_filter(
-        ndimage.maximum_filter(rate, 3, mode=modes), 2 * reach + 1, mode=modes
+    rate = scipy.ndimage.uniform_filter(
+        scipy.ndimage.maximum_filter(rate, 3, mode=modes), 2 * reach + 1, mode=modes
     ).ravel()
 
     width = np.clip(

@@ -54,9 +54,7 @@ class ExactGrid(GridDrift, Method):
         For a reaction: a path that takes more steps than this raises `TrappedPathError`.
     """
 
-    max_steps: int = attrs.field(
-        default=10**7, converter=validate.field(validate.count), repr=False
-    )
+    max_steps: int = attrs.field(default=10**7, converter=validate.COUNT, repr=False)
 
     uses_dynamics = False
 

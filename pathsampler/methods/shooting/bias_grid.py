@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 from pathsampler.potentials.space import nearest_shift, periods_of, wrapped
 from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.reaction import Reaction, anchors, mobility
@@ -99,11 +99,9 @@ class BiasGrid:
         return counts.astype(float)
 
     def smoothed(self, table: Array, width: float) -> Array:
-        from scipy.ndimage import gaussian_filter1d
-
         if not self.closed:
-            return gaussian_filter1d(table, width, mode="nearest")
-        ring = gaussian_filter1d(table[:-1], width, mode="wrap")
+            return scipy.ndimage.gaussian_filter1d(table, width, mode="nearest")
+        ring = scipy.ndimage.gaussian_filter1d(table[:-1], width, mode="wrap")
         return np.append(ring, ring[0])
 
 

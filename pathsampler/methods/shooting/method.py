@@ -11,9 +11,8 @@ from pathsampler.checks.base import Finding
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.shooting import balance, checks, equilibrium, pilot, rates
-from pathsampler.methods.shooting.options import Options
 from pathsampler.methods.shooting.samples import Samples
-from pathsampler.methods.shooting.setup import Setup, set_up
+from pathsampler.methods.shooting.setup import Options, Setup, set_up
 from pathsampler.methods.shooting.shots import Shots
 
 

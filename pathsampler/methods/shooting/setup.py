@@ -1,4 +1,4 @@
-"""What a shooting run works with, and the sizes of its parts."""
+"""Shooting's arguments, and what a run makes of them."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,17 +6,56 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy, validate
 from pathsampler.methods.shooting.bias_grid import BiasGrid, bias_grid
-from pathsampler.methods.shooting.options import Options
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.engine import engine_of
 from pathsampler.potentials.space import AtomSpace, space_of
-from pathsampler.problems.coordinates import as_coordinate
+from pathsampler.problems.coordinates import CoordinateLike, as_coordinate
 from pathsampler.problems.reaction import Reaction, anchors
 
 _HEATING = 6.0
 _MOST_CHEAP_DOF = 60
+
+
+def _window(value: Any, name: str) -> tuple[float, float]:
+    window = validate.finite_array(value, name)
+    if window.shape != (2,) or window[0] >= window[1]:
+        raise ValueError(f"{name} must be (low, high), with low < high; got {value!r}.")
+    return float(window[0]), float(window[1])
+
+
+@attrs.frozen(eq=False, repr=False)
+class Options:
+    coordinate: CoordinateLike | None = None
+    window: tuple[float, float] | None = attrs.field(
+        default=None, converter=validate.field_or_none(_window)
+    )
+    committed: tuple[float, float] | None = attrs.field(
+        default=None, kw_only=True, converter=validate.field_or_none(_window)
+    )
+    populations: int | None = attrs.field(
+        default=None, kw_only=True, converter=validate.field_or_none(validate.count, 4)
+    )
+    walkers: int | None = attrs.field(
+        default=None, kw_only=True, converter=validate.field_or_none(validate.count, 2)
+    )
+    heating: float | None = attrs.field(
+        default=None, kw_only=True, converter=validate.POSITIVE_OR_NONE
+    )
+    max_steps: int = attrs.field(default=2_000_000, kw_only=True, converter=validate.COUNT)
+
+    def __attrs_post_init__(self) -> None:
+        if self.coordinate is not None:
+            as_coordinate(self.coordinate)
+        if self.committed and not (
+            self.window
+            and self.committed[0] < self.window[0]
+            and self.window[1] < self.committed[1]
+        ):
+            raise ValueError("committed needs a window, and must lie outside it on both sides.")
+        if (self.heating or 1) < 1:
+            raise ValueError(f"heating must be 1 or more; got {self.heating:g}.")
 
 
 class Sizes(NamedTuple):
@@ -121,12 +160,13 @@ def _starts(reaction: Reaction, grid: BiasGrid) -> Array:
 
 def _ignores_rigid_motion(reaction: Reaction, function: Callable[[Array], Any]) -> bool:
     """Whether this is a molecule, and `function` ignores its rigid motions."""
-    from scipy.spatial.transform import Rotation
-
     if not isinstance(space_of(reaction.potential), AtomSpace):
         return False
     x = anchors(reaction)
     atoms = x.reshape(2, -1, 3)
-    moved = atoms @ Rotation.from_rotvec([0.9, -1.3, 0.4]).as_matrix() + atoms.std(axis=1).max()
+    moved = (
+        atoms @ scipy.spatial.transform.Rotation.from_rotvec([0.9, -1.3, 0.4]).as_matrix()
+        + atoms.std(axis=1).max()
+    )
     before, after = (np.asarray(function(y), dtype=float) for y in (x, moved.reshape(x.shape)))
     return np.allclose(before, after, rtol=1e-5, atol=1e-4)

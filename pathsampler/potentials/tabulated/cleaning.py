@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 
 #: A wall reaches the table's typical height at this fraction of an axis's extent.
 WALL_WIDTH = 0.1
@@ -67,14 +67,12 @@ def _is_even(points: Array) -> bool:
 
 def smooth(values: Array, axes: Sequence[Array], periods: Sequence[float], widths: Array) -> Array:
     """Gaussian smoothing over the sampled cells alone."""
-    from scipy import ndimage
-
     steps = [np.diff(points) for points in axes]
     if any(width and not _is_even(points) for width, points in zip(widths, axes, strict=True)):
         raise ValueError("smoothing needs evenly spaced axes; interpolate the table onto some.")
     sigma, known = widths / [s.mean() for s in steps], ~np.isnan(values)
     total, weight = (
-        ndimage.gaussian_filter(field, sigma, mode=_modes(periods))
+        scipy.ndimage.gaussian_filter(field, sigma, mode=_modes(periods))
         for field in (np.where(known, values, 0.0), known.astype(float))
     )
     return np.divide(total, weight, out=np.full_like(total, np.nan), where=known)
@@ -102,15 +100,13 @@ def is_ragged(values: Array, axes: Sequence[Array]) -> bool:
 
 def fill(values: Array, periods: Sequence[float]) -> Array:
     """Replace NaN by the nearby sampled values plus a wall that rises with the distance."""
-    from scipy import ndimage
-
     holes = np.isnan(values)
     if not holes.any():
         return values
     pads = [(n // 2,) * 2 if p else (0, 0) for n, p in zip(values.shape, periods, strict=True)]
     inner = tuple(slice(pad[0], pad[0] + n) for n, pad in zip(values.shape, pads, strict=True))
     padded = np.pad(values, pads, mode="wrap")
-    distance, nearest = ndimage.distance_transform_edt(
+    distance, nearest = scipy.ndimage.distance_transform_edt(
         np.isnan(padded), sampling=1 / np.array(values.shape), return_indices=True
     )
     filled = padded[tuple(nearest)][inner]
@@ -118,5 +114,5 @@ def fill(values: Array, periods: Sequence[float]) -> Array:
     # Both have creases, which the spline would turn into ripples in the sampled cells.
     for _ in range(20):
         for field in (filled, distance):
-            field[holes] = ndimage.gaussian_filter(field, 0.7, mode=_modes(periods))[holes]
+            field[holes] = scipy.ndimage.gaussian_filter(field, 0.7, mode=_modes(periods))[holes]
     return filled + wall_height(values) * (distance / WALL_WIDTH) ** 3

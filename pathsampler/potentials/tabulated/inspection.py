@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._support import Array, flood
+from pathsampler._support import Array, flood, scipy
 
 _FEWEST_FLAT = 5  # cells; a symmetric surface can have four equal neighbours
 _LEAST_FLAT_SHARE = 0.005
@@ -53,9 +53,7 @@ def _without_constant_axes(values: Array) -> Array:
 
 
 def _is_plateau(equal: np.ndarray, n_known: int) -> bool:
-    from scipy import ndimage
-
-    parts = ndimage.label(equal)[0]
+    parts = scipy.ndimage.label(equal)[0]
     return np.bincount(parts[equal]).max() >= max(_FEWEST_FLAT, _LEAST_FLAT_SHARE * n_known)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, scipy
 
 # Knots outside an edge, in cells. The first piece begins with the fit's slope, and so can dip, by
 # a tenth of its length times that slope. A shorter one would be a spike in V.
@@ -33,8 +33,6 @@ def fit_axis(rows: Array, points: Array, period: float, ragged: bool) -> tuple[A
 
     The usual ends are exact for polynomials, but magnify noise; `ragged` data get stiffer ones.
     """
-    from scipy.interpolate import make_interp_spline
-
     if period:
         points, rows = np.append(points, points[0] + period), np.concatenate([rows, rows[:1]])
     flat = rows.reshape(len(rows), -1)
@@ -42,7 +40,7 @@ def fit_axis(rows: Array, points: Array, period: float, ragged: bool) -> tuple[A
     ends = "periodic" if period else (stiff, stiff) if ragged else None
     # In units of a cell, conditions on derivatives are as well scaled as those on values.
     origin, cell = (0.0, 1.0) if period or not ragged else (points[0], np.diff(points).mean())
-    fit = make_interp_spline((points - origin) / cell, flat, k=5, bc_type=ends)
+    fit = scipy.interpolate.make_interp_spline((points - origin) / cell, flat, k=5, bc_type=ends)
     return origin + cell * fit.t, fit.c.reshape(-1, *rows.shape[1:])
 
 
@@ -59,11 +57,9 @@ def continued(knots: Array, rows: Array, cell: float, ragged: bool) -> tuple[lis
 
 
 def _outside(knots: Array, rows: Array, offsets: Array, ragged: bool) -> Array:
-    from scipy import ndimage
-
     slope = 5 * (rows[-1] - rows[-2]) / (knots[-1] - knots[-7])
     if ragged and slope.ndim:
-        slope = ndimage.gaussian_filter(slope, _ALONG_THE_EDGE, mode="nearest")
+        slope = scipy.ndimage.gaussian_filter(slope, _ALONG_THE_EDGE, mode="nearest")
     # Where each coefficient acts. The last four are equal, so the spline ends flat.
     centres = np.convolve(offsets[1:-1], np.full(5, 0.2), "valid")
     centres[-4:] = centres[-4]
@@ -83,13 +79,11 @@ def join(splines: list[Array], rows: Array) -> None:
 
 def pieces(splines: list[Array]) -> Pieces:
     """The pieces of splines that follow one another, from their knots."""
-    from scipy.interpolate import BSpline
-
     edges, first, taylor, offset = [], [], [], 0
     for knots in splines:
         left, size = knots[5:-6], len(knots) - 6
         # Six functions overlap on a piece, so every sixth can share one spline.
-        combs = BSpline(knots, np.eye(6)[np.arange(size) % 6], 5)
+        combs = scipy.interpolate.BSpline(knots, np.eye(6)[np.arange(size) % 6], 5)
         powers = np.stack([combs(left, k) / math.factorial(k) for k in range(6)], axis=-1)
         piece = np.arange(len(left))[:, None]
         taylor.append(powers[piece, (piece + np.arange(6)) % 6])

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, validate
+from pathsampler._support import Array, scipy, validate
 from pathsampler.errors import warn
 from pathsampler.potentials.base import Potential, terms_of
 from pathsampler.potentials.builtin import BuiltIn
@@ -94,7 +94,7 @@ class TabulatedPotential(BuiltIn):
         energy_unit: str = "1",
     ) -> None:
         names = [variables] if isinstance(variables, str) else variables
-        if hasattr(values, "dims") and hasattr(values, "coords"):
+        if validate.is_labelled(values):
             values, axes, names = _from_xarray(values, axes, names)
             indexing = "ij"
         table, points = _from_arrays(values, axes, indexing)
@@ -186,12 +186,10 @@ def suspect(potential: Potential, x: Array) -> np.ndarray:
 
 def noise_near(table: TabulatedPotential, x: Array) -> float:
     """The scatter of the cells that hold the points `x`, from their sixth differences."""
-    from scipy import ndimage
-
     cell, stencil = table._locate(x)[0], np.diff(np.eye(7), 6)[:, 0]
     squares = np.array(
         [
-            ndimage.correlate1d(
+            scipy.ndimage.correlate1d(
                 table.values, stencil, axis, None, "wrap" if period else "constant", np.nan
             )[cell]
             ** 2
@@ -232,7 +230,7 @@ def _from_arrays(values: Any, axes: Any, indexing: str) -> tuple[Array, list[Arr
         )
     if indexing not in ("ij", "xy"):
         raise ValueError(f"indexing must be 'ij' or 'xy'; got {indexing!r}.")
-    if not hasattr(axes, "__len__") or not len(axes):
+    if not np.iterable(axes) or not len(axes := list(axes)):
         raise ValueError("A plain array needs axes: the points along each of its dimensions.")
     points = [validate.finite_array(a, "axes") for a in (axes if np.ndim(axes[0]) else [axes])]
     if indexing == "xy" and table.ndim > 1:

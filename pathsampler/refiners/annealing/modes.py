@@ -8,7 +8,7 @@ import functools
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, kernel
+from pathsampler._support import Array, kernel, scipy
 from pathsampler.context import Context
 
 _MOST_BY_MATRIX = 300  # modes; beyond that, a fast transform is faster
@@ -51,12 +51,12 @@ class Modes:
 
         A force only guides proposals, so it may be transformed `roughly`, in single precision.
         """
-        from scipy.fft import dst
-
         scale, flat = (2 * self.context.n_steps) ** -0.5, array.reshape(len(array), -1)
         flat = flat.astype(np.float32) if roughly else flat
         small = len(array) <= _MOST_BY_MATRIX
-        result = _sines(len(array), roughly) @ flat if small else dst(flat, type=1, axis=0)
+        result = (
+            _sines(len(array), roughly) @ flat if small else scipy.fft.dst(flat, type=1, axis=0)
+        )
         return np.multiply(result, scale, dtype=float).reshape(array.shape)
 
 

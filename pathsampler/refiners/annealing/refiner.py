@@ -50,7 +50,7 @@ class Annealing(Refiner):
     """
 
     size: int | None = attrs.field(
-        default=None, converter=validate.field(validate.optional(validate.count), 8)
+        default=None, converter=validate.field_or_none(validate.count, 8)
     )
 
     reports_weights = True

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, gemmi, scipy
 from pathsampler.structures.structure import LONGEST_BOND
 
 _SHIFTS = np.array(sorted(itertools.product((-1, 0, 1), repeat=3), key=np.count_nonzero))
@@ -16,8 +16,6 @@ _SMALLEST = 10.0  # Å; files with no cell often give a cube of 1 Å
 
 def cell_from(numbers: Sequence[float]) -> Array | None:
     """The edges, as rows, from three lengths and three angles; None if they are no real cell."""
-    import gemmi
-
     if not (
         np.isfinite(numbers).all()
         and min(numbers[:3]) >= _SMALLEST
@@ -55,19 +53,17 @@ def _gathering(x: Array, pieces: np.ndarray, cell: Array, was_split: bool) -> Ar
     Unless a bond has shown the file to be wrapped, pieces that touch stay so, and a piece moves
     only to make an interface.
     """
-    from scipy.spatial import KDTree
-
     n = pieces[-1] + 1
     if n == 1:
         return np.zeros((1, 3))
     centres = np.array([x[pieces == k].mean(axis=0) for k in range(n)])
     home = shortest(centres - centres[0], cell) - (centres - centres[0])
-    tree, edges = KDTree(x + home[pieces]), []
+    tree, edges = scipy.spatial.KDTree(x + home[pieces]), []
     for shift in np.array(list(itertools.product(range(-2, 3), repeat=3))) @ cell:
         if (np.abs(shift) > tree.maxes - tree.mins + _CONTACT).any():
             continue
         near = tree.sparse_distance_matrix(
-            KDTree(tree.data + shift), _CONTACT, output_type="ndarray"
+            scipy.spatial.KDTree(tree.data + shift), _CONTACT, output_type="ndarray"
         )
         keys, counts = np.unique(pieces[near["i"]] * n + pieces[near["j"]], return_counts=True)
         for (a, b), count in zip(zip(*np.divmod(keys, n), strict=True), counts, strict=True):

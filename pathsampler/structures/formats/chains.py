@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, gemmi
 from pathsampler.structures.formats.cell import shortest
 from pathsampler.structures.formats.records import Atom
 from pathsampler.structures.residues import one_letter, repeats
@@ -155,8 +155,6 @@ def free_names(taken: set[str]) -> Iterator[str]:
 
 def others(residues: Sequence[Residue], protein: Sequence[Residue]) -> list[str]:
     """What else there is, in words."""
-    import gemmi
-
     ours, kinds, ligands = set(map(id, protein)), Counter[str](), Counter[str]()
     for residue in (one for one in residues if id(one) not in ours):
         name, names = residue.atoms[0].residue_name, {atom.name for atom in residue.atoms}

@@ -4,6 +4,7 @@ import functools
 import re
 from typing import Any
 
+from pathsampler._support import gemmi
 from pathsampler.structures.formats.cell import cell_from
 from pathsampler.structures.formats.pdb import ATOMS
 from pathsampler.structures.formats.records import Atom, Contents, Lines
@@ -18,10 +19,8 @@ def recognises(lines: Lines) -> bool:
 
 
 def read(lines: Lines) -> Contents:
-    from gemmi import cif
-
     try:
-        block = cif.read_string("\n".join(lines.text) + "\n")[0]
+        block = gemmi.cif.read_string("\n".join(lines.text) + "\n")[0]
     except (RuntimeError, ValueError, IndexError) as error:
         reason = " ".join(str(error).split())[:120]
         raise ValueError(f"{lines.path} is truncated or malformed ({reason}).") from None
@@ -37,8 +36,10 @@ def read(lines: Lines) -> Contents:
         table.get("pdbx_pdb_model_num") or [1] * len(table.get("cartn_x", ()))
     ):
         rows.setdefault(model, []).append(row)
-    cell = cell_from([cif.as_number(block.find_value(f"_cell.{name}") or "?") for name in _CELL])
-    group = cif.as_string(block.find_value("_symmetry.space_group_name_H-M") or "")
+    cell = cell_from(
+        [gemmi.cif.as_number(block.find_value(f"_cell.{name}") or "?") for name in _CELL]
+    )
+    group = gemmi.cif.as_string(block.find_value("_symmetry.space_group_name_H-M") or "")
     crystal = (
         group.replace(" ", "") not in ("", "P1") or "_exptl." in block.get_mmcif_category_names()
     )
@@ -51,8 +52,6 @@ def read(lines: Lines) -> Contents:
 
 
 def _atoms(table: dict[str, list[Any]], rows: list[int]) -> list[Atom]:
-    from gemmi import cif
-
     def column(*names: str) -> list[str]:
         """The first of these that has a value, in each row."""
         present = [table[name] for name in names if name in table]
@@ -62,7 +61,7 @@ def _atoms(table: dict[str, list[Any]], rows: list[int]) -> list[Atom]:
         return column(f"auth_{name}", f"label_{name}")
 
     def numbers(name: str, default: float) -> list[float]:
-        return [cif.as_number(text, default) if text else default for text in column(name)]
+        return [gemmi.cif.as_number(text, default) if text else default for text in column(name)]
 
     labels = [re.match(r"(-?\d*)(.?)", text).groups() for text in named("seq_id")]  # type: ignore[union-attr]
     return list(

@@ -9,14 +9,14 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, validate
+from pathsampler._support import Array, scipy, validate
 from pathsampler._support.text import fitting_in_memory, numbered_lines
 from pathsampler.errors import warn
 from pathsampler.structures.formats import cell, gro, mmcif, pdb
 from pathsampler.structures.formats.chains import amino_acids, free_names, others, residues_of
 from pathsampler.structures.formats.others import refusal
 from pathsampler.structures.formats.records import Contents, Lines
-from pathsampler.structures.structure import Structure, spans
+from pathsampler.structures.structure import Structure, labels_of, spans
 
 MOST_RESIDUES = 10_000
 _TOO_LARGE = "extract the model that you need"
@@ -189,10 +189,8 @@ def _round_their_beads(atoms: list[dict], x: Array, box: Array) -> list[dict]:
 
 
 def _merged(path: Path, parts: list[Structure]) -> Structure:
-    from scipy.spatial import KDTree
-
     x = np.concatenate([part.coordinates for part in parts])
-    if len(KDTree(x).query_pairs(2.0)) > len(x) / 20:
+    if len(scipy.spatial.KDTree(x).query_pairs(2.0)) > len(x) / 20:
         raise ValueError(
             f"The models of {path} overlap, so they are frames and not subunits. Choose one."
         )
@@ -203,10 +201,7 @@ def _merged(path: Path, parts: list[Structure]) -> Structure:
         names = {name: next(fresh) if name in used else name for name in part.chains}
         chain += [names[name] for name in part.chain.tolist()]
         used |= set(names.values())
-    labels = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("residue", "insertion_code", "residue_name")
-    )
+    _, *labels = map(np.concatenate, zip(*(labels_of(one).values() for one in parts), strict=True))
     return Structure(
         x,
         chain,

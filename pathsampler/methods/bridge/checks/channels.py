@@ -4,13 +4,14 @@ A small population is annealed. A channel is missing if its paths go where none 
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from pathsampler._support import Array, xr
+from pathsampler._support import Array, scipy, xr
 from pathsampler.checks.base import FEWEST_FRAMES, Finding, Verdict, fault
 from pathsampler.drifts.grid.drift import GridDrift
-from pathsampler.methods.bridge.checks import weighting
+from pathsampler.methods.bridge.checks import ensemble
 from pathsampler.methods.bridge.checks.base import BridgeRun
 from pathsampler.potentials.engine import engine_of
 from pathsampler.potentials.harmonic import Harmonic
@@ -50,9 +51,10 @@ def measure(run: BridgeRun) -> dict[str, float]:
 
 
 def _is_otherwise_sound(paths: "xr.Dataset") -> bool:
-    if "population" in paths or ("converged" in paths and not paths["converged"].values.all()):
+    if "population" in paths:
         return False
-    return all(finding.verdict < Verdict.UNCHECKED for finding in weighting.judge(paths))
+    found = (finding for finding in ensemble.judge(paths) if finding.summary != "not reported")
+    return all(finding.verdict < Verdict.UNCHECKED for finding in found)
 
 
 def _own_paths(run: BridgeRun) -> Array:
@@ -64,16 +66,16 @@ def _own_paths(run: BridgeRun) -> Array:
 
 def _missed(own: Array, model: Reduction) -> float:
     """The share of an annealed population that strays far from the paths `own`."""
-    from scipy.spatial import KDTree
-
     # The run's frames may be far apart where it moves fast, so the gaps are filled in.
     ramp = np.linspace(0, 1, 3, endpoint=False)[:, None, None, None]
     visited = own[:, :-1] + ramp * np.diff(own, axis=1)
 
-    def tree_of(points: Array) -> KDTree:
-        return KDTree(points.reshape(-1, own.shape[2]), balanced_tree=False, compact_nodes=False)
+    def tree_of(points: Array) -> Any:
+        return scipy.spatial.KDTree(
+            points.reshape(-1, own.shape[2]), balanced_tree=False, compact_nodes=False
+        )
 
-    def farthest(paths: Array, tree: KDTree) -> Array:
+    def farthest(paths: Array, tree: Any) -> Array:
         return tree.query(paths[:, :: max(paths.shape[1] // 30, 1)])[0].max(axis=1)
 
     usual = np.quantile(farthest(own[::2][:64], tree_of(visited[:, 1::2])), 0.9)

@@ -1,8 +1,9 @@
-"""OpenMM's Quantities as plain numbers, in its own units: nm, ps, dalton and kJ/mol."""
+"""Boltzmann's constant, and OpenMM's Quantities as plain numbers in nm, ps, dalton and kJ/mol."""
 
 from typing import Any
 
-from pathsampler._support.constants import BOLTZMANN
+#: Per kelvin, by energy unit.
+BOLTZMANN = {"kJ/mol": 0.008314462618, "kcal/mol": 0.0019872043, "eV": 8.617333262e-5}
 
 
 def _is_quantity(value: Any) -> bool:

@@ -1,12 +1,26 @@
-"""Holding numerical libraries to one thread each."""
+"""Sharing a process between threads: an object for each, and one thread for each library."""
 
 import contextlib
 import functools
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
+
+
+class PerThread(threading.local):
+    """Holds one object for each thread. A pickled copy holds none."""
+
+    _own: Any = None
+
+    def get(self, make: Callable[[], Any]) -> Any:
+        if self._own is None:
+            self._own = make()
+        return self._own
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return PerThread, ()
 
 
 @functools.lru_cache(maxsize=1)
@@ -18,7 +32,7 @@ def _controller(n_modules: int) -> Any:
 
 
 def _is_per_thread(library: Any) -> bool:
-    layer = getattr(library, "threading_layer", None)
+    layer = vars(library).get("threading_layer")
     return library.user_api == "openmp" or library.internal_api == "mkl" or layer == "openmp"
 
 
@@ -57,7 +71,7 @@ def _set_shared(library: Any, n_threads: int) -> None:
 
 
 _SHARED = _SharedLimits()
-if hasattr(os, "register_at_fork"):  # a forked worker has none of its parent's holders
+if os.name == "posix":  # a forked worker has none of its parent's holders
     os.register_at_fork(after_in_child=_SHARED.__init__)  # type: ignore[misc]
 
 

@@ -1,13 +1,15 @@
-"""The paper's drifts that also average over the width of the free bridge."""
+"""The paper's four drifts, which integrate ∇V on the way to the end point, and their rules."""
+
+import itertools
+from abc import abstractmethod
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, validate
-from pathsampler.context import Context
-from pathsampler.drifts.base import prepared_isotropically
-from pathsampler.drifts.line import LineDrift
-from pathsampler.drifts.quadrature import hermite_nodes, line_nodes
+from pathsampler.context import Context, evaluator_of
+from pathsampler.drifts.base import PulledDrift, prepared_isotropically
 from pathsampler.effective import unchecked_gradient_sum
 from pathsampler.potentials.expansion import node_sum
 
@@ -16,16 +18,103 @@ _DEFAULT_PAIRS = 16
 _MOST_HERMITE_NODES = 100_000
 
 
+class Rule(NamedTuple):
+    """Nodes in [0, 1] and their weights. Tuples, so that drifts compare and hash by value."""
+
+    nodes: tuple[float, ...]
+    weights: tuple[float, ...]
+
+
+def as_rule(value: Any, name: str) -> int | Rule:
+    """Accept a number of Gauss–Legendre nodes, or a pair (nodes, weights)."""
+    if not isinstance(value, tuple | list):
+        return validate.count(value, name)
+    arrays = [validate.finite_array(part, name) for part in value]
+    if len(arrays) != 2 or arrays[0].ndim != 1 or arrays[0].shape != arrays[1].shape:
+        raise ValueError(f"{name} must be a count, or two arrays of one length: (u, weights).")
+    u, weights = arrays
+    if abs(weights.sum() - 1) > 1e-6 or u.min() < 0 or u.max() > 1:
+        raise ValueError(f"{name} must be a rule on [0, 1]: u in that range, weights summing to 1.")
+    return Rule(tuple(u.tolist()), tuple(weights.tolist()))
+
+
+def line_nodes(rule: int | Rule) -> tuple[Array, Array]:
+    if isinstance(rule, Rule):
+        return np.array(rule.nodes), np.array(rule.weights)
+    nodes, weights = np.polynomial.legendre.leggauss(rule)
+    return (nodes + 1) / 2, weights / 2
+
+
+def hermite_nodes(order: int, dof: int) -> tuple[Array, Array]:
+    """A product rule for a standard normal vector: z, shape (order**dof, dof), and weights."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    index = np.array(list(itertools.product(range(order), repeat=dof)))
+    return nodes[index], (weights / weights.sum())[index].prod(axis=1)
+
+
+@attrs.frozen
+class LineDrift(PulledDrift):
+    """The pull to the end point, less (Dβ)²τ/2 times an integral over u."""
+
+    nodes: int | Rule = attrs.field(default=50, converter=validate.field(as_rule))
+
+    @prepared_isotropically
+    def prepare(self, context: Context) -> tuple[Array, ...]:
+        """Scales, shifts and weights of the nodes, as `gradient_sum` takes them."""
+        u, weights = line_nodes(self.nodes)
+        return 1 - u, np.outer(u, context.bridge.end), (1 - u) * weights
+
+    def _correction(self, x: Array, time_left: float, context: Context) -> tuple[float, Array]:
+        factor = -0.5 * time_left / context.bridge.friction**2  # Dβ = 1/γ
+        return factor, self._integral(x, time_left, context)
+
+    @abstractmethod
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        """∫ (1 − u) ∇V du, in this drift's approximation."""
+
+
+@attrs.frozen
+class BarrierCrossing(LineDrift):
+    r"""The drift behind all of the paper's figures. Approximate.
+
+    .. math:: b = \frac{x_f - x}{\tau} - \frac{(D\beta)^2 \tau}{2} \int_0^1 (1 - u)\,
+              \nabla V(X)\,du, \qquad X = u x_f + (1 - u) x
+
+    Parameters
+    ----------
+    nodes : int or (array_like, array_like)
+        The number of Gauss–Legendre nodes in u, or a rule ``(u, weights)`` on [0, 1].
+    """
+
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        return unchecked_gradient_sum(context.effective, x, *context.prepared(self))
+
+
+@attrs.frozen
+class LowTemperature(LineDrift):
+    r"""`BarrierCrossing` without the Laplacian in V. Approximate.
+
+    .. math:: b = \frac{x_f - x}{\tau} - \frac{(D\beta)^2 \tau}{2} \int_0^1 (1 - u)\,
+              \nabla |\nabla U|^2 (X)\,du
+
+    The action and the weights still use the full V.
+
+    Parameters
+    ----------
+    nodes : int or (array_like, array_like)
+        As for `BarrierCrossing`.
+    """
+
+    def _integral(self, x: Array, time_left: float, context: Context) -> Array:
+        return evaluator_of(context).effective_gradient_sum(x, 0.0, *context.prepared(self))
+
+
 @attrs.frozen
 class _Averaged(LineDrift):
     order: int | None = attrs.field(
-        default=None,
-        kw_only=True,
-        converter=validate.field(validate.optional(validate.count), 2),
+        default=None, kw_only=True, converter=validate.field_or_none(validate.count, 2)
     )
-    pairs: int | None = attrs.field(
-        default=None, kw_only=True, converter=validate.field(validate.optional(validate.count))
-    )
+    pairs: int | None = attrs.field(default=None, kw_only=True, converter=validate.COUNT_OR_NONE)
     seed: int = attrs.field(default=0, kw_only=True, converter=validate.field(validate.count, 0))
 
     def __attrs_post_init__(self) -> None:

@@ -1,15 +1,36 @@
-"""Whether a refiner has converged, by its own reports."""
+"""Whether a bridge's paths are the true ensemble: by their weights, or by a refiner's reports."""
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pathsampler._support import xr
+from pathsampler.checks import weights
 from pathsampler.checks.base import Finding, Verdict, fault
+from pathsampler.methods.bridge.checks import noise
 from pathsampler.results.weights import is_refined
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if not is_refined(paths) or "population" in paths:
-        return
+    yield from weights.judge(paths, _remedy(paths))
+    if is_refined(paths) and "population" not in paths:
+        yield from _convergence(paths)
+
+
+def _remedy(paths: "xr.Dataset") -> str:
+    if "population" in paths:
+        return f"raise size in {paths.attrs.get('refiner', 'the refiner').partition('(')[0]}"
+    smooth = noise.remedy(paths)
+    if "ExactGrid" in paths.attrs["drift"]:
+        finer = "use a finer ExactGrid, a smaller dt or refiner=PathHMC()"
+        return f"{smooth[0].lower()}{smooth[1:]}" if smooth else finer
+    if smooth:
+        return f"use ExactGrid(). {smooth}"
+    few = np.prod(paths["position"].shape[2:]) <= 3
+    return f"use {'ExactGrid() or ' if few else ''}refiner=Annealing()"
+
+
+def _convergence(paths: "xr.Dataset") -> Iterator[Finding]:
     name = paths.attrs["refiner"].partition("(")[0]
     if "converged" not in paths:
         advice = f"Have {name} report 'converged'; without that, its paths cannot be judged."
