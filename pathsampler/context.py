@@ -116,9 +116,9 @@ def original_problem(context: Context) -> tuple[Bridge, Array]:
     """The bridge as its user gave it, and what turns this context's coordinates into that one's."""
     bridge = context._original
     diffusion = np.broadcast_to(bridge.diffusion, bridge.dof)
-    return bridge, np.ones(bridge.dof) if bridge is context.bridge else np.sqrt(
-        diffusion / diffusion[0]
-    )
+    if bridge is context.bridge:
+        return bridge, np.ones(bridge.dof)
+    return bridge, np.sqrt(diffusion / diffusion[0])
 
 
 def _equal(a: Any, b: Any) -> bool:

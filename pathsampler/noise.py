@@ -36,11 +36,9 @@ class Noise:
     def normal(self, count: int) -> Array:
         """Standard normal numbers, shape (count, path, dof)."""
         noise = self._draw(count, len(self._start), normal=True)
-        return (
-            noise
-            if self._axes is None
-            else (noise.reshape(-1, 3) @ self._axes).reshape(noise.shape)
-        )
+        if self._axes is None:
+            return noise
+        return (noise.reshape(-1, 3) @ self._axes).reshape(noise.shape)
 
     def uniform(self, count: int) -> Array:
         """Uniform numbers on [0, 1), shape (path, count)."""

@@ -159,9 +159,7 @@ class Simulation:
             example = "ExactGrid() in up to 3 dimensions, or Shooting()"
             validate.instance(method, Method, "A Reaction's method", example)
             if self.dynamics is not None:
-                validate.instance(
-                    self.dynamics, Dynamics, "dynamics", "a subclass that writes step"
-                )
+                validate.instance(self.dynamics, Dynamics, "dynamics", "a subclass with a step")
             return
         validate.instance(
             problem, Bridge, "bridge", "Bridge(potential, start, end, ...), or a Reaction"
@@ -176,16 +174,12 @@ class Simulation:
 
     @functools.cached_property
     def _sampler(self) -> Sampler:
-        problem, method, sizes = (
-            self.problem,
-            self.method,
-            (self.dt, self.n_frames, self.block_size),
-        )
+        problem, method = self.problem, self.method
+        sizes = self.dt, self.n_frames, self.block_size
         if isinstance(problem, Bridge) and isinstance(method, DriftModel):
             refuse_endless_differences(problem, method, self.refiner, self.observers)
-            effective = self.effective_potential or EffectivePotential(
-                problem.potential, problem.kT
-            )
+            effective = self.effective_potential
+            effective = effective or EffectivePotential(problem.potential, problem.kT)
             return bridge_sampler(problem, method, self.integrator, self.refiner, effective, *sizes)
         assert isinstance(problem, Reaction) and isinstance(method, Method)
         if self.refiner or self.effective_potential:

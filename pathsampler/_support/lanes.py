@@ -89,9 +89,8 @@ def _builtin(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
         vector = values[0].type
         kind = ir.FunctionType(vector, [vector] * len(values))
-        function = cgutils.get_or_insert_function(
-            builder.module, kind, f"llvm.{name}.v{vector.count}f64"
-        )
+        symbol = f"llvm.{name}.v{vector.count}f64"
+        function = cgutils.get_or_insert_function(builder.module, kind, symbol)
         return builder.call(function, values)
 
     return emit

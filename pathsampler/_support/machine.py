@@ -35,10 +35,7 @@ def available_bytes() -> int:
     if psutil.LINUX:
         process = psutil.Process()
         used = process.memory_info()
-        for limit, size in (
-            (psutil.RLIMIT_AS, used.vms),
-            (psutil.RLIMIT_DATA, used.data),
-        ):
+        for limit, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (cap := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
                 room.append(cap - size)
     for group in _control_groups("memory"):
@@ -51,9 +48,8 @@ def available_bytes() -> int:
 
 def usable_cores() -> int:
     """The cores that the process is bound to, or its quota of processor time if that is less."""
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    can_be_bound = hasattr(os, "sched_getaffinity")
+    cores = len(os.sched_getaffinity(0)) if can_be_bound else os.cpu_count() or 1
     for group in _control_groups("cpu"):
         for names in _CPU_FILES:
             with contextlib.suppress(OSError, ValueError):  # "max" is no limit

@@ -70,9 +70,8 @@ def _chunks(path: Path, remedy: str) -> Iterator[str]:
     try:
         with open(path, "rb") as raw:
             magic = raw.peek(3)
-            kind, unzip = next(
-                (v for k, v in _ARCHIVES.items() if magic.startswith(k)), (None, None)
-            )
+            archives = (archive for start, archive in _ARCHIVES.items() if magic.startswith(start))
+            kind, unzip = next(archives, (None, None))
             file: Any = unzip(raw) if unzip else raw
             encoding = _encoding(file.peek(64)[:64])
             text = io.TextIOWrapper(file, encoding, errors="pathsampler.cp1252")
@@ -93,10 +92,8 @@ def _encoding(start: bytes) -> str:
         return "utf-32"
     if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
         return "utf-16"
-    for zeros, others, name in (
-        (start[1::2], start[::2], "utf-16-le"),
-        (start[::2], start[1::2], "utf-16-be"),
-    ):
+    even, odd = start[::2], start[1::2]
+    for zeros, others, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros and not any(zeros) and all(others):
             return name
     return "utf-8-sig"

@@ -93,11 +93,7 @@ def points(x: Any, dof: int | None, name: str = "x") -> Array:
 
 def is_labelled(value: object) -> "TypeGuard[xr.DataArray]":
     """Whether it is a DataArray. It cannot be one while xarray has not been imported."""
-    return (
-        type(value) is not np.ndarray
-        and "xarray" in sys.modules
-        and isinstance(value, xr.DataArray)
-    )
+    return "xarray" in sys.modules and isinstance(value, xr.DataArray)
 
 
 def box(value: Any, name: str = "box", dof: int | None = None) -> Array:

@@ -60,14 +60,11 @@ def channel_fractions(paths: "xr.Dataset", channels: Any, *, weighted: bool = Tr
     names = np.unique(labels)
     member = xr.DataArray(labels[:, None] == names, {"channel": names}, ("path", "channel"))
     shares = statistics(member, path_weights(paths, weighted))
-    return xr.Dataset(
-        {
-            "count": member.sum("path").assign_attrs(long_name="number of paths", units="1"),
-            "fraction": shares["mean"].assign_attrs(long_name="share of the ensemble"),
-            "fraction_error": shares["mean_error"].assign_attrs(long_name="its standard error"),
-        },
-        attrs=shares.attrs,
-    )
+    count = member.sum("path").assign_attrs(long_name="number of paths", units="1")
+    fraction = shares["mean"].assign_attrs(long_name="share of the ensemble")
+    error = shares["mean_error"].assign_attrs(long_name="its standard error")
+    variables = {"count": count, "fraction": fraction, "fraction_error": error}
+    return xr.Dataset(variables, attrs=shares.attrs)
 
 
 def committor_channels(paths: "xr.Dataset", kinetics: "xr.Dataset") -> "xr.DataArray":
@@ -112,9 +109,8 @@ class _Grid:
         self.origin = np.array([axis.values[0] for axis in axes])
         self.spacing = np.array([axis.values[1] - axis.values[0] for axis in axes])
         self.wraps = np.array([bool(axis.attrs.get("period")) for axis in axes])
-        self.sizes = np.multiply(
-            committor.shape, np.where(self.wraps, 1, 4)
-        )  # open axes never meet
+        # Of a periodic box, in which the open axes are too long to meet themselves.
+        self.sizes = np.multiply(committor.shape, np.where(self.wraps, 1, 4))
         self.committor = committor.values
         self.current = np.linalg.norm(kinetics["reactive_current"].values / self.spacing, axis=-1)
 
@@ -126,18 +122,16 @@ class _Grid:
 
     def committor_at(self, cells: Array) -> Array:
         index = np.rint(cells).astype(int)
-        index = np.where(
-            self.wraps, index % self.sizes, index.clip(0, np.subtract(self.committor.shape, 1))
-        )
+        last = np.subtract(self.committor.shape, 1)
+        index = np.where(self.wraps, index % self.sizes, index.clip(0, last))
         return self.committor[tuple(index.T)]
 
 
 def _divide_surface(grid: _Grid) -> tuple[np.ndarray, np.ndarray]:
     """The cells where the committor passes ½, and for each, which is its channel's peak."""
     q, beside = grid.committor.ravel(), flood.neighbours(grid.committor.shape, grid.wraps.tolist())
-    crossing = (
-        (q < 0.5) & ((q[beside] >= 0.5) & (beside >= 0)).any(axis=1) & (grid.current.ravel() > 0)
-    )
+    beside_the_product = ((q[beside] >= 0.5) & (beside >= 0)).any(axis=1)
+    crossing = (q < 0.5) & beside_the_product & (grid.current.ravel() > 0)
     cells = np.argwhere(crossing.reshape(grid.committor.shape))
     height = -np.log(grid.current.ravel()[crossing])
     near = grid.tree(cells).query(cells, 3 ** cells.shape[1], distance_upper_bound=2.1)[1]

@@ -38,9 +38,8 @@ def scan_duration(
         ``log_transition_density``, and the ``drive_ratio`` and ``waiting_fraction`` of
         `diagnose`.
     """
-    given = validate.instance(
-        simulation.problem, Bridge, "The simulation's problem", "one with a duration"
-    )
+    example = "one with a duration"
+    given = validate.instance(simulation.problem, Bridge, "The simulation's problem", example)
     times = np.atleast_1d(validate.finite_array(durations, "durations"))
     if times.ndim != 1 or not times.size or (times <= 0).any():
         raise ValueError("durations must be a list of positive numbers.")

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import one_thread_per_library, validate, xr
-from pathsampler._version import __version__
 from pathsampler.checks.base import warn_of
 from pathsampler.kinetics.solution import Solution, filled, solved
 from pathsampler.methods.grid import checks
 from pathsampler.methods.reactive import ReactiveSampler
 from pathsampler.potentials.space import XYZ, space_of
 from pathsampler.problems.reaction import Reaction
-from pathsampler.results.content import Content
+from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled, point_coordinates
 from pathsampler.results.rates import rate_labels, with_errors
 from pathsampler.storage.describe import label
@@ -63,13 +62,10 @@ def solve_kinetics(
         along the edge of the data.
     """
     validate.instance(reaction, Reaction, "reaction", "Reaction(potential, reactant, product, ...)")
-    spacing = (
-        None if spacing is None else validate.positive_per_axis(spacing, "spacing", reaction.dof)
-    )
+    spacing = validate.optional(validate.positive_per_axis)(spacing, "spacing", reaction.dof)
     with one_thread_per_library():
-        kinetics = as_dataset(
-            solved(reaction, box, spacing, validate.count(max_bytes, "max_bytes", 2**20))
-        )
+        solution = solved(reaction, box, spacing, validate.count(max_bytes, "max_bytes", 2**20))
+        kinetics = as_dataset(solution)
     warn_of(checks.judge(kinetics))
     return kinetics
 
@@ -80,22 +76,14 @@ def as_dataset(solution: Solution) -> "xr.Dataset":
     names = space.variables or XYZ[: reaction.dof]
     units = space.units or ("1",) * reaction.dof
     labels = rate_labels(space.time_unit)
-    variables: dict[str, Any] = {
-        name: ((), value, labelled(*labels[name]))
-        for name, value in with_errors(solution.numbers, solution.errors).items()
-    }
+    rates = with_errors(solution.numbers, solution.errors)
+    variables: dict[str, Any] = {k: ((), v, labelled(*labels[k])) for k, v in rates.items()}
     density = committor.reactive / committor.reactive.sum() / scan.spacing.prod()
+    q = np.where(scan.no_data.reshape(scan.shape), np.nan, filled(committor))
+    q_error = solution.errors["committor"]
     variables |= {
-        "committor": (
-            names,
-            np.where(scan.no_data.reshape(scan.shape), np.nan, filled(committor)),
-            labelled("committor"),
-        ),
-        "committor_error": (
-            (),
-            solution.errors["committor"],
-            labelled("error of the committor where paths go"),
-        ),
+        "committor": (names, q, labelled("committor")),
+        "committor_error": ((), q_error, labelled("error of the committor where paths go")),
         "reactive_density": (
             names,
             density.reshape(scan.shape),
@@ -103,24 +91,19 @@ def as_dataset(solution: Solution) -> "xr.Dataset":
         ),
         "reactive_current": ((*names, "dof"), _current(solution), labelled("reactive current")),
     }
+    periods = np.multiply(scan.shape, scan.spacing) * scan.wraps
     coords = {
-        name: (name, points, labelled(name, unit) | {"period": len(points) * h * wraps})
-        for name, unit, points, h, wraps in zip(
-            names, units, scan.axes, scan.spacing, scan.wraps, strict=True
-        )
+        name: (name, points, labelled(name, unit) | {"period": period})
+        for name, unit, points, period in zip(names, units, scan.axes, periods, strict=True)
     }
+    diffusion = reaction.diffusion
     attributes = {
-        "source": "pathsampler",
-        "pathsampler_version": __version__,
-        "format_version": ReactiveSampler.format_version,
-        "content": str(Content.KINETICS),
+        **provenance(Content.KINETICS, ReactiveSampler.format_version),
         "potential": label(reaction.potential),
         "reactant": label(reaction.reactant),
         "product": label(reaction.product),
         "kT": reaction.kT,
-        "diffusion": "a function"
-        if callable(reaction.diffusion)
-        else np.asarray(reaction.diffusion).tolist(),
+        "diffusion": "a function" if callable(diffusion) else np.asarray(diffusion).tolist(),
         **solution.measures,
     }
     return xr.Dataset(variables, coords | point_coordinates(space, reaction.dof), attributes)

@@ -75,10 +75,9 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
         for i, (name, (_, long_name, units)) in enumerate(measures.items())
     }
     midway = superpose(position[:, position.shape[1] // 2].values, start)
-    for name, values in (
-        ("displacement", np.linalg.norm(superpose(end, start) - start, axis=1)),
-        ("spread", np.sqrt(midway.var(axis=0).sum(axis=1))),
-    ):
+    displacement = np.linalg.norm(superpose(end, start) - start, axis=1)
+    spread = np.sqrt(midway.var(axis=0).sum(axis=1))
+    for name, values in (("displacement", displacement), ("spread", spread)):
         variables[name] = "atom", values, {"long_name": name, "units": "angstrom"}
     return xr.Dataset(variables, position.isel(axis=0, drop=True).coords)
 

@@ -55,9 +55,8 @@ def transition_path_times(
         arrival = arrived.argmax(axis=1)
         durations[rows] = time[arrival] - time[departure[np.arange(len(x)), arrival]]
     durations *= _time_scales(paths)
-    attrs = labelled(
-        "transition-path time", paths.get("duration", paths["time"]).attrs.get("units", "1")
-    )
+    unit = paths.get("duration", paths["time"]).attrs.get("units", "1")
+    attrs = labelled("transition-path time", unit)
     name = "transition_path_time"
     return xr.DataArray(durations, {"path": paths["path"]}, "path", name=name, attrs=attrs)
 
@@ -104,9 +103,8 @@ def path_density(
             yield rows, wrapped(x.reshape(-1, dof), periods, low)[:, chosen]
 
     limits = np.concatenate([[x.min(axis=0), x.max(axis=0)] for _, x in chunks()])
-    limits = np.where(
-        periods[chosen] > 0, np.resize([low, low + periods], (len(limits), dof))[:, chosen], limits
-    )
+    whole_periods = np.resize([low, low + periods], (len(limits), dof))[:, chosen]
+    limits = np.where(periods[chosen] > 0, whole_periods, limits)
     edges = [np.histogram_bin_edges(column, bins) for column in limits.T]
     in_time, weights = _time_shares(paths), weights * _time_scales(paths)
     counts = np.zeros((bins,) * len(chosen))
@@ -142,9 +140,8 @@ def time_average(paths: "xr.Dataset", values: Any = "position") -> "xr.Dataset":
     """
     paths = usable(paths)
     series, shares = per_path(paths, values, "values"), _time_shares(paths)
-    series = (
-        series.sortby("time").transpose("path", "time", ...) if "time" in series.indexes else series
-    )
+    if "time" in series.indexes:
+        series = series.sortby("time").transpose("path", "time", ...)
     if series.shape[1:2] != shares.shape:
         raise ValueError(
             f"values must have dimensions (path, time, ...); got {dict(series.sizes)}."

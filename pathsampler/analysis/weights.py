@@ -153,9 +153,8 @@ def resample(
     rng = np.random.default_rng(seed)
     chosen = rng.permutation(systematic(weights, n, rng.random()))
     kept = rate_labels("1")  # a reaction's rates are not the sample's own
-    ensemble = [
-        name for name, v in paths.data_vars.items() if "path" not in v.dims or name in _SUMMARIES
-    ]
+    variables = paths.data_vars.items()
+    ensemble = [name for name, v in variables if "path" not in v.dims or name in _SUMMARIES]
     drawn = paths.drop_vars(set(ensemble) - kept.keys()).isel(path=chosen)
     source, family = drawn.get("source_path", drawn["path"]).values, copies(paths)
     repeats = np.bincount(chosen if family is None else family[chosen])

@@ -104,12 +104,10 @@ def _geometry(paths: "xr.Dataset") -> Finding:
         excuse = f"; they are only {native:.2f} Å apart in an end state" * bool(native < _TIGHT)
         faults.append(f"{names[i]} and {names[j]} come within {closest:.2f} Å{excuse}.")
     if crossed:
-        listed = ", ".join(
-            f"{names[a]} through {names[b]}" for a, b in sorted(crossed)[:_MOST_NAMED]
-        )
-        coarse = "; with so few frames, the paths themselves may not" * (
-            paths.sizes["time"] < 3 * FEWEST_FRAMES
-        )
+        named = sorted(crossed)[:_MOST_NAMED]
+        listed = ", ".join(f"{names[a]} through {names[b]}" for a, b in named)
+        is_coarse = paths.sizes["time"] < 3 * FEWEST_FRAMES
+        coarse = "; with so few frames, the paths themselves may not" if is_coarse else ""
         faults.append(
             "The chain crosses itself between frames "
             f"({listed}{', …' * (len(crossed) > _MOST_NAMED)}){coarse}."

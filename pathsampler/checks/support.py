@@ -28,10 +28,8 @@ def measure(run: Run, may_stray: bool) -> dict[str, float]:
     measures = {"placeholder_weight": doubtful} if doubtful else {}
     if not may_stray:
         return measures
-    return measures | {
-        "unsupported_fraction": float(touched[0].mean()),
-        "unsupported_weight": strays,
-    }
+    fraction = float(touched[0].mean())
+    return measures | {"unsupported_fraction": fraction, "unsupported_weight": strays}
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:

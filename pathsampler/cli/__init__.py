@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pathsampler._version import __version__
-from pathsampler.cli import demo, info, protein, surface
+from pathsampler.cli import demo, info, protein
 from pathsampler.cli.outputs import as_flags
+from pathsampler.cli.surface import command as surface
 from pathsampler.errors import NonFinitePathError, SamplingWarning
 
 
@@ -24,12 +25,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pathsampler", description="Sample transition paths.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in (
-        ("demo", demo),
-        ("surface", surface),
-        ("protein", protein),
-        ("info", info),
-    ):
+    modules = {"demo": demo, "surface": surface, "protein": protein, "info": info}
+    for name, module in modules.items():
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(run=module.run)

@@ -43,12 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _bridges() -> dict[str, Bridge]:
     mueller = MuellerBrown()
-    return {
-        f"mueller_{a}{b}": Bridge(
-            mueller, mueller.minima[a], mueller.minima[b], 0.15, 5, diffusion=1
-        )
-        for a, b in ("AB", "BC", "AC")
-    } | {f"hat_{t}": Bridge(MexicanHat(), (-1, 0), (1, 0), t, 0.1, friction=1) for t in (7, 10)}
+    bridges, minima = {}, mueller.minima
+    for a, b in ("AB", "BC", "AC"):
+        bridges[f"mueller_{a}{b}"] = Bridge(mueller, minima[a], minima[b], 0.15, 5, diffusion=1)
+    hats = {f"hat_{t}": Bridge(MexicanHat(), (-1, 0), (1, 0), t, 0.1, friction=1) for t in (7, 10)}
+    return bridges | hats
 
 
 def _route(x: Array) -> str:
@@ -61,10 +60,8 @@ def run(options: argparse.Namespace) -> None:
     directory, n = options.output, validate.count(options.paths, "--paths", 2)
     seed, bridges = validate.count(options.seed, "--seed", 0), _bridges()
     files = [f"{case}_{method}.nc" for case in bridges for method in _METHODS]
-    if (
-        existing_outputs(directory, [*files, "scan.nc", "reaction.nc", "reaction.png", *_FIGURES])
-        and not options.overwrite
-    ):
+    files += ["scan.nc", "reaction.nc", "reaction.png", *_FIGURES]
+    if existing_outputs(directory, files) and not options.overwrite:
         raise FileExistsError(f"{directory} already holds a demo; pass --overwrite, or -o DIR.")
     directory.mkdir(parents=True, exist_ok=True)
 
@@ -74,9 +71,8 @@ def run(options: argparse.Namespace) -> None:
     results: dict[tuple[str, str], xr.Dataset] = {}
     for case, bridge in bridges.items():
         steps = (1e-3, 5e-3) if case in _PAPER_DIRECT else (1e-4, 1e-4)
-        for method, drift, dt in zip(
-            _METHODS, (BarrierCrossing(), ExactGrid()), steps, strict=True
-        ):
+        drifts = BarrierCrossing(), ExactGrid()
+        for method, drift, dt in zip(_METHODS, drifts, steps, strict=True):
             paths = Simulation(bridge, drift, dt=dt).run(n, seed=seed)
             if case in _PAPER_DIRECT:
                 paths["channel"] = classify(paths, _route)
@@ -101,13 +97,10 @@ def run(options: argparse.Namespace) -> None:
 
 def _reaction(directory: Path, n_paths: int, seed: int) -> None:
     mueller, box = MuellerBrown(), [(-1.5, 1.1), (-0.4, 2.0)]
-    reaction = Reaction(
-        mueller, Ball(mueller.minima["A"], 0.1), Ball(mueller.minima["C"], 0.1), 10, diffusion=1
-    )
-    paths = save(
-        Simulation(reaction, ExactGrid(), dt=1e-4).run(n_paths, seed=seed),
-        directory / "reaction.nc",
-    )
+    reactant, product = (Ball(mueller.minima[name], 0.1) for name in "AC")
+    reaction = Reaction(mueller, reactant, product, 10, diffusion=1)
+    paths = Simulation(reaction, ExactGrid(), dt=1e-4).run(n_paths, seed=seed)
+    save(paths, directory / "reaction.nc")
     print(
         "\nFrom region A to region C at kT = 10, with no duration imposed: the rate is "
         f"{paths.rate:.3g}, and paths last {paths.mean_duration:.3g} on average.\n"
@@ -123,15 +116,13 @@ def _reaction(directory: Path, n_paths: int, seed: int) -> None:
 
 def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> list[Any]:
     sizes = (12, 8), (8.5, 8.5), (10, 3.8), (5.5, 3.8)
-    mueller, hat, timing, scanned = (
-        mpl.figure.Figure(size, layout="constrained") for size in sizes
-    )
+    figures = [mpl.figure.Figure(size, layout="constrained") for size in sizes]
+    mueller, hat, timing, scanned = figures
     for row, method in zip(mueller.subplots(2, 3), _METHODS, strict=True):
         for ax, case in zip(row, list(bridges)[:3], strict=True):
             box, potential = [(-1.5, 1.1), (-0.4, 2.0)], bridges[case].potential
-            plotting.plot_paths(
-                results[case, method], potential, box=box, max_paths=200, colorbar=False, ax=ax
-            )
+            paths = results[case, method]
+            plotting.plot_paths(paths, potential, box=box, max_paths=200, colorbar=False, ax=ax)
             for name, point in MuellerBrown().minima.items():
                 disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0}
                 ax.annotate(name, tuple(point), (9, 9), textcoords="offset points", bbox=disc)

@@ -53,13 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("structures").add_argument
     add("--chains", metavar="A,B", help="chains of both files (default: every protein chain)")
     add("--residues", metavar="1-90,A:99-120", help="ranges of both files (default: all)")
-    add(
-        "--model",
-        type=_model,
-        default=1,
-        metavar="N",
-        help="model of both files, or 'all' to merge an assembly (default: 1)",
-    )
+    model = "model of both files, or 'all' to merge an assembly (default: 1)"
+    add("--model", type=_model, default=1, metavar="N", help=model)
     for state in ("start", "end"):
         add(f"--{state}-chains", metavar="A,B", help=f"chains of the {state} alone")
         add(f"--{state}-residues", metavar="RANGES", help=f"ranges of the {state} alone")
@@ -68,15 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dry-run", action="store_true", help="print the pairing, and stop")
 
     add = parser.add_argument_group("output").add_argument
-    add(
-        "--format", choices=("pdb", "dcd", "xtc"), default="pdb", help="of the paths (default: pdb)"
-    )
-    add(
-        "--all-atom",
-        action="store_true",
-        help="also reconstruct the heavy atoms of the mean and the first path",
-    )
-
+    add("--format", choices=("pdb", "dcd", "xtc"), default="pdb", help="of paths (default: pdb)")
+    all_atom = "also reconstruct the heavy atoms of the mean and the first path"
+    add("--all-atom", action="store_true", help=all_atom)
     add = parser.add_argument_group("model (other defaults come from the structures)").add_argument
     add("--temperature", type=float, default=300.0, metavar="K", help="default: 300")
     add("--cutoff", type=float, default=10.0, help="of the springs, in angstrom (default: 10)")
@@ -86,12 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dt", type=float, help="time step")
 
     add = parser.add_argument_group("sampling").add_argument
-    add(
-        "--method",
-        choices=("bridge", "shooting"),
-        default="bridge",
-        help="steered paths in seconds (the default), or the network's true ones in minutes",
-    )
+    method = "steered paths in seconds (the default), or the network's true ones in minutes"
+    add("--method", choices=("bridge", "shooting"), default="bridge", help=method)
     add("--drift", choices=_DRIFTS, help="of a bridge (default: route, or a resumed run's guided)")
     add("--refine", action="store_true", help="refine with PathHMC, which is slow")
     add("--max-gradients", type=int, default=100, metavar="N", help="its budget (default: 100)")

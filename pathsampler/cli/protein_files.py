@@ -46,10 +46,8 @@ def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namesp
     suffix = write(paths["mean_path"], "mean_path").suffix
     written = [f"mean_path{suffix}", f"path_*{suffix}"] + ["topology"] * (options.format != "pdb")
     if options.all_atom:
-        for name, frames in (
-            ("path_0000", paths["position"][0]),
-            ("mean_path", paths["mean_path"]),
-        ):
+        chosen = {"path_0000": paths["position"][0], "mean_path": paths["mean_path"]}
+        for name, frames in chosen.items():
             write(reconstruct_atoms(frames, pair), name, "all_atom_")
         written.append("all_atom_* (a reconstruction, for viewing and minimising)")
 
@@ -72,10 +70,8 @@ def _write_curves(paths: "xr.Dataset", profiles: "xr.Dataset", directory: Path) 
     for name, values in {**profiles.data_vars, "energy": paths["energy"]}.items():
         if "time" in values.dims:
             summary = weighted_statistics(paths, values, weighted=is_reactive(paths))
-            curves |= {
-                str(name): summary["mean"].values,
-                f"{name}_std": np.sqrt(summary["variance"].values),
-            }
+            curves[str(name)] = summary["mean"].values
+            curves[f"{name}_std"] = np.sqrt(summary["variance"].values)
     _write_table(curves, directory / "profiles.csv")
     names = "chain", "residue", "insertion_code", "residue_name", "displacement", "spread"
     _write_table({name: profiles[name].values for name in names}, directory / "residues.csv")

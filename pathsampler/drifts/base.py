@@ -93,11 +93,9 @@ def isotropically(method: _Method) -> _Method:
         result = method(self, times(x, 1 / scale), time_left, context.isotropic)
         if not isinstance(result, GaussianStep):
             return result * scale
-        matrices = (
-            None
-            if result.covariance is None
-            else times(np.asarray(result.covariance), scale * scale[:, None])
-        )
+        matrices = result.covariance
+        if matrices is not None:
+            matrices = times(np.asarray(matrices), scale * scale[:, None])
         return GaussianStep(times(result.mean, scale), matrices)
 
     return cast(_Method, wrapper)

@@ -20,9 +20,8 @@ def draw(step: GaussianStep, noise: Array, row: int, x: Array, log_density: Arra
     if given.shape in ((n, dof, dof), (1, dof, dof)):
         return _draw_correlated(mean, np.ascontiguousarray(given), noise, row, x, log_density)
     if given.shape in (shape, (1, dof), (n, 1), (dof,)):
-        variance = np.ascontiguousarray(
-            np.broadcast_to(given, (len(given) if given.ndim > 1 else 1, dof))
-        )
+        rows = len(given) if given.ndim > 1 else 1
+        variance = np.ascontiguousarray(np.broadcast_to(given, (rows, dof)))
         return _draw_diagonal(mean, variance, noise, row, x, log_density)
     raise ValueError(
         f"The covariance of a step must be a number, or have shape {shape} or {(n, dof, dof)}; got "

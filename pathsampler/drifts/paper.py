@@ -148,12 +148,9 @@ class _Averaged(LineDrift):
             z_weights = np.full(z.shape[1], 1 / z.shape[1])
         width = np.sqrt(2 * bridge.diffusion * time_left * u * (1 - u))[:, None, None]
         shifts = u[:, None, None] * bridge.end + width * z
-        return (
-            np.repeat(1 - u, len(z_weights)),
-            shifts.reshape(-1, bridge.dof),
-            np.outer((1 - u) * u_weights, z_weights).ravel(),
-            (z / np.where(width > 0, width, np.inf)).reshape(-1, bridge.dof),
-        )
+        weights = np.outer((1 - u) * u_weights, z_weights).ravel()
+        score = (z / np.where(width > 0, width, np.inf)).reshape(-1, bridge.dof)
+        return np.repeat(1 - u, len(z_weights)), shifts.reshape(-1, bridge.dof), weights, score
 
 
 @attrs.frozen

@@ -68,13 +68,8 @@ class FollowRoute(DriftModel):
         slopes = context.potential.gradient(images) / bridge.friction
         curvatures = (np.diff(slopes, axis=0) * tangents).sum(axis=1) / np.maximum(lengths, 1e-300)
         along = np.append(0, lengths.cumsum() + 1e-300 * np.arange(1, len(images)))
-        return _Route(
-            along / along[-1],
-            images,
-            slopes,
-            tangents,
-            np.clip(-2 * curvatures, 0, 0.5 / context.dt),
-        )
+        springs = np.clip(-2 * curvatures, 0, 0.5 / context.dt)
+        return _Route(along / along[-1], images, slopes, tangents, springs)
 
     def drift(self, x: Array, time_left: float, context: Context) -> Array:
         return (self.step(x, time_left, context).mean - x) / context.dt
@@ -140,10 +135,6 @@ def _followed(
             ahead += (x[i, j] - centre[j]) * tangent[j]
         back = dt * springs[segment] * ahead
         for j in range(x.shape[1]):
-            mean[i, j] = (
-                carried[j]
-                + (1 - tether) * (x[i, j] - centre[j])
-                - mobility * gradient[i, j]
-                - back * tangent[j]
-            )
+            tethered = carried[j] + (1 - tether) * (x[i, j] - centre[j])
+            mean[i, j] = tethered - mobility * gradient[i, j] - back * tangent[j]
     return mean

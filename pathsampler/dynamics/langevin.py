@@ -37,9 +37,8 @@ class _Langevin(Dynamics):
         """The largest eigenvalue of the Hessian, with each axis weighted. Shape (n,)."""
         scale = np.sqrt(weights) * np.ones(x.shape[1])
         h = 0.05 * np.sqrt(self.reaction.kT * spread)
-        return largest_eigenvalue(
-            lambda y: self.potential.gradient(y * scale) * scale, x / scale, h
-        )
+        gradient = self.potential.gradient
+        return largest_eigenvalue(lambda y: gradient(y * scale) * scale, x / scale, h)
 
 
 class Overdamped(_Langevin):
@@ -112,10 +111,8 @@ class VaryingDiffusion(_Langevin):
         reaction = self.reaction
         diffusion = diffusion_at(reaction, x)
         steps = 1e-3 * np.sqrt(dt * diffusion_at(reaction, anchors(reaction)).mean(axis=0))
-        drift = (
-            diffusion_slopes(reaction, x, steps)
-            - diffusion * self.potential.gradient(x) / reaction.kT
-        )
+        force = -self.potential.gradient(x)
+        drift = diffusion * force / reaction.kT + diffusion_slopes(reaction, x, steps)
         return x + dt * drift + np.sqrt(2 * dt * diffusion) * rng.standard_normal(x.shape)
 
 

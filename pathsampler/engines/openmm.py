@@ -58,9 +58,8 @@ class OpenMMPotential(Engine):
 
     def __init__(self, system: Any, topology: Any, platform: str | None = None) -> None:
         openmm = _openmm()
-        if not isinstance(system, openmm.System) or not isinstance(
-            topology, _openmm("openmm.app").Topology
-        ):
+        app = _openmm("openmm.app")
+        if not (isinstance(system, openmm.System) and isinstance(topology, app.Topology)):
             raise TypeError(
                 "OpenMMPotential takes an openmm.System, and then its openmm.app.Topology."
             )
@@ -109,9 +108,8 @@ class OpenMMPotential(Engine):
     def _states(self, x: Array, **wanted: bool) -> Any:
         """OpenMM's state at each point; None where it is not finite, which would raise."""
         context, finite = self._contexts.get(self._new_context), np.abs(x).max(axis=1) < 1e6
-        for atoms, usable in zip(
-            np.ascontiguousarray(x).reshape(len(x), self.dof // 3, 3), list(finite), strict=True
-        ):
+        frames = np.ascontiguousarray(x).reshape(len(x), self.dof // 3, 3)
+        for atoms, usable in zip(frames, list(finite), strict=True):
             if usable:
                 context.setPositions(atoms)
             yield context.getState(**wanted) if usable else None

@@ -33,11 +33,8 @@ class Stereo:
         def beyond(atom: int, partner: int) -> int:
             return next(k for k in neighbours[atom] if k != partner)
 
-        flat = [
-            (beyond(i, j), i, j, beyond(j, i))
-            for i, j in bonds.tolist()
-            if is_amide(i, j) or is_amide(j, i)
-        ]
+        amides = [(i, j) for i, j in bonds.tolist() if is_amide(i, j) or is_amide(j, i)]
+        flat = [(beyond(i, j), i, j, beyond(j, i)) for i, j in amides]
         centres = [four for four in neighbours if len(four) == 4]
         quads = [np.array(rows, dtype=int).reshape(-1, 4) for rows in (centres, flat)]
         sides = _sides(references, *quads)

@@ -1,6 +1,7 @@
 """What a worker does: have the sampler make a block, and the observers measure it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -25,22 +26,22 @@ class Job:
         size = self.sampler.block_size
         return [range(first, min(first + size, n_paths)) for first in range(0, n_paths, size)]
 
-    @np.errstate(all="ignore")  # an overflow that matters raises NonFinitePathError
     def run(self, paths: Sequence[int], tick: Tick = no_tick) -> Block:
         """The block of these paths; or, while the sampler has a stage to do, that part of it."""
-        try:
+        with self._explaining():
             if stage := self.sampler.next_stage():
                 return self.sampler.run_stage(stage, paths[0], tick)
             return self.observe(self.sampler.sample(paths, tick))
-        except Exception as error:
-            self.sampler.explain(error)
-            raise
 
-    @np.errstate(all="ignore")
     def prepare(self) -> None:
+        with self._explaining(), one_thread_per_library():
+            self.sampler.prepare()
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
         try:
-            with one_thread_per_library():
-                self.sampler.prepare()
+            with np.errstate(all="ignore"):  # an overflow that matters raises NonFinitePathError
+                yield
         except Exception as error:
             self.sampler.explain(error)
             raise

@@ -83,9 +83,8 @@ def solve(network: Network) -> Committor:
 
 def _matrix(network: Network) -> Any:
     edges, n = network.edges, len(network.kind)
-    links = scipy.sparse.coo_matrix(
-        (edges.conductance, (edges.low, edges.high)), shape=(n, n)
-    ).tocsr()
+    pairs = edges.low, edges.high
+    links = scipy.sparse.coo_matrix((edges.conductance, pairs), shape=(n, n)).tocsr()
     links = links + links.T
     free = np.flatnonzero(network.kind == FREE)
     return (scipy.sparse.diags(np.ravel(links.sum(axis=1))) - links).tocsr()[free][:, free]

@@ -5,7 +5,7 @@ import numpy as np
 
 from pathsampler._support import Array, flood
 from pathsampler.landscape.scan import Scan, own_box
-from pathsampler.potentials.space import periods_of
+from pathsampler.potentials.space import bounding_box, periods_of
 from pathsampler.potentials.tabulated.potential import tables_in
 from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, seams
 from pathsampler.problems.regions import boundary
@@ -41,11 +41,8 @@ class Domain:
     def counts(self, reaction: Reaction, n_nodes: float, most_nodes: float) -> Array:
         """Points per axis for about `n_nodes` below the ceiling, or more for a small region."""
         counts = self.detail * (n_nodes / self.filled / self.detail.prod()) ** (1 / len(self.box))
-        needed = (
-            _ACROSS_A_REGION
-            * np.ptp(self.box, axis=1)
-            / region_widths(reaction, self.box).min(axis=0)
-        )
+        narrowest = region_widths(reaction, self.box).min(axis=0)
+        needed = _ACROSS_A_REGION * np.ptp(self.box, axis=1) / narrowest
         counts = np.maximum(counts, needed)
         excess = counts.prod() * max(self.filled, 0.25) / most_nodes
         return np.maximum(np.round(counts / max(excess, 1) ** (1 / len(counts))), 12)
@@ -56,10 +53,8 @@ def region_widths(reaction: Reaction, box: Array) -> Array:
     periods, widths = periods_of(reaction.potential, reaction.dof), []
     reach = np.diag(np.where(periods > 0, periods / 2, np.ptp(box, axis=1)))
     for region, point in zip((reaction.reactant, reaction.product), anchors(reaction), strict=True):
-        up, down = (
-            boundary(region, point + sign * reach, np.tile(point, (len(box), 1)))
-            for sign in (1, -1)
-        )
+        inside = np.tile(point, (len(box), 1))
+        up, down = (boundary(region, point + sign * reach, inside) for sign in (1, -1))
         widths.append(np.maximum(np.diag(up - down), 1e-300))
     return np.array(widths)
 
@@ -75,11 +70,8 @@ def find_domain(reaction: Reaction, box: Array | None) -> Domain:
         scale = np.sqrt(diffusion_at(reaction, ends).mean(axis=0))
         reach = 1.5 * scale * np.linalg.norm((ends[1] - ends[0]) / scale)
         seam = seams(potential, ends[0])
-        box = np.where(
-            periods[:, None] > 0,
-            np.column_stack([seam, seam + periods]),
-            ends.mean(axis=0)[:, None] + np.outer(reach, [-1, 1]),
-        )
+        around = ends.mean(axis=0)[:, None] + np.outer(reach, [-1, 1])
+        box = np.where(periods[:, None] > 0, np.column_stack([seam, seam + periods]), around)
     else:
         box = limit
     survey = _Survey(reaction, box)
@@ -103,18 +95,12 @@ def find_domain(reaction: Reaction, box: Array | None) -> Domain:
 def _with_far_wells(survey: "_Survey", box: Array, free: np.ndarray) -> Array:
     """A deep well that belongs to neither region still holds probability."""
     for factor in (1, 4):
-        wide = Scan.of(
-            survey.reaction.potential, box + free * np.outer(np.ptp(box, axis=1), [-factor, factor])
-        )
+        widened = box + free * np.outer(np.ptp(box, axis=1), [-factor, factor])
+        wide = Scan.of(survey.reaction.potential, widened)
         low = wide.points[wide.energy < survey.populated]
         beyond = low[((low < box[:, 0]) | (low > box[:, 1]))[:, free[:, 0]].any(axis=1)]
         if len(beyond):
-            held = np.column_stack(
-                [
-                    np.minimum(box[:, 0], beyond.min(axis=0) - wide.spacing),
-                    np.maximum(box[:, 1], beyond.max(axis=0) + wide.spacing),
-                ]
-            )
+            held = bounding_box(np.vstack([box.T, beyond - wide.spacing, beyond + wide.spacing]))
             return np.where(free, held, box)
     return box
 
@@ -132,10 +118,8 @@ class _Survey:
                 f"The way from the reactant to the product climbs over {2 * _HIGHEST:g} kT. Check "
                 "the units of kT and the energy."
             )
-        bottoms = [
-            scan.energy[region(scan.points)].min(initial=scan.energy[node])
-            for region, node in ((reaction.reactant, start), (reaction.product, end))
-        ]
+        nodes = (reaction.reactant, start), (reaction.product, end)
+        bottoms = [scan.energy[r(scan.points)].min(initial=scan.energy[node]) for r, node in nodes]
         self.populated = max(bottoms) + _POPULATED * kT
         if tables_in(reaction.potential):  # holes are closed, so the pass may be higher
             closed = np.where(scan.no_data, np.inf, scan.energy)
@@ -153,27 +137,18 @@ class _Survey:
     def touched(self) -> np.ndarray:
         """Which faces the kept nodes reach, shape (dof, 2)."""
         mask = self._mask()
-        return np.array(
-            [[mask.take(side, axis).any() for side in (0, -1)] for axis in range(mask.ndim)]
-        )
+        faces = [[mask.take(side, axis).any() for side in (0, -1)] for axis in range(mask.ndim)]
+        return np.array(faces)
 
     def extent(self) -> Array:
-        points = self.scan.points[self.kept]
-        margin = 1.5 * self.scan.spacing
-        return np.column_stack([points.min(axis=0) - margin, points.max(axis=0) + margin])
+        return bounding_box(self.scan.points[self.kept], 1.5 * self.scan.spacing)
 
     def domain(self) -> Domain:
         mask = self._mask()
         energy = np.where(mask, self.scan.energy.reshape(mask.shape), np.nan)
         # How much the energy varies along an axis measures how many features it has.
-        variation = np.array(
-            [np.nanmean(np.abs(np.diff(energy, axis=i))) * n for i, n in enumerate(mask.shape)]
-        )
+        rises = [np.nanmean(np.abs(np.diff(energy, axis=axis))) for axis in range(mask.ndim)]
+        variation = np.multiply(rises, mask.shape)
         variation = np.nan_to_num(variation) + 10 * self.reaction.kT
-        return Domain(
-            self.box,
-            self.scan.wraps,
-            self.ceiling,
-            float(mask.mean()),
-            (variation / variation.max()) ** 0.7,
-        )
+        detail = (variation / variation.max()) ** 0.7
+        return Domain(self.box, self.scan.wraps, self.ceiling, float(mask.mean()), detail)

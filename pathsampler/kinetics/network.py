@@ -115,7 +115,6 @@ def _edges(
     energy = np.maximum(energy, np.maximum(floor[low], floor[high]))
     # A spike between two nodes is a wall, but must not cut a node off altogether.
     energy = np.fmin(energy, np.maximum(floor[low], floor[high]) + _DEEPEST_TRAP + 50)
-    conductance = (
-        np.exp(offset - energy) * diffusion_at(reaction, middle)[edge, axis] / (spacing * length)
-    )
+    density, diffusion = np.exp(offset - energy), diffusion_at(reaction, middle)[edge, axis]
+    conductance = density * diffusion / (spacing * length)
     return Edges(low, high, axis, length, ends, conductance)

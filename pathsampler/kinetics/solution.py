@@ -46,11 +46,10 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
     limits = None if box is None else _given_box(reaction, box)
     domain, dof = find_domain(reaction, limits), reaction.dof
     most = min(max_bytes, available_bytes()) / _BYTES_PER_NODE[dof]
-    counts = (
-        domain.counts(reaction, _NODES[dof], most)
-        if spacing is None
-        else _given_counts(domain, spacing, most)
-    )
+    if spacing is None:
+        counts = domain.counts(reaction, _NODES[dof], most)
+    else:
+        counts = _given_counts(domain, spacing, most)
     while True:
         fine, *coarse = (_on_grid(reaction, domain, counts / factor) for factor in (1, *_COARSER))
         errors = _errors(fine, coarse)
@@ -72,10 +71,8 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
 
 
 def _given_box(reaction: Reaction, box: object) -> Array:
-    limits, periods = (
-        validate.box(box, dof=reaction.dof),
-        periods_of(reaction.potential, reaction.dof),
-    )
+    limits = validate.box(box, dof=reaction.dof)
+    periods = periods_of(reaction.potential, reaction.dof)
     points = wrapped(anchors(reaction), periods, limits[:, 0])
     for name, point in zip(("reactant", "product"), points, strict=True):
         if ((point < limits[:, 0]) | (point > limits[:, 1])).any():
@@ -101,9 +98,8 @@ def _on_grid(reaction: Reaction, domain: Domain, counts: Array) -> Committor:
     try:
         if (thin := (widths < 0.9 * scan.spacing).any(axis=1)).any():
             raise RegionTooSmallError(("reactant", "product")[thin.argmax()])
-        return solve(
-            network.build(reaction, scan, domain.ceiling, (reaction.reactant, reaction.product))
-        )
+        regions = reaction.reactant, reaction.product
+        return solve(network.build(reaction, scan, domain.ceiling, regions))
     except RegionTooSmallError as error:
         raise ValueError(
             f"The {error} is finer than the grid, which needs a region to be two cells wide. Make "
@@ -115,10 +111,8 @@ def _errors(fine: Committor, coarse: list[Committor]) -> dict[str, float]:
     """Second-order extrapolation from each coarser grid, and the worse of the two."""
     errors = {}
     for name, value in fine.numbers.items():
-        gaps = (
-            abs(one.numbers[name] - value) / (f**2 - 1)
-            for one, f in zip(coarse, _COARSER, strict=True)
-        )
+        changes = np.abs([one.numbers[name] - value for one in coarse])
+        gaps = (changes / (np.square(_COARSER) - 1)).tolist()
         errors[name] = _SAFETY * max(gaps) + _LEAST_ERROR * value
     rough = coarse[-1]
     visited = np.flatnonzero(rough.reactive > 1e-3 * rough.reactive.max())
@@ -134,9 +128,8 @@ def filled(committor: Committor) -> Array:
 
 def interpolated(committor: Committor, x: Array) -> Array:
     scan = committor.network.scan
-    return scipy.ndimage.map_coordinates(
-        filled(committor), ((x - scan.points[0]) / scan.spacing).T, order=1, mode="nearest"
-    )
+    cells = ((x - scan.points[0]) / scan.spacing).T
+    return scipy.ndimage.map_coordinates(filled(committor), cells, order=1, mode="nearest")
 
 
 def _sensitivity(reaction: Reaction, domain: Domain, counts: Array, before: Committor) -> float:
@@ -162,10 +155,7 @@ def _beside_the_edge(committor: Committor) -> float:
     net = committor.network
     scan, edges = net.scan, net.edges
     wall = (scan.no_data | (scan.beside < 0).any(axis=1)).reshape(scan.shape)
-    near = scipy.ndimage.maximum_filter(
-        wall,
-        [2 * max(n // 50, 1) + 1 for n in scan.shape],
-        mode=["wrap" if w else "nearest" for w in scan.wraps],
-    )
+    widths = [2 * max(n // 50, 1) + 1 for n in scan.shape]
+    near = scipy.ndimage.maximum_filter(wall, widths, mode=scan.modes)
     dissipation = committor.fluxes * committor.rises
     return float(dissipation[near.ravel()[edges.low]].sum() / dissipation.sum())

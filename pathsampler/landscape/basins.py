@@ -28,11 +28,9 @@ def core_radii(table: TabulatedPotential, bottom: Array, rise: float) -> Array:
             energy = table.energy(x) - table.energy(bottom)
             # Halfway to a low ridge, so that the core stays in its own basin.
             past_a_ridge = np.maximum.accumulate(energy) - energy > 0.3 * rise
-            ridge = (
-                reach[energy[: past_a_ridge.argmax()].argmax()] / 2
-                if past_a_ridge.any()
-                else np.inf
-            )
+            ridge = np.inf
+            if past_a_ridge.any():
+                ridge = reach[energy[: past_a_ridge.argmax()].argmax()] / 2
             risen = reach[(energy > rise) & ~unsupported(table, x)].min(initial=_LARGEST_CORE)
             sides.append(min(ridge, risen))
         radii.append(max(min(sides), _SMALLEST_CORE))

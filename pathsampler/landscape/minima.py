@@ -60,36 +60,21 @@ def find_minima(
         _scanned(potential, limits, min_depth) if len(limits) <= 3 else _random(limits, n_starts)
     )
     rigid = rigid_dimensions(potential, starts[:2]) if len(limits) > 3 else 0
-    land = Landscape.near(
-        potential,
-        starts,
-        np.full(len(limits), np.ptp(limits)) if rigid else axis_scales(limits),
-        rigid,
-    )
-    found = [
-        (x, depth)
-        for start, depth in zip(starts, depths, strict=True)
-        if (x := _descend(potential, land, start, limits)) is not None
-    ]
+    scale = np.full(len(limits), np.ptp(limits)) if rigid else axis_scales(limits)
+    land = Landscape.near(potential, starts, scale, rigid)
+    bottoms = (_descend(potential, land, start, limits) for start in starts)
+    found = [(x, depth) for x, depth in zip(bottoms, depths, strict=True) if x is not None]
     position, depth = _distinct(land, found, len(limits))
     energy, space = potential.energy(position), space_of(potential)
     order = np.argsort(energy, kind="stable")
-    return xr.Dataset(
-        {
-            "position": (
-                ("minimum", "dof"),
-                position[order],
-                labelled("position", length_unit(space)),
-            ),
-            "energy": ("minimum", energy[order], labelled("energy", space.energy_unit)),
-            "depth": (
-                "minimum",
-                depth[order],
-                labelled("climb to a lower minimum", space.energy_unit),
-            ),
-        },
-        {"minimum": np.arange(len(order)), **point_coordinates(space, len(limits))},
-    )
+    length, height = length_unit(space), space.energy_unit
+    variables = {
+        "position": (("minimum", "dof"), position[order], labelled("position", length)),
+        "energy": ("minimum", energy[order], labelled("energy", height)),
+        "depth": ("minimum", depth[order], labelled("climb to a lower minimum", height)),
+    }
+    coords = {"minimum": np.arange(len(order)), **point_coordinates(space, len(limits))}
+    return xr.Dataset(variables, coords)
 
 
 def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array, Array]:
@@ -100,9 +85,8 @@ def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array,
     if scan.no_data.any():
         # Each island of data has a lowest point, however shallow the wall makes it.
         within = flood.depths(energy, scan.beside)
-        filled = (
-            flood.levels(scan.energy, scan.beside, np.array([energy.argmin()]))[0] - scan.energy
-        )
+        level = flood.levels(scan.energy, scan.beside, np.array([energy.argmin()]))[0]
+        filled = level - scan.energy
         depth = np.where(np.isinf(within), np.maximum(filled, 1e-300), within)
         depth[energy.argmin()] = np.inf
     rounding = 1e-12 * np.abs(energy[np.isfinite(energy)]).max(initial=0.0)
@@ -125,18 +109,14 @@ def _descend(potential: Potential, land: Landscape, start: Array, box: Array) ->
 
     def objective(z: Array) -> tuple[float, Array]:
         y = origin + unit * z
-        return float(land.energy(y) - land.energy(origin)) / height, land.gradient(
-            y
-        ) * unit / height
+        rise = float(land.energy(y) - land.energy(origin))
+        return rise / height, land.gradient(y) * unit / height
 
     options = {"ftol": 1e-15, "gtol": 1e-12, "maxiter": 5000}
-    rough = (
-        origin
-        + unit
-        * scipy.optimize.minimize(
-            objective, 0 * origin, jac=True, method="L-BFGS-B", options=options
-        ).x
+    fit = scipy.optimize.minimize(
+        objective, 0 * origin, jac=True, method="L-BFGS-B", options=options
     )
+    rough = origin + unit * fit.x
     y = newton(land, rough, unit) if np.isfinite(rough).all() else None
     if y is None and np.linalg.norm(land.gradient(rough)) * unit < 1e-6 * height:
         y = rough  # as flat as x⁴, where Newton's method crawls
@@ -147,9 +127,8 @@ def _descend(potential: Potential, land: Landscape, start: Array, box: Array) ->
         x = np.where(periods > 0, wrapped - 1e-9 * periods, x)
     if tables_in(potential) and (x is None or unsupported(potential, x[None])[0]):
         return start
-    inside = x is not None and (
-        land.rigid or ((box[:, 0] - 1e-6 * land.scale <= x) & (x <= box[:, 1])).all()
-    )
+    low, high = box[:, 0] - 1e-6 * land.scale, box[:, 1]
+    inside = x is not None and (land.rigid or ((low <= x) & (x <= high)).all())
     return x if inside else None
 
 
@@ -162,9 +141,8 @@ def _distinct(land: Landscape, found: list[tuple[Array, float]], dof: int) -> tu
         key = scipy.spatial.distance.pdist(x.reshape(-1, land.rigid)) if land.rigid else x
         others = np.reshape(keys, (-1, len(key)))
         apart = (others if land.rigid else space.nearest_image(others, key)) - key
-        if not (
-            np.abs(apart / (land.scale[0] if land.rigid else land.scale)).max(axis=1) < _SAME
-        ).any():
+        scale = land.scale[0] if land.rigid else land.scale
+        if not (np.abs(apart / scale).max(axis=1) < _SAME).any():
             keys.append(key)
             kept.append(np.append(x, depth))
     table = np.reshape(kept, (-1, dof + 1))

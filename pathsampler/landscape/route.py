@@ -90,17 +90,15 @@ def _first_guess(
     if dof > 3:
         # A slight bow lets the string slide off a line of symmetry.
         bow = np.random.default_rng(0).standard_normal(dof) * 1e-2 * distance / np.sqrt(dof)
-        return Landscape.near(
-            potential, np.stack([start, end]), np.full(dof, distance), rigid
-        ), np.stack([start, (start + end) / 2 + bow, end])
+        land = Landscape.near(potential, np.stack([start, end]), np.full(dof, distance), rigid)
+        return land, np.stack([start, (start + end) / 2 + bow, end])
     limits = own_box(potential) if box is None else validate.box(box, dof=dof)
     if limits is None:
         periods, middle = periods_of(potential, dof), (start + end) / 2
         reach = np.abs(end - start) / 2 + 1.5 * distance
         limits = middle[:, None] + np.outer(np.where(periods > 0, periods / 2, reach), [-1, 1])
-    return Landscape.near(potential, np.stack([start, end]), axis_scales(limits)), _lowest_way(
-        Scan.of(potential, limits), start, end
-    )
+    land = Landscape.near(potential, np.stack([start, end]), axis_scales(limits))
+    return land, _lowest_way(Scan.of(potential, limits), start, end)
 
 
 def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
@@ -115,13 +113,10 @@ def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
     depth = top - min(energy[source], energy[target]) or 1.0
     cost = np.exp(3 * np.maximum(energy - top, -depth) / depth)
     node, side = np.nonzero((scan.beside >= 0) & (energy[scan.beside] <= top + 1e-9 * depth))
-    graph = scipy.sparse.csr_matrix(
-        (cost[node].clip(max=1), (node, scan.beside[node, side])), shape=(len(cost),) * 2
-    )
-    previous, nodes = (
-        scipy.sparse.csgraph.dijkstra(graph, indices=source, return_predecessors=True)[1],
-        [target],
-    )
+    links = node, scan.beside[node, side]
+    graph = scipy.sparse.csr_matrix((cost[node].clip(max=1), links), shape=(len(cost),) * 2)
+    previous = scipy.sparse.csgraph.dijkstra(graph, indices=source, return_predecessors=True)[1]
+    nodes = [target]
     while nodes[-1] != source:
         nodes.append(previous[nodes[-1]])
     points, space = np.vstack([start, scan.points[nodes[-2:0:-1]], end]), space_of(scan.potential)
@@ -153,9 +148,8 @@ def _converged(land: Landscape, images: Array) -> tuple[Array, list[int]]:
             return images, saddles
         best = images.copy()
         # The string may be balanced on a ridge.
-        images[1:-1] += (
-            0.3 * spacing * rng.standard_normal(images.shape[1]) / np.sqrt(images.shape[1])
-        )
+        dof = images.shape[1]
+        images[1:-1] += 0.3 * spacing * rng.standard_normal(dof) / np.sqrt(dof)
     warn(
         "A peak of the route did not converge on a saddle, so the barrier is approximate. Raise "
         "n_images, or smooth the potential."

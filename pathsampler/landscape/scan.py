@@ -40,9 +40,7 @@ class Scan:
     @classmethod
     def of(cls, potential: Potential, box: Array) -> "Scan":
         periods, tables = periods_of(potential, len(box)), tables_in(potential)
-        wraps = [
-            bool(0 < p <= (1 + 1e-3) * np.ptp(side)) for p, side in zip(periods, box, strict=True)
-        ]
+        wraps = ((periods > 0) & (periods <= (1 + 1e-3) * np.ptp(box, axis=1))).tolist()
         axes = []
         for axis, (low, high) in enumerate(box):
             n, high = _POINTS[len(box)], low + periods[axis] if wraps[axis] else high
@@ -79,6 +77,11 @@ class Scan:
     @property
     def spacing(self) -> Array:
         return np.array([points[1] - points[0] for points in self.axes])
+
+    @property
+    def modes(self) -> list[str]:
+        """How SciPy's filters are to continue each axis."""
+        return ["wrap" if wraps else "nearest" for wraps in self.wraps]
 
     def nearest_node(self, x: Array) -> int:
         index = np.round((x - self.points[0]) / self.spacing).astype(int)

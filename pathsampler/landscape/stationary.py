@@ -64,9 +64,8 @@ def rigid_motions(x: Array, dimensions: int) -> Array:
     units = np.eye(dimensions)
     motions = [np.tile(unit, len(centred)) for unit in units]
     for i, j in zip(*np.triu_indices(dimensions, 1), strict=True):
-        motions.append(
-            (np.outer(centred[:, i], units[j]) - np.outer(centred[:, j], units[i])).ravel()
-        )
+        turn = np.outer(centred[:, i], units[j]) - np.outer(centred[:, j], units[i])
+        motions.append(turn.ravel())
     return scipy.linalg.orth(np.transpose(motions), 1e-8)
 
 

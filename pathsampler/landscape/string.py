@@ -43,9 +43,8 @@ def relax(
         longest = _LONGEST_MOVE * np.linalg.norm(np.diff(images, axis=0), axis=1).mean()
         step = step or np.sqrt(0.1 * longest / largest)
         if np.vdot(force, velocity) >= 0:
-            velocity += mixing * (
-                force * np.linalg.norm(velocity) / np.linalg.norm(force) - velocity
-            )
+            downhill = force * np.linalg.norm(velocity) / np.linalg.norm(force)
+            velocity += mixing * (downhill - velocity)
             calm += 1
             step, mixing = (1.1 * step, 0.99 * mixing) if calm > 5 else (step, mixing)
         else:
@@ -70,12 +69,9 @@ def _tangents(land: Landscape, images: Array) -> Array:
     large, small = np.maximum(abs(before), abs(after)) + 1e-300, np.minimum(abs(before), abs(after))
     small = np.where(before * after < 0, small, 0.0) / large
     uphill = before + after > 0
-    tangent = (
-        np.where(uphill, 1, small)[:, None] * chords[1:]
-        + np.where(uphill, small, 1)[:, None] * chords[:-1]
-    )
+    ahead, behind = np.where(uphill, 1, small), np.where(uphill, small, 1)
+    tangent = ahead[:, None] * chords[1:] + behind[:, None] * chords[:-1]
     if land.rigid:
-        tangent = np.array(
-            [land.internal(y)(t) for y, t in zip(images[1:-1], tangent, strict=True)]
-        )
+        for y, row in zip(images[1:-1], tangent, strict=True):
+            row[:] = land.internal(y)(row)
     return tangent / np.maximum(np.linalg.norm(tangent, axis=1, keepdims=True), 1e-300)

@@ -54,10 +54,8 @@ class ReactiveSampler(Sampler):
         # A task is always given its whole block, so no path depends on how many are asked for.
         index = paths[0] // self.block_size
         block = range(index * self.block_size, (index + 1) * self.block_size)
-        made, wanted = (
-            iter(self.method.sample(self._task(index, block, tick), self.context)),
-            set(paths),
-        )
+        made = iter(self.method.sample(self._task(index, block, tick), self.context))
+        wanted = set(paths)
         for number in range(block.start, paths[-1] + 1):
             if not isinstance(path := next(made, None), ReactivePath):
                 raise TypeError(
@@ -91,11 +89,8 @@ class ReactiveSampler(Sampler):
         reaction = self.problem
         constants = {"diffusion": reaction.diffusion}
         if reaction.mass is not None:
-            constants = {
-                "diffusion": None,
-                "mass": reaction.mass,
-                "collision_rate": reaction.collision_rate,
-            }
+            constants["diffusion"] = None
+            constants |= {"mass": reaction.mass, "collision_rate": reaction.collision_rate}
         return {
             "method": self.method,
             **self.stepper,
@@ -177,20 +172,14 @@ class ReactiveSampler(Sampler):
         if path.stride != 1:
             context = attrs.evolve(context, dt=context.dt * path.stride)
         time = np.asarray(context.dt * np.arange(len(x)) if path.time is None else path.time, float)
-        if (
-            x.shape != (len(time), self.problem.dof)
-            or len(x) < 2
-            or not (math.isfinite(x.sum() + path.log_weight + time[-1]))
-        ):
+        is_finite = len(x) > 1 and math.isfinite(x.sum() + path.log_weight + time[-1])
+        if x.shape != (len(time), self.problem.dof) or not is_finite:
             raise ValueError(
                 f"{type(self.method).__name__}.sample must give each path a finite log_weight, and "
                 f"2 or more finite points, of shape (point, {self.problem.dof}), with a time each; "
                 f"path {number} has shape {x.shape} and log_weight {path.log_weight}."
             )
-        variables = {
-            "duration": np.array([time[-1]]),
-            "log_weight": np.array([float(path.log_weight)]),
-        }
+        variables = {"duration": time[-1:], "log_weight": np.array([path.log_weight], float)}
         if path.population is not None:
             variables["population"] = np.array([population_label(self.seed, path.population)])
         for name, value in self._as_arrays(path.variables, ("position", *variables)).items():
@@ -199,9 +188,8 @@ class ReactiveSampler(Sampler):
         shares = np.arange(self.n_frames) / (self.n_frames - 1)
         frames = ((time[1:] + time[:-1]) / 2).searchsorted(time[-1] * shares)
         x = read_only(x.astype(float, copy=False)[:, None])
-        return Group(
-            [number], iter([Stretch(x, time, frames, None, context, even=False)]), variables
-        )
+        stretch = Stretch(x, time, frames, None, context, even=False)
+        return Group([number], iter([stretch]), variables)
 
     def _as_arrays(self, values: Mapping[str, Any], taken: Sequence[str] = ()) -> Block:
         arrays = {name: np.asarray(value) for name, value in dict(values).items()}
@@ -234,9 +222,8 @@ def reactive_sampler(
         evaluator = evaluator_for(potential, anchors(reaction), reaction.kT)
         potential = prepared(potential, evaluator, reaction.dof)
     dynamics = Integrated(reaction, stepper) if isinstance(stepper, Integrator) else stepper
-    context = ReactionContext(
-        reaction, potential, dynamics or langevin(reaction, potential), dt, n_frames
-    )
+    dynamics = dynamics or langevin(reaction, potential)
+    context = ReactionContext(reaction, potential, dynamics, dt, n_frames)
     with one_thread_per_library():
         context.prepared(method)
     return ReactiveSampler(

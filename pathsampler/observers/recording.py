@@ -25,9 +25,8 @@ def record(
     for stretch in stretches:
         if len(kept := stretch.x[stretch.frames]):
             frames.append(kept.swapaxes(0, 1).copy())
-        running = [
-            _observe(one, stretch, so_far) for one, so_far in zip(observers, running, strict=True)
-        ]
+        for i, observer in enumerate(observers):
+            running[i] = _observe(observer, stretch, running[i])
         _check_action(stretch, paths)
     block = {"position": np.concatenate(frames, axis=1), **variables}
     for observer, values in zip(observers, running, strict=True):
@@ -50,9 +49,8 @@ def _observe(observer: Observer, stretch: Stretch, so_far: Mapping[str, Any]) ->
 
 def check_name(name: Any, taken: Any, part: Any) -> None:
     owner = type(part).__name__
-    if not (isinstance(name, str) and name[:1].isalpha() and name.isprintable()) or (
-        "/" in name or name.endswith(" ")
-    ):
+    is_a_word = isinstance(name, str) and name[:1].isalpha() and name.isprintable()
+    if not is_a_word or "/" in name or name.endswith(" "):
         raise VariableError(
             f"{owner} names a variable {name!r}; use letters, digits and underscores."
         )

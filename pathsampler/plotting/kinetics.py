@@ -28,9 +28,8 @@ def plot_committor(kinetics: "xr.Dataset", *, ax: Axes | None = None) -> Axes:
         ax.plot(axes[0], committor)
         ax.set(xlabel=label_of(axes[0]), ylabel="committor")
         return ax
-    shading = ax.contourf(
-        *axes, committor.values.T, np.linspace(-1e-9, 1 + 1e-9, 21), cmap="RdBu_r"
-    )
+    levels = np.linspace(-1e-9, 1 + 1e-9, 21)
+    shading = ax.contourf(*axes, committor.values.T, levels, cmap="RdBu_r")
     ax.contour(*axes, committor.values.T, [0.5], colors="black", linewidths=1)
     ax.figure.colorbar(shading, ax=ax, label="committor", ticks=[0, 0.25, 0.5, 0.75, 1])
     ax.set(xlabel=label_of(axes[0]), ylabel=label_of(axes[1]))
@@ -52,10 +51,8 @@ def plot_current(kinetics: "xr.Dataset", *, ax: Axes | None = None, **style: Any
     extents = [np.ptp(axis.values) for axis in axes]
     strength = np.linalg.norm(current.values / extents, axis=-1).T
     strength /= np.quantile(strength[strength > 0.01 * strength.max()], 0.9)
-    across, up = (
-        np.ma.masked_where(strength < 0.02, part.T / np.abs(current.values).max())
-        for part in np.moveaxis(current.values, -1, 0)
-    )
+    parts = current.values.T / np.abs(current.values).max()
+    across, up = (np.ma.masked_where(strength < 0.02, part) for part in parts)
     style = {
         "color": "#d9480f",
         "density": 1.8,

@@ -51,11 +51,8 @@ def plot_potential(
     ax : matplotlib.axes.Axes, optional
     """
     limits = own_box(potential) if box is None else np.atleast_2d(np.asarray(box, dtype=float))
-    if (
-        limits is None
-        or limits.shape not in ((1, 2), (2, 2), (3, 2))
-        or potential.dof not in (None, len(limits))
-    ):
+    shapes = [(dof, 2) for dof in (1, 2, 3) if potential.dof in (None, dof)]
+    if limits is None or limits.shape not in shapes:
         raise ValueError(
             "box must be one (low, high) pair per axis of a potential in one to three dimensions. "
             "For more dimensions, use plot_coordinate or plot_density."
@@ -72,9 +69,8 @@ def plot_potential(
     height = with_unit("potential energy", space.energy_unit)
     if dof == 1:
         ax.plot(axes[0], energy)
-        ax.fill_between(
-            axes[0], 0, 1, no_data.tolist(), color=_NO_DATA, transform=ax.get_xaxis_transform()
-        )
+        full_height = ax.get_xaxis_transform()
+        ax.fill_between(axes[0], 0, 1, no_data.tolist(), color=_NO_DATA, transform=full_height)
         ax.set(xlabel=names[0], ylabel=height)
     else:
         share = 0.98 if tables_in(potential) else 0.75
@@ -89,13 +85,11 @@ def plot_potential(
 
 def _contours(ax: Axes, axes: list[Array], energy: Any, no_data: np.ndarray, top: float) -> Any:
     levels = np.linspace(energy.min(), top if top > energy.min() else energy.min() + 1, 19)
-    shades = mpl.colors.LinearSegmentedColormap.from_list(
-        "energy", ["#7f9dbd", "white"]
-    )  # paths stand out
+    pale = ["#7f9dbd", "white"]  # so that paths stand out
+    shades = mpl.colors.LinearSegmentedColormap.from_list("energy", pale)
     if no_data.any():
-        ax.contourf(*axes, no_data, [0.01, 2], colors=_NO_DATA, hatches=["//"], zorder=-1).set(
-            edgecolor="0.7", linewidth=0
-        )
+        hatched = ax.contourf(*axes, no_data, [0.01, 2], colors=_NO_DATA, hatches=["//"], zorder=-1)
+        hatched.set(edgecolor="0.7", linewidth=0)
     ax.contour(*axes, energy, levels, colors="0.35", linewidths=0.3, linestyles="solid", zorder=0.5)
     return ax.contourf(*axes, energy, levels, cmap=shades, extend="max", zorder=0)
 
@@ -114,14 +108,8 @@ class _Window(NamedTuple):
     def pieces(self, line: Array) -> list[Array]:
         """A line, cut where it wraps. Each piece runs on past the seam, so none stops short."""
         shift = wrapped(line, *self) - line
-        cuts = (
-            np.flatnonzero(
-                (np.abs(np.diff(shift, axis=0)) > self.periods / 2).any(
-                    axis=1, where=self.periods > 0
-                )
-            )
-            + 1
-        )
+        jumps = np.abs(np.diff(shift, axis=0)) > self.periods / 2
+        cuts = np.flatnonzero(jumps.any(axis=1, where=self.periods > 0)) + 1
         spans = itertools.pairwise([0, *cuts, len(line)])
         return [line[max(first - 1, 0) : last + 1] + shift[first] for first, last in spans]
 
@@ -180,11 +168,7 @@ def plot_paths(
     x = np.concatenate([position[:max_paths].values, average[None]])
     x = x.reshape(*x.shape[:2], -1)
     dof = x.shape[-1]
-    periods = (
-        np.array(space.periods or np.zeros(dof))
-        if potential is None
-        else periods_of(potential, dof)
-    )
+    periods = np.array((space if potential is None else space_of(potential)).periods or [0.0] * dof)
     seams = own_box(potential) if potential is not None else None
     low = lower_edges(periods, x[0, 0]) if seams is None else seams[:, 0]
     names = [variable_label(space, i, name) for i, name in enumerate("xy"[:dof])]
@@ -201,15 +185,11 @@ def plot_paths(
     if potential is not None and dof == 2:
         plot_potential(potential, view, colorbar=colorbar, ax=ax)
     lines = [window.pieces(line) for line in x[:-1]]
-    shades = np.resize(mpl.colors.to_rgba_array(colors), (len(lines), 4)).repeat(
-        list(map(len, lines)), axis=0
-    )
+    shades = np.resize(mpl.colors.to_rgba_array(colors), (len(lines), 4))
+    shades = shades.repeat(list(map(len, lines)), axis=0)
     alpha = float(np.clip(4 / np.sqrt(len(x)), 0.15, 1))
-    ax.add_collection(
-        mpl.collections.LineCollection(
-            list(itertools.chain(*lines)), colors=shades, linewidths=0.5, alpha=alpha
-        )
-    )
+    pieces = mpl.collections.LineCollection(list(itertools.chain(*lines)))
+    ax.add_collection(pieces).set(color=shades, linewidth=0.5, alpha=alpha)
     one_way = not (np.ptp(x[:, [0, -1]], axis=0) > periods / 2).any(where=periods > 0)
     for piece in window.pieces(x[-1]) if mean and one_way else ():
         ax.plot(*piece.T, color="black", linewidth=3.2)
@@ -235,9 +215,8 @@ def plot_density(density: "xr.DataArray", *, ax: Axes | None = None) -> Axes:
     if density.ndim == 1:
         ax.plot(axes[0], density, drawstyle="steps-mid")
     else:
-        mesh = ax.pcolormesh(
-            *axes, density.values.T, cmap="magma_r", norm=mpl.colors.PowerNorm(0.5)
-        )
+        norm = mpl.colors.PowerNorm(0.5)
+        mesh = ax.pcolormesh(*axes, density.values.T, cmap="magma_r", norm=norm)
         ax.figure.colorbar(mesh, ax=ax, label=label_of(density))
     labels = [label_of(density[dim]) for dim in density.dims] + [label_of(density)]
     ax.set(xlabel=labels[0], ylabel=labels[1])

@@ -34,20 +34,9 @@ def plot_protein(
         axes = mpl.pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")[1]
     distance, energy, contacts, motion = np.ravel(axes)
     for state in ("start", "end"):
-        plot_profile(
-            paths,
-            profiles[f"rmsd_to_{state}"],
-            weighted=weighted,
-            ax=distance,
-            label=f"to the {state}",
-        )
-        plot_profile(
-            paths,
-            profiles[f"{state}_contacts"],
-            weighted=weighted,
-            ax=contacts,
-            label=f"only in the {state}",
-        )
+        rmsd, kept = profiles[f"rmsd_to_{state}"], profiles[f"{state}_contacts"]
+        plot_profile(paths, rmsd, weighted=weighted, ax=distance, label=f"to the {state}")
+        plot_profile(paths, kept, weighted=weighted, ax=contacts, label=f"only in the {state}")
     distance.set_ylabel("Cα RMSD (Å)")
     contacts.set_ylabel("share of native contacts")
     plot_energy(paths, weighted=weighted, ax=energy, color="C2")
@@ -58,14 +47,8 @@ def plot_protein(
     ):
         # A line is not drawn across a gap, or from one chain to the next.
         breaks = np.flatnonzero(~paths["bonded"].values) + 1
-        motion.plot(
-            *(
-                np.insert(np.asarray(v, dtype=float), breaks, np.nan)
-                for v in (place, profiles[name])
-            ),
-            color=color,
-            label=label,
-        )
+        line = np.insert(np.array([place, profiles[name]], dtype=float), breaks, np.nan, axis=1)
+        motion.plot(*line, color=color, label=label)
     motion.set(xlabel="residue", ylabel="motion (Å)")
     motion.set_ylim(0, 1.25 * motion.get_ylim()[1])  # room for the legend
     for ax in (distance, contacts, motion):
@@ -82,21 +65,11 @@ def _number_the_residues(ax: Any, paths: "xr.Dataset") -> np.ndarray:
     sizes = np.diff(starts, append=len(chain))
     for first, size in zip(starts, sizes, strict=True):
         ax.axvline(first - 0.5, color="0.6", linewidth=0.8, visible=bool(first))
-        ax.text(
-            first + size / 2,
-            1.01,
-            as_text(chain[first]),
-            ha="center",
-            va="bottom",
-            transform=ax.get_xaxis_transform(),
-        )
-    ticks = np.concatenate(
-        [
-            first
-            + np.linspace(0, size, max(10 * size // len(chain), 1), endpoint=False).astype(int)
-            for first, size in zip(starts, sizes, strict=True)
-        ]
-    )
+        title = ax.text(first + size / 2, 1.01, as_text(chain[first]), ha="center", va="bottom")
+        title.set_transform(ax.get_xaxis_transform())
+    counts = np.maximum(10 * sizes // len(chain), 1)
+    spans = zip(starts, starts + sizes, counts, strict=True)
+    ticks = np.concatenate([np.linspace(*span, endpoint=False) for span in spans]).astype(int)
     ticks = ticks[:: len(ticks) // 13 + 1]
     ax.set_xticks(ticks, number[ticks])
     return np.arange(len(chain))

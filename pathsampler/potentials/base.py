@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
-from pathsampler.potentials.differences import DifferenceExpansion, Steps
+from pathsampler.potentials.differences import DifferenceExpansion
 from pathsampler.potentials.expansion import full_hessian, pointwise, product_at
 from pathsampler.potentials.scales import measure_scales
 from pathsampler.potentials.space import Space, merge, repeats, space_of
@@ -167,11 +167,8 @@ def offered(potential: Potential) -> frozenset[str]:
     if isinstance(potential, Sum):
         partial = [names for names in map(offered, potential.terms) if not is_analytic(names)]
         return frozenset(DERIVATIVES).intersection(*partial)
-    return frozenset(
-        name
-        for name in DERIVATIVES
-        if getattr(getattr(potential, name), "__func__", None) is not vars(Potential)[name]
-    )
+    functions = {name: getattr(getattr(potential, name), "__func__", None) for name in DERIVATIVES}
+    return frozenset(name for name in DERIVATIVES if functions[name] is not vars(Potential)[name])
 
 
 def is_analytic(names: frozenset[str]) -> bool:
@@ -183,5 +180,5 @@ def is_analytic(names: frozenset[str]) -> bool:
 
 def _without(potential: Potential, name: str, x: Array) -> DifferenceExpansion:
     """The derivatives from all but `name`, so that an override can call super() and not recurse."""
-    steps = functools.cache(lambda: Steps(measure_scales(potential.energy, x, 0.0)))
-    return DifferenceExpansion(potential, offered(potential) - {name}, x, steps)
+    scales = functools.cache(lambda: measure_scales(potential.energy, x, 0.0))
+    return DifferenceExpansion(potential, offered(potential) - {name}, x, scales)

@@ -77,7 +77,7 @@ def derivative_errors(potential: Potential, x: Array, names: frozenset[str]) -> 
         return {}
     fitted, dof = Fitted(potential, frozenset(), x, 0.0), x.shape[1]
     direction = np.random.default_rng(0).standard_normal((dof,))
-    reference, steps = Prepared(fitted, dof), fitted.steps.of_energy
+    reference, steps = Prepared(fitted, dof), fitted.scales.of_energy
     energy = max(np.abs(reference.energy(x + sign * steps[3])).max() for sign in (-1, 1))
     errors = {}
     for name in (name for name in DERIVATIVES if name in names):

@@ -33,24 +33,16 @@ def _products(matrices: Array, v: Array) -> Array:
     return out
 
 
-class Steps:
-    """Step per axis for each kind of difference."""
-
-    def __init__(self, scales: Scales) -> None:
-        self.of_energy = {k: scales.steps(k, of_energy=True) for k in (2, 3)}
-        self.of_derivative = {k: scales.steps(k, of_energy=False) for k in (1, 2)}
-
-
 class DifferenceExpansion:
     """An expansion that calls the methods in `offered`, and differences the nearest for the rest.
 
-    `steps` is a function, because a potential that offers what is asked for needs none.
+    `scales` is a function, because a potential that offers what is asked for needs none.
     """
 
     def __init__(
-        self, potential: Any, offered: frozenset[str], x: Array, steps: Callable[[], Steps]
+        self, potential: Any, offered: frozenset[str], x: Array, scales: Callable[[], Scales]
     ) -> None:
-        self._potential, self._offered, self._x, self._steps = potential, offered, x, steps
+        self._potential, self._offered, self._x, self._scales = potential, offered, x, scales
         self._axes = range(x.shape[1])
 
     def _moved(self, h: Array, *moves: tuple[int, int]) -> Array:
@@ -61,10 +53,8 @@ class DifferenceExpansion:
 
     def _pairs(self, function: Callable[[Array], Array], h: Array) -> tuple[Array, Array]:
         """A scalar function one step up and down each axis; both of shape (n, dof)."""
-        up, down = (
-            np.array([function(self._moved(h, (i, sign))) for i in self._axes]).T
-            for sign in (1, -1)
-        )
+        up = np.array([function(self._moved(h, (i, 1))) for i in self._axes]).T
+        down = np.array([function(self._moved(h, (i, -1))) for i in self._axes]).T
         return up, down
 
     @cached_property
@@ -73,14 +63,14 @@ class DifferenceExpansion:
 
     @cached_property
     def _near_energies(self) -> tuple[Array, Array]:
-        return self._pairs(self._potential.energy, self._steps().of_energy[2])
+        return self._pairs(self._potential.energy, self._scales().of_energy[2])
 
     @cached_property
     def gradient(self) -> Array:
         if "gradient" in self._offered:
             return self._potential.gradient(self._x)
         up, down = self._near_energies
-        return (up - down) / (2 * self._steps().of_energy[2])
+        return (up - down) / (2 * self._scales().of_energy[2])
 
     @cached_property
     def _hessian(self) -> Array:
@@ -95,7 +85,7 @@ class DifferenceExpansion:
             n, dof = self._x.shape
             hessian = _exactly(self._hessian, "hessian", n, dof, dof)
             return _products(hessian, _exactly(v, "vector", n, dof))
-        reach = np.abs(v / self._steps().of_derivative[1]).max(axis=1, keepdims=True)
+        reach = np.abs(v / self._scales().of_derivative[1]).max(axis=1, keepdims=True)
         move = v / np.where(reach > 0, reach, 1.0)
         gradient = self._potential.gradient
         return (gradient(self._x + move) - gradient(self._x - move)) * (reach / 2)
@@ -118,7 +108,7 @@ class DifferenceExpansion:
         if "gradient" in self._offered:
             return self._from_gradient[0]
         up, down = self._near_energies
-        curvature = (up + down - 2 * self._energy[:, None]) / self._steps().of_energy[2] ** 2
+        curvature = (up + down - 2 * self._energy[:, None]) / self._scales().of_energy[2] ** 2
         return curvature.sum(axis=1)
 
     @property
@@ -126,18 +116,18 @@ class DifferenceExpansion:
         if "laplacian_gradient" in self._offered:
             return self._potential.laplacian_gradient(self._x)
         if self._has_second_derivative:
-            h = self._steps().of_derivative[1]
+            h = self._scales().of_derivative[1]
             up, down = self._pairs(self._laplacian_at, h)
             return (up - down) / (2 * h)
         return (self._from_gradient if "gradient" in self._offered else self._from_energy)[1]
 
     def _laplacian_at(self, x: Array) -> Array:
-        return DifferenceExpansion(self._potential, self._offered, x, self._steps).laplacian
+        return DifferenceExpansion(self._potential, self._offered, x, self._scales).laplacian
 
     @cached_property
     def _from_gradient(self) -> tuple[Array, Array]:
         """ΔU and ∇ΔU = Δ∇U, from 2·dof gradients."""
-        h = self._steps().of_derivative[2]
+        h = self._scales().of_derivative[2]
         laplacian, third = np.zeros(len(self._x)), np.zeros_like(self._x)
         for i in self._axes:
             up, down = (self._potential.gradient(self._moved(h, (i, s))) for s in (1, -1))
@@ -148,7 +138,7 @@ class DifferenceExpansion:
     @cached_property
     def _from_energy(self) -> tuple[Array, Array]:
         """The Hessian and ∇ΔU, from one stencil of 2·dof·(dof + 1) energies."""
-        h, energy = self._steps().of_energy[3], self._potential.energy
+        h, energy = self._scales().of_energy[3], self._potential.energy
         up, down = (side.T for side in self._pairs(energy, h))
         far_up, far_down = (side.T for side in self._pairs(energy, 2 * h))
         slope = up - down
@@ -157,9 +147,8 @@ class DifferenceExpansion:
         for i in self._axes:
             hessian[i, i] = (up[i] + down[i] - 2 * self._energy) / h[i] ** 2
         for i, j in itertools.combinations(self._axes, 2):
-            pp, pm, mp, mm = (
-                energy(self._moved(h, (i, a), (j, b))) for a in (1, -1) for b in (1, -1)
-            )
+            corners = (self._moved(h, (i, a), (j, b)) for a in (1, -1) for b in (1, -1))
+            pp, pm, mp, mm = map(energy, corners)
             hessian[i, j] = hessian[j, i] = (pp - pm - mp + mm) / (4 * h[i] * h[j])
             third[i] += (pp + pm - mp - mm - 2 * slope[i]) / (2 * h[i] * h[j] ** 2)
             third[j] += (pp + mp - pm - mm - 2 * slope[j]) / (2 * h[j] * h[i] ** 2)

@@ -2,14 +2,13 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.potentials import expansion
-from pathsampler.potentials.expansion import Expansion
+from pathsampler.potentials.expansion import Deferred, Expansion
 from pathsampler.potentials.formula import Formula
 
 
@@ -73,7 +72,10 @@ class KernelEvaluator(Evaluator):
         return self.run("energy", x)
 
     def expand(self, x: Array) -> Expansion:
-        return _KernelExpansion(self.run, x)
+        def product(v: Array) -> Array:
+            return self.run("hessian_product", np.hstack([x, v]))
+
+        return Deferred(lambda name: self.run(name, x), product)
 
     def effective_value(self, x: Array, kT: float) -> Array:
         return self.run("effective", x, kT)
@@ -85,23 +87,3 @@ class KernelEvaluator(Evaluator):
         self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
     ) -> Array:
         return self.run("effective_gradient_sum", x, kT, scales, shifts, weights)
-
-
-class _KernelExpansion:
-    def __init__(self, run: Callable[[str, Array], Array], x: Array) -> None:
-        self._run, self._x = run, x
-
-    @functools.cached_property
-    def gradient(self) -> Array:
-        return self._run("gradient", self._x)
-
-    @property
-    def laplacian(self) -> Array:
-        return self._run("laplacian", self._x)
-
-    @property
-    def laplacian_gradient(self) -> Array:
-        return self._run("laplacian_gradient", self._x)
-
-    def hessian_product(self, v: Array) -> Array:
-        return self._run("hessian_product", np.hstack([self._x, v]))

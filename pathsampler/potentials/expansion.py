@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Protocol
 
 import numpy as np
@@ -22,32 +23,36 @@ class Expansion(Protocol):
     def laplacian(self) -> Array: ...
     @property
     def laplacian_gradient(self) -> Array: ...
-    def hessian_product(self, v: Array) -> Array: ...
+    @property
+    def hessian_product(self) -> Callable[[Array], Array]: ...
 
 
-class SumExpansion:
-    """The expansion of a sum of potentials."""
+class Deferred:
+    """An expansion that calls ``compute(name)`` for each derivative that is asked for."""
 
-    def __init__(self, terms: Sequence[Expansion]) -> None:
-        self._terms = terms
-
-    def _total(self, get: Callable[[Expansion], Array]) -> Any:
-        return sum(get(term) for term in self._terms)
+    def __init__(self, compute: Callable[[str], Array], product: Callable[[Array], Array]) -> None:
+        self._compute, self.hessian_product = compute, product
 
     @cached_property
     def gradient(self) -> Array:
-        return self._total(lambda term: term.gradient)
+        return self._compute("gradient")
 
     @property
     def laplacian(self) -> Array:
-        return self._total(lambda term: term.laplacian)
+        return self._compute("laplacian")
 
     @property
     def laplacian_gradient(self) -> Array:
-        return self._total(lambda term: term.laplacian_gradient)
+        return self._compute("laplacian_gradient")
 
-    def hessian_product(self, v: Array) -> Array:
-        return self._total(lambda term: term.hessian_product(v))
+
+def expansion_of_sum(terms: Sequence[Expansion]) -> Expansion:
+    def total(get: Callable[[Expansion], Array]) -> Any:
+        return sum(map(get, terms))
+
+    return Deferred(
+        lambda name: total(attrgetter(name)), lambda v: total(lambda t: t.hessian_product(v))
+    )
 
 
 def pointwise(function: Callable[[Array], Array], x: ArrayLike, dof: int | None) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from pathsampler._support import Array, validate
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.expansion import Deferred, Expansion
 from pathsampler.potentials.formula import Formula
 
 _LARGEST_FORMULA = 8  # degrees of freedom; a matrix product is faster past this
@@ -66,8 +67,16 @@ class _Quadratic(Evaluator):
     def _matrix(self, dof: int) -> Array:
         return self._times(np.eye(dof))
 
-    def expand(self, x: Array) -> "_Expansion":
-        return _Expansion(self, x)
+    def expand(self, x: Array) -> Expansion:
+        def compute(name: str) -> Array:
+            if name == "laplacian":
+                k = self.stiffness
+                return np.full(
+                    len(x), np.trace(k) if k.ndim == 2 else (k * np.ones(x.shape[1])).sum()
+                )
+            return self._times(x - self.center) if name == "gradient" else np.zeros_like(x)
+
+        return Deferred(compute, self._times)
 
     def effective_gradient_sum(
         self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array
@@ -91,21 +100,3 @@ class _Quadratic(Evaluator):
         names = (*(f"k{n}" for n in range(len(rows))), *(f"c{i}" for i in range(dof)))
         values = np.concatenate([self._matrix(dof)[rows, columns], self.center * np.ones(dof)])
         return Formula.parse(text, tuple(f"x{i}" for i in range(dof)), names), values
-
-
-class _Expansion:
-    def __init__(self, potential: _Quadratic, x: Array) -> None:
-        self._times, self._x, k = potential._times, x, potential.stiffness
-        self._trace = np.trace(k) if k.ndim == 2 else (k * np.ones(x.shape[1])).sum()
-        self.gradient = self._times(x - potential.center)
-
-    @property
-    def laplacian(self) -> Array:
-        return np.full(len(self._x), self._trace)
-
-    @property
-    def laplacian_gradient(self) -> Array:
-        return np.zeros_like(self._x)
-
-    def hessian_product(self, v: Array) -> Array:
-        return self._times(v)

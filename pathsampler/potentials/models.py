@@ -25,9 +25,8 @@ class _Model(BuiltIn):
 
     def _build(self) -> FormulaEvaluator:
         values = np.array([getattr(self, name) for name in self._parameters], dtype=float)
-        return FormulaEvaluator(
-            Formula.parse(self._text, self._variables, self._parameters), values
-        )
+        formula = Formula.parse(self._text, self._variables, self._parameters)
+        return FormulaEvaluator(formula, values)
 
 
 @attrs.frozen(slots=False)

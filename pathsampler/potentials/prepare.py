@@ -7,9 +7,9 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.potentials.base import Potential, Sum, is_analytic, offered
 from pathsampler.potentials.builtin import BuiltIn, own_evaluator
-from pathsampler.potentials.differences import DifferenceExpansion, Steps
+from pathsampler.potentials.differences import DifferenceExpansion
 from pathsampler.potentials.evaluator import Evaluator
-from pathsampler.potentials.expansion import SumExpansion
+from pathsampler.potentials.expansion import Expansion, expansion_of_sum
 from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.scales import measure_scales
 from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
@@ -29,9 +29,8 @@ def evaluator_for(potential: Potential, x: Array, kT: float) -> Evaluator:
 
 def prepared(potential: Potential, evaluator: Evaluator, dof: int) -> Potential:
     """A potential whose methods call `evaluator`, which was made from `potential`."""
-    return (
-        potential if own_evaluator(potential) is evaluator else Prepared(evaluator, dof, potential)
-    )
+    is_ready = own_evaluator(potential) is evaluator
+    return potential if is_ready else Prepared(evaluator, dof, potential)
 
 
 class Prepared(BuiltIn):
@@ -54,13 +53,13 @@ class Fitted(Evaluator):
     def __init__(self, potential: Potential, uses: frozenset[str], x: Array, kT: float) -> None:
         self._potential, self._uses = potential, uses
         if not is_analytic(uses):
-            self.steps = Steps(measure_scales(potential.energy, x, kT))
+            self.scales = measure_scales(potential.energy, x, kT)
 
     def energy(self, x: Array) -> Array:
         return self._potential.energy(x)
 
     def expand(self, x: Array) -> DifferenceExpansion:
-        return DifferenceExpansion(self._potential, self._uses, x, lambda: self.steps)
+        return DifferenceExpansion(self._potential, self._uses, x, lambda: self.scales)
 
 
 class Summed(Evaluator):
@@ -76,5 +75,5 @@ class Summed(Evaluator):
         routes = (term.route(start, end) for term in self._terms)
         return next((route for route in routes if route is not None), None)
 
-    def expand(self, x: Array) -> SumExpansion:
-        return SumExpansion([term.expand(x) for term in self._terms])
+    def expand(self, x: Array) -> Expansion:
+        return expansion_of_sum([term.expand(x) for term in self._terms])

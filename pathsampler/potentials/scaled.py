@@ -70,9 +70,8 @@ class Anisotropic(Evaluator):
         return self._rescaled.effective_value(times(x, 1 / self._scale), kT)
 
     def effective_gradient(self, x: Array, kT: float) -> Array:
-        return times(
-            self._rescaled.effective_gradient(times(x, 1 / self._scale), kT), 1 / self._scale
-        )
+        gradient = self._rescaled.effective_gradient(times(x, 1 / self._scale), kT)
+        return times(gradient, 1 / self._scale)
 
     def effective_gradient_sum(
         self, x: Array, kT: float, scales: Array, shifts: Array, weights: Array

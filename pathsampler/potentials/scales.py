@@ -7,6 +7,7 @@ length, and its bottom gives the size of the rounding error.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -20,17 +21,24 @@ _ROUNDING = 1e-15
 _MOST_PROBES = 32
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(slots=False, eq=False)
 class Scales:
     """Per axis, the length over which the curvature changes, and the relative noise."""
 
     length: Array
     noise: Array
 
-    def steps(self, order: int, *, of_energy: bool) -> Array:
-        """Steps that balance truncation and rounding in a central difference of this order."""
-        noise = self.noise if of_energy else _ROUNDING
-        # Powers of two make x + h exact.
+    @cached_property
+    def of_energy(self) -> dict[int, Array]:
+        """The steps for a central difference of the energy, by its order."""
+        return {order: self._steps(order, self.noise) for order in (2, 3)}
+
+    @cached_property
+    def of_derivative(self) -> dict[int, Array]:
+        return {order: self._steps(order, _ROUNDING) for order in (1, 2)}
+
+    def _steps(self, order: int, noise: Array | float) -> Array:
+        """They balance truncation and rounding, and are powers of two so that x + h is exact."""
         return np.exp2(np.log2(self.length * (8 * noise) ** (1 / (order + 2))).round())
 
 

@@ -199,6 +199,11 @@ def nearest_shift(shift: Array, periods: Array | float) -> Array:
     return wrapped(shift, periods, -periods / 2)
 
 
+def bounding_box(x: Array, margin: Array | float = 0.0) -> Array:
+    """(low, high) on each axis, shape (dof, 2), round the points `x`, shape (n, dof)."""
+    return np.column_stack([x.min(axis=0) - margin, x.max(axis=0) + margin])
+
+
 def lower_edges(periods: Array, start: Array) -> Array:
     """Where a period is best begun: at minus half of it, unless `start` suggests at 0."""
     return np.where(start > 0.501 * periods, 0.0, -periods / 2)

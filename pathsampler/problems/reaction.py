@@ -64,9 +64,8 @@ class Reaction:
         collision_rate: ArrayLike | None = None,
     ) -> None:
         validate.instance(potential, Potential, "potential", "MuellerBrown()")
-        if sum(v is not None for v in (friction, diffusion, mass)) != 1 or (mass is None) != (
-            collision_rate is None
-        ):
+        n_given = sum(value is not None for value in (friction, diffusion, mass))
+        if n_given != 1 or (mass is None) != (collision_rate is None):
             raise ValueError(
                 "Give exactly one of friction and diffusion, which is kT / friction; or, for "
                 "inertia, both mass and collision_rate."
@@ -145,18 +144,17 @@ def diffusion_slopes(reaction: Reaction, x: Array, steps: Array) -> Array:
     """∂D_i/∂x_i at the points `x`, shape (n, dof), by differences over `steps`, shape (dof,)."""
     if not callable(reaction.diffusion):
         return np.zeros(x.shape)
+    shifts = enumerate(np.diag(steps))
     rises = [
-        (diffusion_at(reaction, x + h) - diffusion_at(reaction, x - h))[:, i]
-        for i, h in enumerate(np.diag(steps))
+        (diffusion_at(reaction, x + h) - diffusion_at(reaction, x - h))[:, i] for i, h in shifts
     ]
     return np.transpose(rises) / (2 * steps)
 
 
 def mobility(reaction: Reaction) -> Array:
     """How readily each coordinate moves, up to a common factor: D, or 1/m. Shape (dof,)."""
-    return (reaction.diffusion if reaction.mass is None else 1 / reaction.mass) * np.ones(
-        reaction.dof
-    )
+    ones = np.ones(reaction.dof)
+    return reaction.diffusion * ones if reaction.mass is None else ones / reaction.mass
 
 
 def _by_coordinate(mass: Any, potential: Potential) -> Any:

@@ -245,9 +245,8 @@ def with_periods(region: Region, periods: Array, seam: Array, near: Array) -> Re
     if isinstance(region.contains, _Combination):  # one that was given a point
         return Region(with_periods(region.contains, periods, seam, near), region.point)
     if isinstance(region, _Combination):
-        first, second = (
-            with_periods(r, periods, seam, near) for r in (region.first, region.second)
-        )
+        first = with_periods(region.first, periods, seam, near)
+        second = with_periods(region.second, periods, seam, near)
         return _Combination(first, region.operation, second)
     point = near if (own := point_of(region)) is None else own.ravel()
     # A region such as x > 2 ends at the potential's seam. One that ends by itself may straddle it.

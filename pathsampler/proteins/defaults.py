@@ -101,9 +101,8 @@ def protein_simulation(
     rate, is_stiff = max(rate, wall / 2), isinstance(drift, LineDrift)
     if duration is None:
         longest = math.sqrt(3 * _RATE_TIMES_STEP * _STEPS_OF_A_LINE_DRIFT) / rate
-        duration = _rounded(
-            min(_natural_duration(pair, network, kT), longest if is_stiff else math.inf)
-        )
+        natural = _natural_duration(pair, network, kT)
+        duration = _rounded(min(natural, longest) if is_stiff else natural)
     bridge = unit.with_duration(duration)
     stiffer = max(rate * bridge.duration / 3, 1) if is_stiff else 1
     plain_dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)

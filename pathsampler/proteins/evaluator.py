@@ -1,6 +1,6 @@
 """The run-ready form of a network."""
 
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +10,7 @@ from pathsampler._support import Array
 from pathsampler._support.rigid import superpose
 from pathsampler._support.threads import PerThread
 from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.expansion import Deferred, Expansion, expansion_of_sum
 from pathsampler.proteins.pairs import ONSET, PairExpansion, Pairs, wall_stiffness
 from pathsampler.proteins.route import canonical, relaxed_route, upright
 
@@ -64,8 +65,21 @@ class NetworkEvaluator(Evaluator):
         swept = self.swept(x)
         return swept.squared_gradient - 2 * kT * swept.laplacian
 
-    def expand(self, x: Array) -> "_Expansion":
-        return _Expansion(self, x)
+    def expand(self, x: Array) -> Expansion:
+        """The tuned kernel has the gradient and the Laplacian, and the pairs have the rest."""
+
+        @cache
+        def by_pairs() -> Expansion:
+            a, *b = (PairExpansion(x, springs) for springs in self.springs)
+            elastic: Any = _Mixture(a, b[0], self.offset, self.mixing) if b else a
+            return expansion_of_sum([elastic, PairExpansion(x, *self.walls(x))])
+
+        def compute(name: str) -> Array:
+            if name == "laplacian_gradient":
+                return by_pairs().laplacian_gradient
+            return self.swept(x)._asdict()[name].copy()
+
+        return Deferred(compute, lambda v: by_pairs().hessian_product(v))
 
     def swept(self, x: Array, split: bool = False) -> Swept:
         """Not to be modified: it is kept, and serves again if the same points come next."""
@@ -99,9 +113,7 @@ class NetworkEvaluator(Evaluator):
 
     def wall_curvature(self, energy: float) -> float:
         """The Hessian's eigenvalue for the narrowest wall, where it has risen to `energy`."""
-        shrunk = 0.999 * self.ends.reshape(
-            len(self.ends), -1
-        )  # every pair is just inside its onset
+        shrunk = 0.999 * self.ends.reshape(len(self.ends), -1)  # each pair just inside its onset
         stiffness = wall_stiffness(self.walls(shrunk)[0].rest.min(initial=ONSET))
         return float(4 * stiffness * (3 * energy / stiffness) ** (1 / 3))
 
@@ -109,19 +121,15 @@ class NetworkEvaluator(Evaluator):
         """1 if these are its two structures, in any frame; −1 if in reverse; otherwise 0."""
         ends = np.reshape([start, end], (2, -1, 3))
         for order in (1, -1) if len(self.springs) > 1 else ():
-            fitted = [
-                superpose(ours, theirs)
-                for ours, theirs in zip(self.ends[::order], ends, strict=True)
-            ]
+            fitted = list(map(superpose, self.ends[::order], ends))
             if np.allclose(fitted, ends, rtol=0, atol=0.5):
                 return order
         return 0
 
     def route(self, start: Array, end: Array) -> Array | None:
         order = self.direction(start, end)
-        return (
-            upright(self._route[::order], np.reshape([start, end], (2, -1, 3))) if order else None
-        )
+        ends = np.reshape([start, end], (2, -1, 3))
+        return upright(self._route[::order], ends) if order else None
 
     @cached_property
     def _route(self) -> Array:
@@ -146,9 +154,8 @@ class NetworkEvaluator(Evaluator):
         either = np.unique(np.concatenate(keys))
         terms = np.zeros((len(either), 2, 2))
         for network, (springs, key) in enumerate(zip(self.springs, keys, strict=True)):
-            terms[either.searchsorted(key), network] = np.column_stack(
-                [springs.rest, springs.stiffness]
-            )
+            rows = either.searchsorted(key)
+            terms[rows, network, 0], terms[rows, network, 1] = springs.rest, springs.stiffness
         constants = np.array([self.offset, self.mixing, *2 * terms[:, :, 1].sum(axis=0)])
         first = either.searchsorted(n * np.arange(n + 1)).astype(np.int64)
         return first, either % n, terms.reshape(-1, 4), self.ends, self.segments, constants
@@ -158,33 +165,6 @@ class NetworkEvaluator(Evaluator):
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)
-
-
-class _Expansion:
-    def __init__(self, network: NetworkEvaluator, x: Array) -> None:
-        self._network, self._x = network, x
-
-    @cached_property
-    def gradient(self) -> Array:
-        return self._network.swept(self._x).gradient.copy()
-
-    @property
-    def laplacian(self) -> Array:
-        return self._network.swept(self._x).laplacian.copy()
-
-    @cached_property
-    def _terms(self) -> tuple[Any, PairExpansion]:
-        network, x = self._network, self._x
-        a, *b = (PairExpansion(x, springs) for springs in network.springs)
-        elastic = _Mixture(a, b[0], network.offset, network.mixing) if b else a
-        return elastic, PairExpansion(x, *network.walls(x))
-
-    @property
-    def laplacian_gradient(self) -> Array:
-        return self._terms[0].laplacian_gradient + self._terms[1].laplacian_gradient
-
-    def hessian_product(self, v: Array) -> Array:
-        return self._terms[0].hessian_product(v) + self._terms[1].hessian_product(v)
 
 
 class _Mixture:
@@ -207,9 +187,8 @@ class _Mixture:
     @property
     def laplacian_gradient(self) -> Array:
         a, b, p, q, delta = self._a, self._b, self._p, self._q, self._delta
-        scale = (q - p) * self._along_delta(delta) / self._mixing - (a.laplacian - b.laplacian)[
-            :, None
-        ]
+        gap = (a.laplacian - b.laplacian)[:, None]
+        scale = (q - p) * self._along_delta(delta) / self._mixing - gap
         bend = a.hessian_product(delta) - b.hessian_product(delta)
         mean = p * a.laplacian_gradient + q * b.laplacian_gradient
         return mean + self._c * (scale * delta - 2 * bend)

@@ -148,9 +148,8 @@ class MixedElasticNetwork(_Network):
             )
         if self.mixing is None:
             # Rounded, so that another processor or frame arrives at the same set-up.
-            object.__setattr__(
-                self, "mixing", 1.0 if identical else float(f"{gap / _DEFAULT_GAP:.3g}")
-            )
+            mixing = 1.0 if identical else float(f"{gap / _DEFAULT_GAP:.3g}")
+            object.__setattr__(self, "mixing", mixing)
         elif gap < _LEAST_GAP * self.mixing and not identical:
             warn(
                 f"mixing={self.mixing:g} moves or erases a minimum of the mixture; keep it below "

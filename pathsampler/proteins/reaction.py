@@ -54,9 +54,8 @@ class _Near:
     def __call__(self, x: Array) -> np.ndarray:
         flat = x.reshape(-1, x.shape[-1])
         inside = self.side * (self.strain(flat) - self.edge) > 0
-        inside[inside] = (
-            rmsd(flat[inside].reshape(-1, *self.structure.shape), self.structure) < self.radius
-        )
+        beads = flat[inside].reshape(-1, *self.structure.shape)
+        inside[inside] = rmsd(beads, self.structure) < self.radius
         return inside.reshape(x.shape[:-1])
 
 
@@ -82,10 +81,8 @@ def protein_reaction(
         float(f"{max(edges[1], ridge + 2 * half):.3g}"),
     )
     radius = round(max(_NEAR * float(rmsd(*ends)), _NEAREST), 2)
-    reactant, product = (
-        Region(_Near(x, radius, strain, edge, side), x)
-        for x, edge, side in zip(ends, edges, (-1, 1), strict=True)
-    )
+    reactant = Region(_Near(ends[0], radius, strain, edges[0], side=-1), ends[0])
+    product = Region(_Near(ends[1], radius, strain, edges[1], side=1), ends[1])
     reaction = Reaction(network, reactant, product, kT, friction=1.0)
     if method.coordinate is not None:
         return reaction, method

@@ -44,11 +44,8 @@ def relaxed_route(gradient: Gradient, ends: Array, bonded: np.ndarray, step: flo
         return relaxed(respaced(x, n_images), logits, _TAUT, 300)
 
     logits = np.linspace(-_LOGIT, _LOGIT, _COARSE)
-    route = finished(
-        relaxed(np.linspace(ends[0].ravel(), ends[1].ravel(), _COARSE), logits, _SLACK, 2000),
-        logits,
-        _FINE,
-    )
+    line = np.linspace(ends[0].ravel(), ends[1].ravel(), _COARSE)
+    route = finished(relaxed(line, logits, _SLACK, 2000), logits, _FINE)
     if _is_clear(route, bonded):
         return route
     grown = (
@@ -102,12 +99,9 @@ def upright(x: Array, ends: Array) -> Array:
     # What rotation and shift are left at the far end are spread evenly along the way.
     along = np.append(0, np.linalg.norm(np.diff(beads, axis=0), axis=(1, 2)).cumsum())
     share, centre, goal = along[:, None] / along[-1], beads[0].mean(axis=0), ends[1].mean(axis=0)
-    turn = scipy.spatial.transform.Rotation.align_vectors(ends[1] - goal, beads[-1] - centre)[
-        0
-    ].as_rotvec()
-    turned = (beads - centre) @ scipy.spatial.transform.Rotation.from_rotvec(
-        share * turn
-    ).as_matrix().swapaxes(1, 2)
+    rotation = scipy.spatial.transform.Rotation
+    turn = rotation.align_vectors(ends[1] - goal, beads[-1] - centre)[0].as_rotvec()
+    turned = (beads - centre) @ rotation.from_rotvec(share * turn).as_matrix().swapaxes(1, 2)
     beads = turned + (centre + share * (goal - centre))[:, None]
     beads[[0, -1]] = ends
     return beads.reshape(x.shape)

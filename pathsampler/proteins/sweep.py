@@ -22,11 +22,8 @@ _wall_stiffness = helper(wall_stiffness)
 
 @helper
 def _position(y: Array, bead: int) -> tuple:
-    return (
-        load8(y, _BEAD * bead),
-        load8(y, _BEAD * bead + LANES),
-        load8(y, _BEAD * bead + 2 * LANES),
-    )
+    first = _BEAD * bead
+    return load8(y, first), load8(y, first + LANES), load8(y, first + 2 * LANES)
 
 
 @helper
@@ -229,13 +226,11 @@ def sweep(
             p = totals[6, k]
             energy_a = totals[0, k] / 2
             energy_b = totals[1, k] / 2 + offset
-            mixture = min(energy_a, energy_b) - mixing * np.log1p(
-                np.exp(-abs(energy_a - energy_b) / mixing)
-            )
+            overlap = np.log1p(np.exp(-abs(energy_a - energy_b) / mixing))
+            mixture = min(energy_a, energy_b) - mixing * overlap
             springs = p * (trace_a + 4 * totals[2, k]) + (1 - p) * (trace_b + 4 * totals[3, k])
-            values[0, i] = totals[4, k] + (
-                p * energy_a + (1 - p) * energy_b if len(weights) else mixture
-            )
+            elastic = p * energy_a + (1 - p) * energy_b if len(weights) else mixture
+            values[0, i] = totals[4, k] + elastic
             values[1, i], values[3, i] = totals[7, k], totals[0, k] / 2 - totals[1, k] / 2
             values[2, i] = springs + totals[5, k] - p * (1 - p) / mixing * totals[8, k]
             for j in range(dof):

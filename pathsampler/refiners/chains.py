@@ -17,10 +17,9 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler._support.metropolis import acceptance_chance
 from pathsampler.context import Context
-from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise
 from pathsampler.refiners import convergence
-from pathsampler.refiners.dynamics import PathDynamics, interpolate
+from pathsampler.refiners.dynamics import PathDynamics, interpolate, typical_rate
 
 _ACCEPTANCE = 0.85
 _LONGEST_STEP = 1.2  # the modes have frequencies near 1
@@ -54,14 +53,11 @@ class Chains:
     def __init__(
         self, x: Array, noise: Noise, context: Context, tick: Callable[[], None], budget: int
     ) -> None:
-        probes = x[np.linspace(0, len(x) - 1, 9).astype(int), :8].reshape(-1, x.shape[2])
-        rate = float(np.quantile(relaxation_rate(probes, context), 0.9))
+        rate = typical_rate(x, context)
         self.x, self._noise, self._budget, self.spent = x, noise, budget, 0
         self._level = lambda stride: PathDynamics(context, stride, rate, tick)
-        longest_stride = min(
-            context.n_steps / _FEWEST_COARSE_SLICES,
-            _COARSE_RATE_TIMES_STEP / max(rate * context.dt, 1e-300),
-        )
+        resolved = _COARSE_RATE_TIMES_STEP / max(rate * context.dt, 1e-300)
+        longest_stride = min(context.n_steps / _FEWEST_COARSE_SLICES, resolved)
         self._short, self._long = _Move(self._level(1)), _Move(self._coarsest(longest_stride))
         self._action = self._short.dynamics.action(x)
         self._agreement: list[float] = []  # of the fine action with the coarse, at this stride

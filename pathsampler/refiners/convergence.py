@@ -44,8 +44,6 @@ def assess(trace: Array, chances: Array) -> Assessment:
     # Each chain has settled, and yet they disagree.
     worst = r_hat.argmax()
     settled = np.mean(change[:, worst] ** 2) < within[worst]
-    return Assessment(
-        float(r_hat[worst]),
-        bool(judged and steady and r_hat[worst] < _R_HAT),
-        bool(judged and settled and r_hat[worst] > 1.5),
-    )
+    converged = bool(judged and steady and r_hat[worst] < _R_HAT)
+    separate = bool(judged and settled and r_hat[worst] > 1.5)
+    return Assessment(float(r_hat[worst]), converged, separate)

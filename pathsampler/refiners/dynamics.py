@@ -15,6 +15,7 @@ import numpy as np
 
 from pathsampler._support import Array, kernel
 from pathsampler.context import Context
+from pathsampler.drifts.stiffness import relaxation_rate
 
 
 class PathDynamics:
@@ -60,6 +61,12 @@ class PathDynamics:
         _whiten(_columns(p), self._mass)
         action = self.action(x)
         return x, action, _squares(p) / (2 * s**2) + self._brownian(x) + action - before
+
+
+def typical_rate(x: Array, context: Context) -> float:
+    """The λ of the paths `x`: how fast the stiffer wells along the first few relax."""
+    probes = x[np.linspace(0, len(x) - 1, 9).astype(int), :8].reshape(-1, x.shape[2])
+    return float(np.quantile(relaxation_rate(probes, context), 0.9))
 
 
 def interpolate(coarse: Array, stride: int) -> Array:

@@ -44,18 +44,12 @@ class PathHMC(Refiner):
         self, x: Array, noise: Noise, context: Context, tick: Callable[[], None]
     ) -> tuple[Array, Mapping[str, Any]]:
         if len(x) == 2:  # nothing lies between the ends
-            return x, {
-                "acceptance": 1.0,
-                **Assessment(1.0, True, False)._asdict(),
-                "n_gradients": 0,
-            }
+            verdict = Assessment(r_hat=1.0, converged=True, separate_channels=False)
+            return x, {"acceptance": 1.0, **verdict._asdict(), "n_gradients": 0}
         chains = Chains(x, noise, context, tick, self.max_gradients)
         verdict, acceptance = chains.run()
-        return chains.x, {
-            "acceptance": acceptance,
-            **verdict._asdict(),
-            "n_gradients": chains.spent,
-        }
+        report = {"acceptance": acceptance, **verdict._asdict(), "n_gradients": chains.spent}
+        return chains.x, report
 
     def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
         return {

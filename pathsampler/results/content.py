@@ -3,12 +3,19 @@
 import enum
 
 from pathsampler._support import xr
+from pathsampler._version import __version__
 
 
 class Content(enum.StrEnum):
     BRIDGE = "bridge paths"
     REACTION = "reactive paths"
     KINETICS = "kinetics"
+
+
+def provenance(content: Content, format_version: int) -> dict[str, str | int]:
+    """The attributes that every result begins with."""
+    origin = {"source": "pathsampler", "pathsampler_version": __version__}
+    return {**origin, "format_version": format_version, "content": str(content)}
 
 
 def content_of(paths: "xr.Dataset") -> Content | None:

@@ -50,9 +50,8 @@ def recorded_space(data: "xr.Dataset | xr.DataArray") -> Space:
     """The space that a result records; it has no variables if the result names none."""
     if "dof_name" not in data.coords:
         return Space(())
-    names, units, periods = (
-        np.atleast_1d(data[f"dof_{what}"].values).tolist() for what in ("name", "unit", "period")
-    )
+    columns = (data[name].values for name in ("dof_name", "dof_unit", "dof_period"))
+    names, units, periods = (np.atleast_1d(column).tolist() for column in columns)
     periodic = {name: period for name, period in zip(names, periods, strict=True) if period}
     return Space(names, units=dict(zip(names, units, strict=True)), periodic=periodic)
 

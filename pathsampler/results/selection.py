@@ -48,11 +48,8 @@ def was_rearranged(paths: "xr.Dataset") -> bool:
 
 def run_labels(paths: "xr.Dataset") -> np.ndarray:
     """Which run each path came from. Joining spreads a run's own numbers along its paths."""
-    spread = [
-        paths[name].values
-        for name in ("quality_factor", "effective_sample_size", "frequency")
-        if name in paths and paths[name].dims == ("path",)
-    ]
+    names = {"quality_factor", "effective_sample_size", "frequency"} & set(paths.data_vars)
+    spread = [paths[name].values for name in sorted(names) if paths[name].dims == ("path",)]
     if not spread:
         return np.zeros(paths.sizes["path"], dtype=int)
     return np.unique(np.nan_to_num(spread).T, axis=0, return_inverse=True)[1].ravel()
@@ -71,10 +68,8 @@ def _check_frames(paths: "xr.Dataset") -> None:
     position = paths["position"].variable
     # A mask or a join spoils whole paths or whole frames, so a stored run need not all be read.
     whole = position.size < 2**23 or position.ndim < 2
-    if (
-        np.isnan((position if whole else position[:, -1]).values).any()
-        or np.isnan(position[[0, -1]].values).any()
-    ):
+    looked_at = position if whole else position[:, -1], position[[0, -1]]
+    if any(np.isnan(part.values).any() for part in looked_at):
         raise ValueError(
             "Some positions are NaN, as after where(), or after joining runs whose frames differ. "
             "Select with paths.where(mask, drop=True), and join only runs of one set-up."

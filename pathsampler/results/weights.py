@@ -86,16 +86,11 @@ def _redundancy(paths: "xr.Dataset", weights: Array) -> float:
     n_families = int(family.max()) + 1
     if n_families < 2 or len(family) < 3 * n_families:
         return 1.0
-    means = np.concatenate(
-        [x.mean(axis=1).reshape(len(x), -1) for _, x in path_chunks(paths["position"])]
-    )
+    chunks = path_chunks(paths["position"])
+    means = np.concatenate([x.mean(axis=1).reshape(len(x), -1) for _, x in chunks])
     left = np.linalg.svd(means - weights @ means, full_matrices=False)[0][:, :2] * weights[:, None]
     together = np.array([np.bincount(family, column) for column in left.T])
-    ratio = (
-        np.square(together).sum(axis=1)
-        / np.square(left).sum(axis=0).clip(1e-300)
-        * n_families
-        / (n_families - 1)
-    )
+    independent = np.square(left).sum(axis=0).clip(1e-300)
+    ratio = np.square(together).sum(axis=1) / independent * n_families / (n_families - 1)
     # Less two of its own standard errors, so that chance alone costs a run little.
     return max(float(ratio.max()) / (1 + 2 * np.sqrt(2 / (n_families - 1))), 1.0)

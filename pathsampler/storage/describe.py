@@ -118,9 +118,8 @@ def _is_users(thing: Any) -> bool:
     name, file = (module.__name__, vars(module).get("__file__")) if module else ("__main__", None)
     if _is_ours(thing):
         return False
-    return name in ("__main__", "__mp_main__") or (
-        file is not None and not file.startswith(_LIBRARIES)
-    )
+    is_installed = file is None or file.startswith(_LIBRARIES)
+    return name in ("__main__", "__mp_main__") or not is_installed
 
 
 def _digest(data: bytes) -> str:
@@ -170,14 +169,11 @@ def _fields(value: Any) -> dict[str, Any]:
     state = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
     for base in filter(_is_users, reversed(kind.__mro__)):
         for name, member in vars(base).items():
-            member = (
-                member.fget if isinstance(member, property) else getattr(member, "__func__", member)
-            )
+            member = getattr(member, "fget", None) or getattr(member, "__func__", member)
             if not name.startswith("__") and name != "_abc_impl" and not _is_ours(member):
                 fields[name] = member
-    cached = {
-        name for name in state if isinstance(getattr(kind, name, None), functools.cached_property)
-    }
+    members = {name: getattr(kind, name, None) for name in state}
+    cached = {name for name in state if isinstance(members[name], functools.cached_property)}
     return fields | {k: v for k, v in state.items() if k not in cached and _is_setting(k, v)}
 
 

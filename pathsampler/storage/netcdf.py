@@ -88,10 +88,8 @@ def survives_storage(data: "xr.Dataset", path: Path) -> str | None:
     try:
         _write(data, path, "w")
         with _open(path) as stored:
-            dates = any(
-                stored[name].dtype.kind in "MO" and data[name].dtype.kind in "biuf"
-                for name in data.data_vars
-            )
+            numbers = [name for name in data.data_vars if data[name].dtype.kind in "biuf"]
+            dates = any(stored[name].dtype.kind in "MO" for name in numbers)
             return "its units would be read as a date" if dates else None
     except (TypeError, ValueError, RuntimeError, AttributeError, OverflowError) as error:
         return " ".join(str(error).split())[:100]
@@ -124,9 +122,8 @@ def write_result(
 def keep_additions(old: Path, new: Path) -> None:
     """Copy what a user added to `old` into its extension. New paths get NaN, or empty text."""
     with _open(old) as before, _open(new) as after:
-        added = before.drop_vars(
-            [k for k in before.variables if k in after.variables and k != "path"]
-        )
+        remade = [name for name in before.variables if name in after.variables and name != "path"]
+        added = before.drop_vars(remade)
         blanks = {name: "" for name, one in added.variables.items() if one.dtype.kind in "OU"}
         added = added.compute().reindex(path=after["path"].values, fill_value=blanks)
         added = added.drop_vars("path").drop_encoding()

@@ -67,11 +67,8 @@ def changed_behaviour(
     if any(abs(old.total - new.total) > _ROUNDING * old.size for old, new in checksums):
         return "the potential energy, or a region, has changed where the stored paths went"
     same_rounding = all(old.bits == new.bits for old, new in checksums)
-    if (
-        not blocks
-        or job.sampler.unseen_code()
-        or (job.sampler.magnifies_rounding and not same_rounding)
-    ):
+    is_repeatable = same_rounding or not job.sampler.magnifies_rounding
+    if not blocks or job.sampler.unseen_code() or not is_repeatable:
         return None
     tolerance = _SAME if checksums and same_rounding else _ROUGHLY_THE_SAME
     paths = max(blocks, key=lambda paths: np.ptp(read(paths)["position"], axis=(0, 1)).sum())
@@ -81,8 +78,9 @@ def changed_behaviour(
         # Rounding can depend on the size of a batch, so only the whole block can convict.
         for rows in (_telling_rows(stored["position"]), np.arange(len(paths))):
             again = job.run((paths.start + rows).tolist())
+            names = (name for name in again if name in stored)
             changed = [
-                k for k in again if k in stored and _differ(again[k], stored[k][rows], tolerance)
+                name for name in names if _differ(again[name], stored[name][rows], tolerance)
             ]
             if not changed:
                 return None

@@ -87,6 +87,5 @@ def labelled_paths(schema: Schema, block: Block) -> "xr.Dataset":
         raise VariableError(
             f"An observer adds {taken[0]!r}, which the result already has; use another name."
         )
-    return empty.assign(
-        {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in block.items()}
-    )
+    variables = {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in block.items()}
+    return empty.assign(variables)

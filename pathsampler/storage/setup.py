@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathsampler._version import __version__
 from pathsampler.effective import EffectivePotential
 from pathsampler.execution.job import Job
+from pathsampler.results.content import provenance
 from pathsampler.storage.describe import flatten, label
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
@@ -33,14 +33,9 @@ def attributes(job: Job) -> dict[str, Any]:
     # This catches a change that no field shows, such as data that the energy reads from a file.
     with np.errstate(all="ignore"):
         setup[_ENERGIES] = np.nan_to_num(potential.energy(sampler.probes())).tolist()
-    return {
-        "source": "pathsampler",
-        "pathsampler_version": __version__,
-        "format_version": sampler.format_version,
-        "content": str(sampler.content),
-        **{name: _attribute(part) for name, part in settings.items() if part is not None},
-        "setup": json.dumps(setup),
-    }
+    readable = {name: _attribute(part) for name, part in settings.items() if part is not None}
+    origin = provenance(sampler.content, sampler.format_version)
+    return {**origin, **readable, "setup": json.dumps(setup)}
 
 
 def _attribute(part: Any) -> Any:
@@ -70,9 +65,8 @@ def differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> Differ
         if old.get(name) == new.get(name):
             continue
         # Which names a function seems to read depends on its bytecode too.
-        glimpsed = name not in old.keys() & new.keys() and name.startswith(
-            tuple(f"{f}." for f in functions)
-        )
+        in_a_function = name.startswith(tuple(f"{function}." for function in functions))
+        glimpsed = in_a_function and name not in old.keys() & new.keys()
         if name in functions:
             found.code.append(name)
         elif not glimpsed:

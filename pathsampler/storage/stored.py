@@ -77,7 +77,6 @@ class Stored:
         if finished is not None and (text := finished.attrs.get("energy_checksum", "")):
             now = checksum(job, (x for _, x in path_chunks(finished["position"])))
             checksums.append((Checksum.parse(text), now))
-        blocks = sorted(
-            {*self.blocks, *job.blocks(self.n_finished)}, key=lambda b: (b.start, b.stop)
-        )
+        every = {*self.blocks, *job.blocks(self.n_finished)}
+        blocks = sorted(every, key=lambda paths: (paths.start, paths.stop))
         return changed_behaviour(job, checksums, blocks[:_SEARCHED_BLOCKS], self.read)

@@ -74,12 +74,10 @@ class _Matcher:
         return Match(np.column_stack([a[pairs[:, 0]], b[pairs[:, 1]]]), identical)
 
     def _assign(self, scores: Array) -> tuple[tuple[int, int], ...]:
-        rows, columns = scipy.optimize.linear_sum_assignment(
-            np.where(self._identical > 0, scores, 0), maximize=True
-        )
-        return tuple(
-            key for key in zip(rows.tolist(), columns.tolist(), strict=True) if key in self.matches
-        )
+        allowed = np.where(self._identical > 0, scores, 0)
+        rows, columns = scipy.optimize.linear_sum_assignment(allowed, maximize=True)
+        keys = zip(rows.tolist(), columns.tolist(), strict=True)
+        return tuple(key for key in keys if key in self.matches)
 
     def _points(self, matches: list[Match]) -> tuple[Array, Array]:
         beads = np.concatenate([match.beads for match in matches])
@@ -89,10 +87,8 @@ class _Matcher:
         return float(rmsd(*self._points([self.matches[key] for key in keys])))
 
     def choose(self) -> tuple[list[Match], float | None]:
-        letters = [
-            s.chain[[unit[0] for unit in units]]
-            for s, units in zip((self._start, self._end), self._units, strict=True)
-        ]
+        sides = zip((self._start, self._end), self._units, strict=True)
+        letters = [structure.chain[[unit[0] for unit in units]] for structure, units in sides]
         same = letters[0][:, None] == letters[1]
         by_letter = self._assign(self._scores + 0.1 * same)
         lettered, overruled = all(same[key] for key in by_letter), None
@@ -100,9 +96,7 @@ class _Matcher:
             keys = by_letter if lettered else self._assign(self._identical)
         else:
             keys, old = self._by_position(), self._rmsd(by_letter)
-            others = {j for _, j in keys} != {j for _, j in by_letter} or {i for i, _ in keys} != {
-                i for i, _ in by_letter
-            }
+            others = any({key[k] for key in keys} != {key[k] for key in by_letter} for k in (0, 1))
             needed = min((_CLEARLY_WITH_OTHERS if others else _CLEARLY) * old, old - _LEAST_GAIN)
             if lettered:
                 keys, overruled = (keys, old) if self._rmsd(keys) < needed else (by_letter, None)
@@ -119,9 +113,8 @@ class _Matcher:
         def paired_after(keys: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
             images = superpose(*self._points([self.matches[key] for key in keys]), np.eye(4, 3))
             motion = np.vstack([images[:3] - images[3], -np.eye(3), images[3]])
-            distance = np.sqrt(
-                np.abs(moments.reshape(*self._scores.shape, -1) @ (motion @ motion.T).ravel())
-            )
+            squares = moments.reshape(*self._scores.shape, -1) @ (motion @ motion.T).ravel()
+            distance = np.sqrt(np.abs(squares))
             return self._assign(self._scores - 0.1 * distance / (distance.max() + 1))
 
         anchors = sorted(self.matches, key=lambda key: (-self._scores[key], key))[:_MOST_ANCHORS]
@@ -138,11 +131,8 @@ class _Matcher:
             options = []
             for i, j in self.matches:
                 a, b = left[0][i], left[1][j]
-                whole = [
-                    len(part)
-                    for part, unit in ((a, self._units[0][i]), (b, self._units[1][j]))
-                    if len(part) == len(unit)
-                ]
+                parts = (a, self._units[0][i]), (b, self._units[1][j])
+                whole = [len(part) for part, unit in parts if len(part) == len(unit)]
                 if whole and min(len(a), len(b)) >= _FRAGMENT_USED * min(whole):
                     match = self._align(a, b)
                     if match.identical >= _FRAGMENT_USED * min(whole):

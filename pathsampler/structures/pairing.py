@@ -69,11 +69,8 @@ def pair_structures(start: Structure, end: Structure) -> StructurePair:
         lines.append(f"  left out of the {name}: {_left_out(structure, index[:, side])}")
     if len(gaps := np.flatnonzero(~bonded & (a.chain[1:] == a.chain[:-1]))):
         lines.append(f"  gaps, not bonded, after: {', '.join(spans(a, [i]) for i in gaps)}")
-    return StructurePair(
-        attrs.evolve(a, bonded=bonded),
-        attrs.evolve(b, coordinates=moved, bonded=bonded),
-        "\n".join(lines),
-    )
+    a, b = attrs.evolve(a, bonded=bonded), attrs.evolve(b, coordinates=moved, bonded=bonded)
+    return StructurePair(a, b, "\n".join(lines))
 
 
 def _abut(structure: Structure) -> np.ndarray:

@@ -68,9 +68,8 @@ def reconstruct_atoms(frames: "xr.DataArray", pair: StructurePair) -> "xr.DataAr
     labels["atom_name"] = np.array(names)
     labels["element"] = np.array(["Se" if name == "SE" else name[0] for name in names])
     coords = {"time": frames["time"], "axis": frames["axis"]}
-    atoms = xr.DataArray(
-        x, coords, frames.dims, attrs=labelled("reconstructed position", "angstrom")
-    )
+    attrs = labelled("reconstructed position", "angstrom")
+    atoms = xr.DataArray(x, coords, frames.dims, attrs=attrs)
     return atoms.assign_coords({name: ("atom", values) for name, values in labels.items()})
 
 
@@ -121,9 +120,8 @@ def _placing_order(sites: list[_Site], ends: Array, bonded: np.ndarray) -> list[
         parent: dict[int, tuple[int, str] | None] = {
             i: (k, "N" if sites[i].name == "CA" else "CA") for i in atoms if i in level
         }
-        first_branch = {index[k, "CA"]: (k, "C")} | (
-            {index[k, "C"]: (k, "O")} if (k, "C") in index else {}
-        )
+        branches = {(k, "CA"): (k, "C"), (k, "C"): (k, "O")}
+        first_branch = {index[site]: branch for site, branch in branches.items() if site in index}
         gaps = np.linalg.norm(ends[:, atoms, None] - ends[:, None, atoms], axis=-1).max(axis=0)
         waiting = [i for i in atoms if i not in level]
         while waiting:  # the nearest to a placed atom is next; proline's ring is closed last
@@ -165,7 +163,6 @@ def _internal(x: Array, a: Array, b: Array, c: Array) -> Array:
 
 
 def _placed(a: Array, b: Array, c: Array, length: Array, angle: Array, torsion: Array) -> Array:
-    direction = np.stack(
-        [np.cos(angle), np.sin(angle) * np.cos(torsion), np.sin(angle) * np.sin(torsion)]
-    )
+    across = np.sin(angle)
+    direction = np.stack([np.cos(angle), across * np.cos(torsion), across * np.sin(torsion)])
     return a + (_axes(a, b, c) * (length * direction)[..., None]).sum(axis=0)

@@ -36,9 +36,8 @@ def three_letter(name: str) -> str:
 
 def repeats(earlier: Sequence[str], later: Sequence[str]) -> bool:
     """Whether the residues `later` begin with another copy of some that are in `earlier`."""
-    old, new = (
-        "".join(one_letter(name) or "X" for name in names) for names in (earlier, later[:40])
-    )
+    old = "".join(one_letter(name) or "X" for name in earlier)
+    new = "".join(one_letter(name) or "X" for name in later[:40])
     words = [new[i : i + 6] for i in range(len(new) - 5)]
     varied = [word for word in words if len(set(word)) > 2]  # not a tag or a linker
     return sum(word in old for word in varied) > 0.3 * len(varied) >= 1

@@ -95,9 +95,8 @@ class Structure:
         bonded = (np.diff(index) == 1) & np.append(self.bonded, False)[index[:-1]]
         kept = {name: values[index] for name, values in labels_of(self).items()}
         atoms = [self.atoms[i] for i in index] if self.atoms else ()
-        return attrs.evolve(
-            self, coordinates=self.coordinates[index], **kept, bonded=bonded, atoms=atoms
-        )
+        kept["coordinates"] = self.coordinates[index]
+        return attrs.evolve(self, **kept, bonded=bonded, atoms=atoms)
 
     def __repr__(self) -> str:
         return f"Structure({len(self)} residues in chains {', '.join(self.chains)})"
@@ -112,9 +111,8 @@ def spans(structure: Structure, indices: Any) -> str:
     """These beads in words, as "A:1 to A:9, B:4"."""
     index = np.asarray(indices, dtype=int)
     cuts = (np.diff(index) > 1) | (structure.chain[index[1:]] != structure.chain[index[:-1]])
-    ends = (
-        dict.fromkeys(run[[0, -1]]) for run in np.split(index, np.flatnonzero(cuts) + 1) if len(run)
-    )
+    runs = np.split(index, np.flatnonzero(cuts) + 1)
+    ends = (dict.fromkeys(run[[0, -1]]) for run in runs if len(run))
     chain, number, code = structure.chain, structure.residue, structure.insertion_code
     return ", ".join(" to ".join(f"{chain[i]}:{number[i]}{code[i]}" for i in run) for run in ends)
 

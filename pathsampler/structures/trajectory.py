@@ -87,9 +87,8 @@ def _as_text(
     structure, model = gemmi.Structure(), _model(frames)
     structure.name, atoms = "path", [site.atom for site in model.all()]
     chain = frames["chain"].values
-    serials = (
-        1 + np.arange(len(chain)) + np.append(0, chain[1:] != chain[:-1]).cumsum()
-    ).tolist()  # TER takes one
+    ters = np.append(0, chain[1:] != chain[:-1]).cumsum()  # each takes a serial number
+    serials = (1 + np.arange(len(chain)) + ters).tolist()
     for atom, serial, moved in zip(atoms, serials, motion.tolist(), strict=True):
         atom.serial, atom.b_iso = serial, moved
     for number, positions in enumerate(x.tolist(), start=1):
@@ -110,16 +109,12 @@ def _as_text(
         structure.assign_label_seq_id(force=True)
         structure.info["_struct.title"] = "; ".join(remarks)
         return structure.make_mmcif_document().as_string()
-    structure.raw_remarks = [
-        f"REMARK 250 {line}"
-        for text in remarks
-        for line in textwrap.wrap(text, _REMARK_WIDTH, break_on_hyphens=False)
-    ]
+    wrapped = [textwrap.wrap(text, _REMARK_WIDTH, break_on_hyphens=False) for text in remarks]
+    structure.raw_remarks = [f"REMARK 250 {line}" for lines in wrapped for line in lines]
     for i, j in _bonds(frames, x[0]):
         structure.add_conect(serials[i], serials[j], 1)
-    return structure.make_pdb_string(
-        gemmi.PdbWriteOptions(cryst1_record=False, conect_records=True, preserve_serial=True)
-    )
+    options = gemmi.PdbWriteOptions(cryst1_record=False, conect_records=True, preserve_serial=True)
+    return structure.make_pdb_string(options)
 
 
 def _bonds(frames: "xr.DataArray", x: np.ndarray) -> list[list[int]]:
@@ -130,35 +125,28 @@ def _bonds(frames: "xr.DataArray", x: np.ndarray) -> list[list[int]]:
         return [[i, i + 1] for i in np.flatnonzero(frames["bonded"].values[:-1] & follows).tolist()]
     radii = np.array([gemmi.Element(name).covalent_r for name in frames["element"].values.tolist()])
     pairs = scipy.spatial.KDTree(x).query_pairs(2.5, output_type="ndarray")
-    return pairs[
-        np.linalg.norm(np.subtract(*x[pairs.T]), axis=1) < radii[pairs].sum(axis=1) + 0.35
-    ].tolist()
+    lengths = np.linalg.norm(np.subtract(*x[pairs.T]), axis=1)
+    return pairs[lengths < radii[pairs].sum(axis=1) + 0.35].tolist()
 
 
 def _motion(frames: "xr.DataArray", x: np.ndarray) -> np.ndarray:
     """Of each atom's Cα, if there are any; or else its own."""
-    names = (
-        frames["atom_name"].values if "atom_name" in frames.coords else np.full(x.shape[1], "CA")
-    )
+    names = np.array(_column(frames, "atom_name", "CA"))
     fitted = names == "CA" if (names == "CA").sum() > 3 else np.ones(len(names), dtype=bool)
     moved = np.linalg.norm(superpose(x[-1, fitted], x[0, fitted], x[-1]) - x[0], axis=1)
-    changes = [
-        np.append(True, v[1:] != v[:-1])
-        for v in (frames[k].values for k in ("chain", "residue", "insertion_code"))
-    ]
+    labels = (frames[name].values for name in ("chain", "residue", "insertion_code"))
+    changes = [np.append(True, values[1:] != values[:-1]) for values in labels]
     residue = (np.any(changes, axis=0) | ("atom_name" not in frames.coords)).cumsum()
     counts = np.bincount(residue, fitted)[residue]
-    return np.where(
-        counts > 0, np.bincount(residue, moved * fitted)[residue] / counts.clip(1), moved
-    ).clip(max=999)
+    of_residue = np.bincount(residue, moved * fitted)[residue] / counts.clip(1)
+    return np.where(counts > 0, of_residue, moved).clip(max=999)
 
 
 def _write_compact(x: np.ndarray, path: Path, suffix: str) -> None:
     from mdtraj import formats
 
-    kind, scale = (
-        (formats.DCDTrajectoryFile, 1.0) if suffix == ".dcd" else (formats.XTCTrajectoryFile, 0.1)
-    )
+    kind = formats.DCDTrajectoryFile if suffix == ".dcd" else formats.XTCTrajectoryFile
+    scale = 1.0 if suffix == ".dcd" else 0.1
     with kind(os.fspath(path), "w") as file:
         file.write((scale * x).astype(np.float32))
 
@@ -177,28 +165,23 @@ def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:
         return max(len(str(label)) for label in frames[name].values)
 
     labels = longest("chain") <= 1 and longest("residue") <= 4 and longest("residue_name") <= 3
+    counts = x.shape[1] < 99_000 and len(x) <= 9999
+    return labels and counts and x.min() > -999.999 and x.max() < 9999.999
+
+
+def _column(frames: "xr.DataArray", name: str, default: str = "") -> list[Any]:
     return (
-        labels
-        and x.shape[1] < 99_000
-        and len(x) <= 9999
-        and x.min() > -999.999
-        and x.max() < 9999.999
+        frames[name].values.tolist() if name in frames.coords else [default] * frames.sizes["atom"]
     )
 
 
 def _model(frames: "xr.DataArray") -> Any:
-    def column(name: str, default: str = "") -> list[Any]:
-        return (
-            frames[name].values.tolist()
-            if name in frames.coords
-            else [default] * frames.sizes["atom"]
-        )
-
     model = gemmi.Model(1)
-    residues = zip(
-        *map(column, ("chain", "residue", "insertion_code", "residue_name")), strict=True
+    labels = "chain", "residue", "insertion_code", "residue_name"
+    residues = zip(*(_column(frames, name) for name in labels), strict=True)
+    atoms = zip(
+        residues, _column(frames, "atom_name", "CA"), _column(frames, "element", "C"), strict=True
     )
-    atoms = zip(residues, column("atom_name", "CA"), column("element", "C"), strict=True)
     last, names = None, {""}
     for label, atom_name, element in atoms:
         chain, number, code, name = label

@@ -12,6 +12,7 @@ import numpy as np
 from pathsampler._support import Array
 
 Lines = list[tuple[int, str]]
+_LETTER = re.compile(r"[^\W\deE]")  # other than an exponent's
 _COMMENTS = ("#", "@", "&", "%", "!", "//")
 _MISSING = ("", "na", "n/a", "#n/a", "none", "null", "-", "--", "#num!")
 
@@ -70,12 +71,8 @@ def _without_text(
 ) -> Callable[[str], list[str]]:
     """`split`, less any column that holds remarks or labels."""
     rows = [split(line) for line in sample]
-    words = collections.Counter(
-        i
-        for row in rows
-        for i, field in enumerate(row)
-        if re.search(r"[^\W\deE]", field) and not _numbers([field])
-    )
+    fields = ((i, field) for row in rows for i, field in enumerate(row) if _LETTER.search(field))
+    words = collections.Counter(i for i, field in fields if not _numbers([field]))
     text = {i for i, count in words.items() if count > max(0.2 * len(rows), 3)}
     return lambda line: [field for i, field in enumerate(split(line)) if i not in text]
 
@@ -108,7 +105,7 @@ def read_columns(lines: Lines, path: Path) -> Columns:
         row = _numbers(split(line))
         if row is not None and not rows and np.isnan(row).all():
             continue  # a row of units, all of them blank
-        if row is None and re.search(r"[^\W\deE]", "".join(split(line)[:1]) if rows else line):
+        if row is None and _LETTER.search("".join(split(line)[:1]) if rows else line):
             # Text: a title, the headings again, or a footer if no more numbers follow.
             if not rows:
                 preamble.append(line.strip("\n"))

@@ -33,11 +33,8 @@ class Surface:
     @property
     def names(self) -> list[str]:
         names = [split_unit(heading)[0] for heading in self.headings]
-        return (
-            names
-            if all(names) and len(set(names)) == len(self.axes)
-            else list(XYZ[: len(self.axes)])
-        )
+        are_usable = all(names) and len(set(names)) == len(self.axes)
+        return names if are_usable else list(XYZ[: len(self.axes)])
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -97,9 +94,8 @@ def gridded(
             None, f"column {energy} is constant, so it is not the energy; choose that with column=."
         )
     headings = table.headings or [""] * table.values.shape[1]
-    return Surface(
-        values, list(map(evened, axes)), [headings[i] for i in coordinates], headings[energy]
-    ), rows
+    names = [headings[i] for i in coordinates]
+    return Surface(values, list(map(evened, axes)), names, headings[energy]), rows
 
 
 def _distinct(column: Array) -> tuple[Array, np.ndarray]:
@@ -120,9 +116,8 @@ def _count_axes(values: Array) -> int:
             points, index = _distinct(column)
         found, cell = np.unique(cell * len(points) + index, return_inverse=True)
         size *= len(points)
-        if n_axes and (
-            len(found) < 1.5 * n_cells or len(found) < 0.2 * size or len(points) > len(found) / 2
-        ):
+        is_an_axis = len(found) >= max(1.5 * n_cells, 0.2 * size, 2 * len(points))
+        if n_axes and not is_an_axis:
             break
         n_cells, n_axes = len(found), n_axes + 1
     return max(n_axes, 1)

@@ -41,9 +41,8 @@ def read(table: Columns, column: int | str | None) -> Surface:
         raise table.error(
             None, "this is a time series, not a surface; make a histogram of it first."
         )
-    surface, _ = gridded(
-        table, None if column is None else energy_column(table, column), len(names)
-    )
+    energy = None if column is None else energy_column(table, column)
+    surface, _ = gridded(table, energy, len(names))
     for axis, name in enumerate(names):
         _apply_header(surface, axis, name, settings, table)
     if column is None and re.search(r"(?i)bias|hist|dens", surface.energy_heading):
@@ -60,11 +59,8 @@ def _bound(text: str) -> float:
     factor, pi, divisor = text.lower().partition("pi")
     if not pi:
         return float(text)
-    return (
-        float({"": 1, "+": 1, "-": -1}.get(factor, 0) or factor.rstrip("*"))
-        * math.pi
-        / float(divisor.lstrip("/") or 1)
-    )
+    multiple = float({"": 1, "+": 1, "-": -1}.get(factor, 0) or factor.rstrip("*"))
+    return multiple * math.pi / float(divisor.lstrip("/") or 1)
 
 
 def _range(name: str, settings: dict[str, str], table: Columns) -> tuple[float, float]:
@@ -112,33 +108,25 @@ def _sum_hills(table: Columns, settings: dict[str, str]) -> Surface:
         for j, b in enumerate(names[: i + 1]):
             factors[:, i, j] = column.get(f"sigma_{a}_{b}", column.get(f"sigma_{a}", 0) * (i == j))
     centres, heights = np.column_stack([column[k] for k in names]), column["height"]
-    bad = ~np.isfinite(centres.sum(axis=1) + heights) | ~(np.einsum("nii->ni", factors) > 0).all(
-        axis=1
-    )
+    has_width = (np.einsum("nii->ni", factors) > 0).all(axis=1)
+    bad = ~(np.isfinite(centres.sum(axis=1) + heights) & has_width)
     if bad.any():
         raise table.error(int(bad.argmax()), "this hill is not finite, or has no width; remove it.")
 
     widths, axes, periods = np.linalg.norm(factors, axis=2), [], []
     for name, at, width in zip(names, centres.T, widths.T, strict=True):
         periodic = f"min_{name}" in settings
-        low, high = (
-            _range(name, settings, table)
-            if periodic
-            else ((at - 2 * width).min(), (at + 2 * width).max())
-        )
+        covered = (at - 2 * width).min(), (at + 2 * width).max()
+        low, high = _range(name, settings, table) if periodic else covered
         wanted = 2 * math.ceil(_POINTS_PER_WIDTH * (high - low) / np.median(width) / 2)
-        axes.append(
-            np.linspace(
-                low, high, min(max(wanted, 12), _MOST_POINTS[len(names)]), endpoint=not periodic
-            )
-        )
+        n_points = min(max(wanted, 12), _MOST_POINTS[len(names)])
+        axes.append(np.linspace(low, high, n_points, endpoint=not periodic))
         periods.append(high - low if periodic else 0.0)
 
     floor = math.exp(-_CUTOFF) if settings.get("kerneltype") == "stretched-gaussian" else 0.0
     values = np.zeros([len(points) for points in axes])
-    for centre, factor, reach, height in zip(
-        centres, np.linalg.inv(factors), widths, heights, strict=True
-    ):
+    hills = zip(centres, np.linalg.inv(factors), widths, heights, strict=True)
+    for centre, factor, reach, height in hills:
         cells, half_square = _within_reach(axes, periods, centre, factor, reach)
         values[cells] -= height * np.maximum(np.exp(-half_square) - floor, 0) / (1 - floor)
     # Where less than a tenth of one hill has fallen, the walker has not been.
@@ -156,7 +144,6 @@ def _within_reach(
         cells.append(np.flatnonzero(np.abs(shift) < reach))
         shifts.append(shift[cells[-1]])
     mesh = np.ix_(*shifts)
-    squares = sum(
-        sum(w * shift for w, shift in zip(row, mesh, strict=True)) ** 2 for row in whitening
-    )
+    whitened = (sum(w * shift for w, shift in zip(row, mesh, strict=True)) for row in whitening)
+    squares = sum(np.square(along) for along in whitened)
     return np.ix_(*cells), np.asarray(squares) / 2

@@ -127,9 +127,8 @@ def _periods(surface: Surface, given: Any, path: Path) -> list[float]:
             f"{{{names[0]!r}: 360}}."
         )
     if not isinstance(given, Mapping):
-        given = {
-            k: _angular_period(axes[k]) or np.ptp(axes[k]) + np.diff(axes[k]).mean() for k in given
-        }
+        extents = {name: np.ptp(axes[name]) + np.diff(axes[name]).mean() for name in given}
+        given = {name: _angular_period(axes[name]) or extents[name] for name in given}
     periods = []
     for axis, (name, stated) in enumerate(zip(names, surface.periods, strict=True)):
         period = float(given.get(name, stated) or 0)

@@ -19,21 +19,17 @@ def matches(lines: Lines) -> bool:
 
 def read(lines: Lines, path: Path) -> Surface:
     notes: dict[str, str] = {}
-    for key, text in re.findall(
-        r"(?m)^\s*/\*\s*([\w-]+):(.*?)\*/", "".join(line for _, line in lines)
-    ):
+    whole = "".join(line for _, line in lines)
+    for key, text in re.findall(r"(?m)^\s*/\*\s*([\w-]+):(.*?)\*/", whole):
         notes[key] = f"{notes.get(key, '')} {text}".strip().strip('"')  # long axes take many lines
     if re.search(r"(?i)probab|entropy|count", notes.get("title", "")):
         raise ValueError(
             f"{path} holds {notes['title']!r}, not a free energy; read gmx sham's -ls file."
         )
-    values = _pixels(
-        [(n, line.strip()) for n, line in lines if line.lstrip().startswith('"')], path
-    )
-    axes = [
-        _centres(notes.get(f"{k}-axis", ""), n, k, path)
-        for k, n in zip("xy", values.shape, strict=True)
-    ]
+    strings = [(number, line.strip()) for number, line in lines if line.lstrip().startswith('"')]
+    values = _pixels(strings, path)
+    sizes = zip("xy", values.shape, strict=True)
+    axes = [_centres(notes.get(f"{name}-axis", ""), n, name, path) for name, n in sizes]
     headings = [plain(notes.get(f"{k}-label", "")) for k in "xy"]
     return Surface(values, axes, headings, plain(notes.get("legend", "")))
 

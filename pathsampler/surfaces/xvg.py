@@ -8,6 +8,8 @@ from pathsampler._support import Array, scipy
 from pathsampler.surfaces.columns import Columns
 from pathsampler.surfaces.grid import Surface, energy_column, gridded, split_unit
 
+_LABEL = re.compile(r'(?m)^@\s*(title|[xy]axis\s+label|s\d+\s+legend)\s+"(.*)"')
+
 
 def matches(table: Columns) -> bool:
     return any(line.startswith("@") for line in table.preamble)
@@ -20,11 +22,7 @@ def plain(label: str) -> str:
 
 
 def read(table: Columns, column: int | str | None) -> Surface:
-    labels = dict(
-        re.findall(
-            r'(?m)^@\s*(title|[xy]axis\s+label|s\d+\s+legend)\s+"(.*)"', "\n".join(table.preamble)
-        )
-    )
+    labels = dict(_LABEL.findall("\n".join(table.preamble)))
     labels = {key.split()[0]: plain(text) for key, text in labels.items()}
     if "histogram" in labels.get("title", "").lower() and column is None:
         raise table.error(None, "it holds histograms, not a free energy; read the profile instead.")
@@ -50,9 +48,7 @@ def _outside_awh_target(pmf: Array, others: dict[str, Array]) -> np.ndarray:
     parts, n_parts = scipy.ndimage.label(zero)
     around = scipy.ndimage.maximum_filter(pmf, 3, mode="nearest")
     labels = np.arange(1, n_parts + 1)
-    rims, sizes = (
-        scipy.ndimage.maximum(around, parts, labels),
-        scipy.ndimage.sum_labels(zero, parts, labels),
-    )
+    rims = scipy.ndimage.maximum(around, parts, labels)
+    sizes = scipy.ndimage.sum_labels(zero, parts, labels)
     lowest = labels[(sizes <= 2**pmf.ndim) & (rims <= 2 * np.min(rims, initial=np.inf))]
     return zero & ~np.isin(parts, lowest)

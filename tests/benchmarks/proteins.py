@@ -10,7 +10,7 @@ import pathsampler as ps
 from tests.benchmarks import domains
 from tests.benchmarks.timing import peak_megabytes, race, rival, timed
 from tests.cases import SHARED
-from tests.molecules.test_networks import PAIRS, read_pair
+from tests.proteins.test_networks import PAIRS, read_pair
 
 FILES = [SHARED / "structures" / "pairs" / f"{name}_A.pdb" for name in ("1AKE", "4AKE")]
 

@@ -15,7 +15,7 @@ from tests.benchmarks.rivals.by_hand import TERMS
 from tests.benchmarks.timing import race, rival, timed
 from tests.cases import REACTIONS, SHARED, flux_share, lifted, reaction_of
 from tests.kinetics.test_kinetics import slanted
-from tests.shooting.test_shooting import STEPS
+from tests.methods.shooting.test_shooting import STEPS
 from tests.systems import MOLECULES, alanine, cluster, is_intact, negative_psi
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import relaxation_rate
+from pathsampler.potentials.space import bounding_box
 from pathsampler.problems.bridge import straight_line
 
 SPACING = 0.85  # in widths of one sweep step; sums over such a grid equal integrals to 1e-11
@@ -41,8 +42,7 @@ def guess_box(context: Context) -> Array:
     distance = np.linalg.norm(bridge.end - bridge.start)
     spread = bridge.diffusion * bridge.duration
     reach = 1.5 * distance + 6 * np.sqrt(spread / 2)
-    ends = np.stack([line.min(axis=0), line.max(axis=0)], axis=1)
-    box = ends + np.array([-reach, reach])
+    box = bounding_box(line, reach)
     energies, values = context.potential.energy(line), context.effective.value(line)
     ceiling = energies[np.isfinite(energies)].max() + _HEADROOM * bridge.kT
 
@@ -55,8 +55,7 @@ def guess_box(context: Context) -> Array:
         allowed = _HEADROOM + context.action_factor * bridge.duration * saving
         detour = sum(np.linalg.norm(x - point, axis=1) for point in (bridge.start, bridge.end))
         x = x[~(detour**2 - distance**2 > 4 * spread * allowed)]
-        lower = np.maximum(x.min(axis=0) - grid.spacing, box[:, 0])
-        box = np.stack([lower, np.minimum(x.max(axis=0) + grid.spacing, box[:, 1])], axis=1)
+        box = bounding_box(x, grid.spacing).clip(box[:, :1], box[:, 1:])
     return box
 
 

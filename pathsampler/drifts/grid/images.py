@@ -10,7 +10,7 @@ from pathsampler._support import Array, scipy
 from pathsampler.context import Context
 from pathsampler.drifts.grid.geometry import SPACING, Grid, accurate_step, guess_box
 from pathsampler.drifts.grid.sweep import Propagator
-from pathsampler.potentials.space import periods_of, space_of
+from pathsampler.potentials.space import bounding_box, periods_of, space_of
 from pathsampler.problems.bridge import straight_line
 
 _NATS = 14.0  # copies that free diffusion makes this much less likely are out of reach
@@ -56,14 +56,10 @@ def image_shares(context: Context, negligible: float, most_work: float) -> Image
         if shares[outermost].sum() <= negligible * 10:  # the next ones hold far less still
             return Images(windings, shares, True)
         turns *= 2
-    windings = _within(
-        np.minimum(reach, _MOST_TURNS ** (1 / (periods > 0).sum()) * periods), start - end, periods
-    )
-    return Images(
-        windings,
-        _normalised(-((end + windings * periods - start) ** 2).sum(axis=1) / (2 * variance)),
-        False,
-    )
+    extent = np.minimum(reach, _MOST_TURNS ** (1 / (periods > 0).sum()) * periods)
+    windings = _within(extent, start - end, periods)
+    distances = ((end + windings * periods - start) ** 2).sum(axis=1)
+    return Images(windings, _normalised(-distances / (2 * variance)), resolved=False)
 
 
 def _normalised(logs: Array) -> Array:
@@ -94,22 +90,15 @@ def _sweep(
     if len(ends) == 1:
         return np.zeros(1)
     margin = np.minimum(3 * math.sqrt(2 * bridge.diffusion * bridge.duration), periods / 3)
-    around = np.column_stack(
-        [
-            np.minimum(ends.min(axis=0), bridge.start) - margin,
-            np.maximum(ends.max(axis=0), bridge.start) + margin,
-        ]
-    )
+    around = bounding_box(np.vstack([ends, bridge.start]), margin)
     box = around if periods.all() else np.where(periods[:, None] > 0, around, guess_box(context))
-    step = wanted = max(
-        accurate_step(np.vstack([line, straight_line(bridge, 2)]), context), context.dt
-    )
+    probes = np.vstack([line, straight_line(bridge, 2)])
+    step = wanted = max(accurate_step(probes, context), context.dt)
     while True:
         n_steps = max(int(bridge.duration / step), 2)
         step = bridge.duration / n_steps
-        grid = Grid.covering(
-            box, np.full(bridge.dof, SPACING * math.sqrt(2 * bridge.diffusion * step))
-        )
+        spacing = SPACING * math.sqrt(2 * bridge.diffusion * step)
+        grid = Grid.covering(box, np.full(bridge.dof, spacing))
         if math.prod(grid.shape) <= min(_MOST_POINTS, most_work / n_steps):
             break
         if (step := step * 1.2) > _MOST_SLACK * wanted or n_steps == 2:
@@ -120,11 +109,8 @@ def _sweep(
     if not np.isfinite(log_m.max()):
         return None
     floored = np.maximum(log_m, log_m.max() - 1400)
-    at_ends = scipy.ndimage.map_coordinates(
-        floored, ((ends - grid.origin) / grid.spacing).T, order=1
-    )
-    smooth = scipy.ndimage.map_coordinates(
-        floored, ((ends - grid.origin) / grid.spacing).T, order=3, mode="nearest"
-    )
+    cells = ((ends - grid.origin) / grid.spacing).T
+    at_ends = scipy.ndimage.map_coordinates(floored, cells, order=1)
+    smooth = scipy.ndimage.map_coordinates(floored, cells, order=3, mode="nearest")
     # Beside a wall, where ln M plunges, the cubic rings.
     return np.where(np.abs(smooth - at_ends) < 1, smooth, at_ends)

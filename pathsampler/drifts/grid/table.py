@@ -138,11 +138,7 @@ def _moments(
             for b in range(4 if dof > 1 else 1):
                 f0 = f1 = f2 = 0.0
                 for a in range(4):
-                    cell = (
-                        np.uint64(first[0] + a),
-                        np.uint64(first[1] + b),
-                        np.uint64(first[2] + c),
-                    )
+                    cell = np.uint64(first[0] + a), np.uint64(first[1] + b), np.uint64(first[2] + c)
                     f = (1 - blend) * earlier[cell] + blend * later[cell]
                     f0, f1, f2 = f0 + w[0, 0, a] * f, f1 + w[0, 1, a] * f, f2 + w[0, 2, a] * f
                 y0, y1, z0, z1 = w[1, 0, b], w[1, 1, b], w[2, 0, c], w[2, 1, c]

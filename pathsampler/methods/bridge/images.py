@@ -89,9 +89,8 @@ class AllImages(Stepping):
         order = np.argsort(-shares, kind="stable")
         order = order[: np.cumsum(shares[order]).searchsorted(1 - _LEFT_OUT) + 1]
         periods, copies = periods_of(bridge.potential, bridge.dof), []
-        for winding, share in zip(
-            windings[order], shares[order] / shares[order].sum(), strict=True
-        ):
+        kept = shares[order] / shares[order].sum()
+        for winding, share in zip(windings[order], kept, strict=True):
             one = attrs.evolve(bridge, end=bridge.end + winding * periods, images="given")
             copies.append(_Copy(winding, share, Context(one, self.effective, context.n_steps)))
         self.copies[:] = copies
@@ -104,10 +103,8 @@ class RefiningAllImages(AllImages, Refining):
 
 def _with_choice(stretches: Iterator[Stretch], share: float) -> Iterator[Stretch]:
     """Count the choice of the copy in the density with which the paths were drawn."""
-    for i, stretch in enumerate(stretches):
-        drawn = i == 0 and stretch.log_density is not None
-        yield (
-            attrs.evolve(stretch, log_density=stretch.log_density + np.log(share))
-            if drawn
-            else stretch
-        )
+    first = next(stretches)
+    if first.log_density is not None:
+        first = attrs.evolve(first, log_density=first.log_density + np.log(share))
+    yield first
+    yield from stretches

@@ -45,18 +45,15 @@ def tabulate(reaction: Reaction, committor: Committor) -> Field:
     diffusion, force = np.ones(x.shape), np.zeros(x.shape)
     diffusion[solved] = diffusion_at(reaction, x[solved])
     stretching = diffusion_slopes(reaction, x[solved], 1e-3 * scan.spacing)
-    force[solved] = (
-        stretching - diffusion[solved] * reaction.potential.gradient(x[solved]) / reaction.kT
-    )
+    gradient = reaction.potential.gradient(x[solved])
+    force[solved] = stretching - diffusion[solved] * gradient / reaction.kT
     cell = scan.spacing / np.sqrt(np.average(diffusion, axis=0, weights=committor.reactive))
 
     slope = committor_slope(committor)
     steepness = np.sqrt((diffusion * slope**2).sum(axis=1))
     distances = []
-    for label, height, sign in (
-        (REACTANT, committor.forward, 1),
-        (PRODUCT, committor.backward, -1),
-    ):
+    sides = (REACTANT, committor.forward, 1), (PRODUCT, committor.backward, -1)
+    for label, height, sign in sides:
         apart = _distance_to(net.kind == label, committor, cell)
         local = np.fmin(height / steepness, 2 * apart)
         distances.append(np.where(apart <= (_NEAR + 2) * cell.max(), local, apart))
@@ -68,29 +65,14 @@ def tabulate(reaction: Reaction, committor: Committor) -> Field:
     table = np.column_stack([committor.forward, *distances, step, slope, force, diffusion])
     table = table[net.nearest_solved()]
     table[:, 3] *= solved
-    axes = np.column_stack(
-        [
-            x[0],
-            scan.spacing,
-            scan.shape,
-            np.append(np.cumprod(scan.shape[:0:-1])[::-1], 1),
-            scan.wraps,
-        ]
-    )
-    steps_at = (
-        np.where(net.kind == FREE, committor.reactive / step, 0.0) / committor.numbers["frequency"]
-    )
+    strides = np.append(np.cumprod(scan.shape[:0:-1])[::-1], 1)
+    axes = np.column_stack([x[0], scan.spacing, scan.shape, strides, scan.wraps])
+    steps_at = np.where(net.kind == FREE, committor.reactive / step, 0.0)
+    steps_at /= committor.numbers["frequency"]
     edges = net.edges
     entering = np.unique(np.concatenate([nodes[net.kind[nodes] == PRODUCT] for nodes in edges[:2]]))
-    return Field(
-        table,
-        axes,
-        _NEAR * cell.max(),
-        *_exits(committor),
-        x[entering],
-        float(steps_at.sum()),
-        x[committor.reactive.argmax()],
-    )
+    exits, near, slowest = _exits(committor), _NEAR * cell.max(), x[committor.reactive.argmax()]
+    return Field(table, axes, near, *exits, x[entering], float(steps_at.sum()), slowest)
 
 
 def committor_slope(committor: Committor) -> Array:
@@ -113,12 +95,9 @@ def _distance_to(mask: np.ndarray, committor: Committor, cell: Array) -> Array:
     if not mask.any():
         return np.full(len(mask), np.inf)
     pads = [(n // 4 * wraps,) * 2 for n, wraps in zip(scan.shape, scan.wraps, strict=True)]
-    apart = scipy.ndimage.distance_transform_edt(
-        ~np.pad(mask.reshape(scan.shape), pads, "wrap"), cell
-    )
-    return apart[
-        tuple(slice(pad[0], pad[0] + n) for pad, n in zip(pads, scan.shape, strict=True))
-    ].ravel()
+    padded = np.pad(mask.reshape(scan.shape), pads, "wrap")
+    inner = tuple(slice(pad, pad + n) for (pad, _), n in zip(pads, scan.shape, strict=True))
+    return scipy.ndimage.distance_transform_edt(~padded, cell)[inner].ravel()
 
 
 def _continue_inside(
@@ -131,16 +110,14 @@ def _continue_inside(
     crossings, outer = edges.ends[side, cut], np.where(side, edges.low[cut], edges.high[cut])
     inside = np.flatnonzero(net.kind == label)
     sizes = np.multiply(scan.shape, np.where(scan.wraps, 1, 4))
-    at, nodes = (
-        ((y - scan.points[0]) / scan.spacing + 1) % sizes for y in (crossings, scan.points[inside])
-    )
+    at = ((crossings - scan.points[0]) / scan.spacing + 1) % sizes
+    nodes = ((scan.points[inside] - scan.points[0]) / scan.spacing + 1) % sizes
     nearest = scipy.spatial.KDTree(at, boxsize=sizes * (1 + 1e-12)).query(nodes)[1]
     shift = ((nodes - at[nearest] + sizes / 2) % sizes - sizes / 2) * scan.spacing
     slope[inside] = slope[outer[nearest]]
     steepness = np.sqrt((diffusion[inside] * slope[inside] ** 2).sum(axis=1))
-    distance[inside] = np.fmin(
-        sign * (shift * slope[inside]).sum(axis=1) / steepness, -1e-12 * np.abs(shift).max()
-    )
+    depth = sign * (shift * slope[inside]).sum(axis=1) / steepness
+    distance[inside] = np.fmin(depth, -1e-12 * np.abs(shift).max())
 
 
 def _longest_step(
@@ -149,33 +126,23 @@ def _longest_step(
     net, scan = committor.network, committor.network.scan
     to_reactant = _distance_to(net.kind == REACTANT, committor, cell)
     to_others = _distance_to((net.kind == PRODUCT) | scan.no_data, committor, cell)
-    modes = ["wrap" if wraps else "nearest" for wraps in scan.wraps]
-    reach = max(
-        3, max(scan.shape) // 80
-    )  # cells that a step may span, and that its limit looks over
+    reach = max(3, max(scan.shape) // 80)  # cells that a step may span, and its limit looks over
 
     # The pull from the reactant's boundary has a limit of its own, by distance.
-    pull = np.where(
-        (to_reactant > (_NEAR + 1) * cell.max())[:, None],
-        2 * diffusion * slope / committor.forward[:, None],
-        np.nan,
-    )
+    is_far = (to_reactant > (_NEAR + 1) * cell.max())[:, None]
+    pull = np.where(is_far, 2 * diffusion * slope / committor.forward[:, None], np.nan)
     rate = np.zeros(scan.shape)
     for velocity in (force, force + pull):
-        whitened = np.where(
-            (net.kind == FREE)[:, None], velocity * cell / scan.spacing, np.nan
-        ).reshape(*scan.shape, -1)
-        squares = sum(
-            np.square(np.gradient(whitened, h, axis=i)).sum(axis=-1) for i, h in enumerate(cell)
-        )
+        whitened = np.where((net.kind == FREE)[:, None], velocity * cell / scan.spacing, np.nan)
+        whitened = whitened.reshape(*scan.shape, -1)
+        slopes = (np.gradient(whitened, h, axis=axis) for axis, h in enumerate(cell))
+        squares = sum(np.square(one).sum(axis=-1) for one in slopes)
         rate = np.fmax(rate, np.nan_to_num(np.sqrt(squares), posinf=0.0))
-    rate = scipy.ndimage.uniform_filter(
-        scipy.ndimage.maximum_filter(rate, 3, mode=modes), 2 * reach + 1, mode=modes
-    ).ravel()
+    rate = scipy.ndimage.maximum_filter(rate, 3, mode=scan.modes)
+    rate = scipy.ndimage.uniform_filter(rate, 2 * reach + 1, mode=scan.modes).ravel()
 
-    width = np.clip(
-        _OF_THE_DISTANCE * np.minimum(to_reactant, to_others), cell.max() / 2, reach * cell.max()
-    )
+    room = _OF_THE_DISTANCE * np.minimum(to_reactant, to_others)
+    width = np.clip(room, cell.max() / 2, reach * cell.max())
     faster = (diffusion * (cell / scan.spacing) ** 2).max(axis=1)
     return np.minimum(width**2 / (2 * faster), _RATE_TIMES_STEP / np.maximum(rate, 1e-300))
 
@@ -185,8 +152,5 @@ def _exits(committor: Committor) -> tuple[Array, np.ndarray, Array]:
     cut = np.flatnonzero((net.kind[edges.low] == REACTANT) | (net.kind[edges.high] == REACTANT))
     side = (net.kind[edges.high[cut]] == REACTANT).astype(int)
     flux = np.abs(committor.fluxes[cut])
-    return (
-        np.stack([edges.ends[1 - side, cut], edges.ends[side, cut]]),
-        edges.axis[cut],
-        flux.cumsum() / flux.sum(),
-    )
+    ends = np.stack([edges.ends[1 - side, cut], edges.ends[side, cut]])
+    return ends, edges.axis[cut], flux.cumsum() / flux.sum()

@@ -61,9 +61,8 @@ def _look_up(table: Array, axes: Array, x: Array, row: Array) -> bool:
         node, weight = 0, 1.0
         for axis in range(3):
             low, high, t = cells[axis]
-            node, weight = (
-                (node + high, weight * t) if corner >> axis & 1 else (node + low, weight * (1 - t))
-            )
+            is_high = corner >> axis & 1
+            node, weight = node + (high if is_high else low), weight * (t if is_high else 1 - t)
         for j in range(len(row)):
             row[j] += weight * table[_u(node), j]
     nearest = 0
@@ -122,16 +121,10 @@ def walk(
         else:
             _normals(state, z, dof)
             for i in range(dof):
-                y[i] = (
-                    x[i]
-                    + t * _drift(here, i, dof)
-                    + math.sqrt(2 * t * here[_SLOPE + 2 * dof + i]) * z[i]
-                )
-            if (
-                _look_up(table, axes, y, there)
-                and there[_TO_REACTANT] > near / 4
-                and there[_TO_PRODUCT] > 0
-            ):
+                width = math.sqrt(2 * t * here[_SLOPE + 2 * dof + i])
+                y[i] = x[i] + t * _drift(here, i, dof) + width * z[i]
+            is_open = _look_up(table, axes, y, there)
+            if is_open and there[_TO_REACTANT] > near / 4 and there[_TO_PRODUCT] > 0:
                 for i in range(dof):
                     y[i] += t / 2 * (_drift(there, i, dof) - _drift(here, i, dof))
         _reflect(axes, y)
@@ -140,9 +133,8 @@ def walk(
         # Cells with no data reflect: a step into one is not taken, though its time passes.
         if _look_up(table, axes, y, there):
             before, after = max(here[_TO_PRODUCT], 0.0), there[_TO_PRODUCT]
-            if after <= 0 or (
-                before * after < 20 * t and _uniform(state) < math.exp(-before * after / t)
-            ):
+            is_close = before * after < 20 * t
+            if after <= 0 or (is_close and _uniform(state) < math.exp(-before * after / t)):
                 share = before / (before + abs(after) + 1e-300)
                 points[n] = x + share * (y - x)
                 return points[: n + 1], n * dt - left + max(share, 1e-6) * t

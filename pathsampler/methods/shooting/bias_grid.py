@@ -91,9 +91,8 @@ class BiasGrid:
         """Share each weight between the two nearest nodes."""
         s = np.clip(s, 0, self.n_nodes - 1.000001)
         low, size = s.astype(int), self.n_nodes
-        counts = np.bincount(low, (low + 1 - s) * weights, size) + np.bincount(
-            low + 1, (s - low) * weights, size
-        )
+        below, above = (low + 1 - s) * weights, (s - low) * weights
+        counts = np.bincount(low, below, size) + np.bincount(low + 1, above, size)
         if self.closed:
             counts[0] = counts[-1] = counts[0] + counts[-1]
         return counts.astype(float)
@@ -114,9 +113,8 @@ def bias_grid(
     jitter = np.random.default_rng(0).standard_normal((7, reaction.dof))
     probes = anchors(reaction, 7) + 0.05 * size * jitter
     a, b = _checked(coordinate, ends, probes)
-    period, wrapping = _period(
-        coordinate, probes, periods_of(reaction.potential, reaction.dof), ends
-    )
+    periods = periods_of(reaction.potential, reaction.dof)
+    period, wrapping = _period(coordinate, probes, periods, ends)
     if period:
         b = a + nearest_shift(b - a, period)
     if not abs(b - a) > 1e-9 * max(abs(a), abs(b), np.ptp(coordinate(probes))):
@@ -193,9 +191,8 @@ def _period(
     """The coordinate's own period; and how to wrap x, if the coordinate does not repeat with it."""
     if coordinate.period:
         return float(coordinate.period), None
-    gains = np.array(
-        [coordinate(probes + shift) - coordinate(probes) for shift in np.diag(periods)[periods > 0]]
-    )
+    shifts = np.diag(periods)[periods > 0]
+    gains = np.array([coordinate(probes + shift) - coordinate(probes) for shift in shifts])
     changing = np.abs(gains).max(axis=-1, initial=0.0) > 1e-9 * np.abs(coordinate(probes)).max()
     if not changing.any():
         return 0.0, None

@@ -17,10 +17,8 @@ _MOST_IRREVERSIBILITY = 0.03  # about the share by which the temperature may be 
 
 
 def measure(reports: Sequence[Mapping[str, float]]) -> dict[str, float]:
-    mixed, drift, memory = (
-        np.array([one[name] for one in reports], dtype=float)
-        for name in ("mixed", "energy_drift", "memory")
-    )
+    rows = [(one["mixed"], one["energy_drift"], one["memory"]) for one in reports]
+    mixed, drift, memory = np.array(rows, dtype=float).T
     return {
         "n_populations": len(mixed),
         "unmixed_share": float(1 - mixed.mean()),

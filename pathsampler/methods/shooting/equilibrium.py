@@ -140,9 +140,8 @@ def _cool(walkers: Walkers, setup: Setup) -> None:
         typical = _typical_energy(setup, s, energy)
         low, high = np.quantile(energy - grid.read(typical, s), [0.16, 0.84])
         spread = (high - low) / 2  # the standard deviation, less any outliers
-        beta = min(
-            walkers.beta * largest, walkers.beta + _WEIGHT_SPREAD / max(spread, 1e-300), cold
-        )
+        even = walkers.beta + _WEIGHT_SPREAD / max(spread, 1e-300)
+        beta = min(walkers.beta * largest, even, cold)
         beta = cold if beta > cold * (1 - 1e-9) else beta
         settling -= walkers.beta == cold
 

@@ -48,11 +48,8 @@ class Options:
     def __attrs_post_init__(self) -> None:
         if self.coordinate is not None:
             as_coordinate(self.coordinate)
-        if self.committed and not (
-            self.window
-            and self.committed[0] < self.window[0]
-            and self.window[1] < self.committed[1]
-        ):
+        low, high = self.window or (-np.inf, np.inf)
+        if self.committed and not (self.committed[0] < low and high < self.committed[1]):
             raise ValueError("committed needs a window, and must lie outside it on both sides.")
         if (self.heating or 1) < 1:
             raise ValueError(f"heating must be 1 or more; got {self.heating:g}.")
@@ -117,9 +114,8 @@ def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
     )
     if method.committed:
         sizes = sizes._replace(block_size=_LONG_PATHS)
-    heating = method.heating or (
-        float(np.clip(engine.hottest / reaction.kT, 1, _HEATING)) if engine else _HEATING
-    )
+    hottest = float(np.clip(engine.hottest / reaction.kT, 1, _HEATING)) if engine else _HEATING
+    heating = method.heating or hottest
     is_free = _ignores_rigid_motion(reaction, reaction.potential.energy)
     if is_free and method.coordinate is None:
         raise ValueError(
@@ -128,12 +124,9 @@ def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
         )
     coordinate = None if method.coordinate is None else as_coordinate(method.coordinate)
     grid = bias_grid(reaction, coordinate, method.window)
-    low, high = (
-        (value - grid.origin) / grid.spacing for value in method.committed or (-np.inf, np.inf)
-    )
+    low, high = (np.array(method.committed or (-np.inf, np.inf)) - grid.origin) / grid.spacing
+    others = grid, reaction.reactant, reaction.product
     return Setup(
-        committed=(low, high),
-        starts=_starts(reaction, grid),
         reaction=reaction,
         potential=potential,
         grid=grid,
@@ -142,10 +135,9 @@ def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
         heating=heating,
         may_heat_more=not (engine or method.heating),
         intact=engine.guard(anchors(reaction)) if engine else None,
-        is_free=is_free
-        and all(
-            _ignores_rigid_motion(reaction, f) for f in (grid, reaction.reactant, reaction.product)
-        ),
+        is_free=is_free and all(_ignores_rigid_motion(reaction, f) for f in others),
+        committed=(low, high),
+        starts=_starts(reaction, grid),
     )
 
 
@@ -164,9 +156,7 @@ def _ignores_rigid_motion(reaction: Reaction, function: Callable[[Array], Any]) 
         return False
     x = anchors(reaction)
     atoms = x.reshape(2, -1, 3)
-    moved = (
-        atoms @ scipy.spatial.transform.Rotation.from_rotvec([0.9, -1.3, 0.4]).as_matrix()
-        + atoms.std(axis=1).max()
-    )
+    turn = scipy.spatial.transform.Rotation.from_rotvec([0.9, -1.3, 0.4])
+    moved = atoms @ turn.as_matrix() + atoms.std(axis=1).max()
     before, after = (np.asarray(function(y), dtype=float) for y in (x, moved.reshape(x.shape)))
     return np.allclose(before, after, rtol=1e-5, atol=1e-4)

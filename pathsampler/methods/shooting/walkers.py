@@ -52,9 +52,8 @@ class Walkers:
             s, slope = setup.grid.with_gradient(x)
             gradient = setup.potential.gradient(x) if leap else gradient
             kick, drift = 0.5 if leap in (0, leaps) else 1.0, float(leap < leaps)
-            arrays = (
-                np.ascontiguousarray(a, dtype=float) for a in (gradient, np.atleast_2d(slope), s)
-            )
+            given = gradient, np.atleast_2d(slope), s
+            arrays = (np.ascontiguousarray(array, dtype=float) for array in given)
             _leap(x, momentum, steps, *arrays, self.bias, self.wall, self.beta, kick, drift)
         self.n_forces += leaps * len(x)
 
@@ -64,13 +63,8 @@ class Walkers:
         taken = rng.random(len(x)) < chance
         if setup.intact:
             taken &= setup.intact(x)
-        for mine, new in (
-            (self.x, x),
-            (self.energy, energy),
-            (self._gradient, gradient),
-            (self.s, s),
-        ):
-            mine[taken] = new[taken]
+        self.x[taken], self.s[taken] = x[taken], s[taken]
+        self.energy[taken], self._gradient[taken] = energy[taken], gradient[taken]
         if setup.is_free:  # so that paths can be averaged and viewed, and neighbour lists shared
             self._upright()
         if tune:
@@ -109,9 +103,8 @@ class Walkers:
         logs += self.log_bias(self.s)
         # In order of s, so that neighbours absorb each other's rounding.
         order = np.argsort(self.s)
-        self.keep(
-            order[systematic(np.exp(logs - logs.max())[order], len(order), self._rng.random())]
-        )
+        weights = np.exp(logs - logs.max())[order]
+        self.keep(order[systematic(weights, len(order), self._rng.random())])
 
     def keep(self, chosen: np.ndarray | slice) -> None:
         self.x, self.s = self.x[chosen], self.s[chosen]

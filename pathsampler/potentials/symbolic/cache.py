@@ -37,11 +37,8 @@ def _directory() -> Path:
 def _generator() -> bytes:
     """The code that makes kernels: when it changes, old kernels must not be found."""
     compiler = Path(compiling.__file__)
-    files = [
-        *sorted(Path(__file__).parent.glob("*.py")),
-        compiler,
-        compiler.with_name("vector_math.py"),
-    ]
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    files += [compiler, compiler.with_name("vector_math.py")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 

@@ -1,5 +1,6 @@
 """Making a raw table fit for a spline: ascending, smoothed, and with no holes."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -31,12 +32,8 @@ def ascending(
     rounding = min(max(0.01 * steps.min(), 3e-4 * period), 0.3 * steps.min())
     n = int(np.searchsorted(points, points[0] + period - rounding))
     again = np.arange(n, len(points)) % n  # the point that each of the rest repeats
-    if (
-        np.abs(points[n:] - period * (np.arange(n, len(points)) // n) - points[again]).max(
-            initial=0
-        )
-        > 2 * rounding
-    ):
+    repeats = points[n:] - period * (np.arange(n, len(points)) // n)
+    if np.abs(repeats - points[again]).max(initial=0) > 2 * rounding:
         raise _not_one_period(name, points, period)
     rows = np.moveaxis(values, axis, 0)
     kept, padding = rows[:n].copy(), rows[n:]
@@ -44,9 +41,8 @@ def ascending(
     if len(again) > 1 and np.mean(mismatch > 0.1 * wall_height(values)) > 0.25:
         raise _not_one_period(name, points, period)
     for i, row in zip(again, padding, strict=True):
-        kept[i] = np.where(
-            np.isnan(row), kept[i], np.where(np.isnan(kept[i]), row, (kept[i] + row) / 2)
-        )
+        mean = np.where(np.isnan(kept[i]), row, (kept[i] + row) / 2)
+        kept[i] = np.where(np.isnan(row), kept[i], mean)
     return np.moveaxis(kept, 0, axis), points[:n]
 
 
@@ -71,10 +67,8 @@ def smooth(values: Array, axes: Sequence[Array], periods: Sequence[float], width
     if any(width and not _is_even(points) for width, points in zip(widths, axes, strict=True)):
         raise ValueError("smoothing needs evenly spaced axes; interpolate the table onto some.")
     sigma, known = widths / [s.mean() for s in steps], ~np.isnan(values)
-    total, weight = (
-        scipy.ndimage.gaussian_filter(field, sigma, mode=_modes(periods))
-        for field in (np.where(known, values, 0.0), known.astype(float))
-    )
+    blur = functools.partial(scipy.ndimage.gaussian_filter, sigma=sigma, mode=_modes(periods))
+    total, weight = blur(np.where(known, values, 0.0)), blur(known.astype(float))
     return np.divide(total, weight, out=np.full_like(total, np.nan), where=known)
 
 

@@ -18,26 +18,18 @@ def suspicion(values: Array) -> tuple[float, str] | None:
     for value, which in ((known.max(), "highest"), (known.min(), "lowest")):
         rest, remedy = known[known != value], f"If that means no data, pass unsampled={value:.10g}."
         # A histogram's highest level is its cells of one count, and those of two are common too.
-        counted = (
-            known.size < values.size
-            and (known == rest.max(initial=-np.inf)).sum() > (known.size - rest.size) / 5
-        )
-        if (
-            rest.size
-            and _is_plateau(values == value, known.size)
-            and not (counted and which == "highest")
-        ):
+        n_second = (known == rest.max(initial=-np.inf)).sum()
+        counted = known.size < values.size and n_second > (known.size - rest.size) / 5
+        is_a_count = counted and which == "highest"
+        if rest.size and _is_plateau(values == value, known.size) and not is_a_count:
             share = 1 - rest.size / known.size
             return value, (
                 f"has a plateau at its {which} value, {value:.10g}, in {share:.0%} of its cells. "
                 f"{remedy}"
             )
         # A steep wall climbs through the values between, and a placeholder jumps over them.
-        if (
-            rest.size > 3
-            and np.abs(rest - value).min() > _OUTLYING * np.ptp(rest)
-            and not _is_wall(rest)
-        ):
+        stands_out = rest.size > 3 and np.abs(rest - value).min() > _OUTLYING * np.ptp(rest)
+        if stands_out and not _is_wall(rest):
             return value, (
                 f"has an outlier, {value:.10g}, where the rest lie from {rest.min():.3g} to "
                 f"{rest.max():.3g}. {remedy}"

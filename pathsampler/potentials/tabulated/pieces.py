@@ -69,10 +69,9 @@ def _outside(knots: Array, rows: Array, offsets: Array, ragged: bool) -> Array:
 def join(splines: list[Array], rows: Array) -> None:
     """Give each continuation, in place, the value and the slope of the fit at its edge."""
     low, inside, high = splines
-    for view, ratio in (
-        (rows, (low[-1] - low[-7]) / (inside[6] - inside[0])),
-        (rows[::-1], (high[6] - high[0]) / (inside[-1] - inside[-7])),
-    ):
+    below = (low[-1] - low[-7]) / (inside[6] - inside[0])
+    above = (high[6] - high[0]) / (inside[-1] - inside[-7])
+    for view, ratio in ((rows, below), (rows[::-1], above)):
         edge, inner = view[_N_OUTSIDE], view[_N_OUTSIDE + 1]
         view[_N_OUTSIDE - 1], view[_N_OUTSIDE - 2] = edge, edge + ratio * (edge - inner)
 
@@ -90,6 +89,5 @@ def pieces(splines: list[Array]) -> Pieces:
         edges.append(left)
         first.append(offset + piece[:, 0])
         offset += size
-    return Pieces(
-        np.concatenate([*edges, splines[-1][-6:-5]]), np.concatenate(first), np.concatenate(taylor)
-    )
+    edges.append(splines[-1][-6:-5])
+    return Pieces(np.concatenate(edges), np.concatenate(first), np.concatenate(taylor))

@@ -1,6 +1,6 @@
 """TabulatedPotential."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -145,9 +145,8 @@ class TabulatedPotential(BuiltIn):
         height = cleaning.wall_height(self.values)
         walls = [height / (cleaning.WALL_WIDTH * np.ptp(points)) ** 3 for points in self.axes]
         ragged = cleaning.is_ragged(self.values, self.axes)
-        return Spline(
-            cleaning.fill(self.values, self.periods), self.axes, self.periods, walls, ragged
-        )
+        filled = cleaning.fill(self.values, self.periods)
+        return Spline(filled, self.axes, self.periods, walls, ragged)
 
     def _locate(self, x: Array) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
         """The nearest cell to each point, and whether the point is past an edge."""
@@ -187,15 +186,11 @@ def suspect(potential: Potential, x: Array) -> np.ndarray:
 def noise_near(table: TabulatedPotential, x: Array) -> float:
     """The scatter of the cells that hold the points `x`, from their sixth differences."""
     cell, stencil = table._locate(x)[0], np.diff(np.eye(7), 6)[:, 0]
-    squares = np.array(
-        [
-            scipy.ndimage.correlate1d(
-                table.values, stencil, axis, None, "wrap" if period else "constant", np.nan
-            )[cell]
-            ** 2
-            for axis, period in enumerate(table.periods)
-        ]
-    )
+    squares = np.empty((table.dof, len(x)))
+    for axis, period in enumerate(table.periods):
+        mode = "wrap" if period else "constant"
+        sixth = scipy.ndimage.correlate1d(table.values, stencil, axis, None, mode, np.nan)
+        squares[axis] = sixth[cell] ** 2
     known = squares[np.isfinite(squares)]
     return float(np.sqrt(known.mean() / (stencil @ stencil))) if known.size else 0.0
 
@@ -230,7 +225,7 @@ def _from_arrays(values: Any, axes: Any, indexing: str) -> tuple[Array, list[Arr
         )
     if indexing not in ("ij", "xy"):
         raise ValueError(f"indexing must be 'ij' or 'xy'; got {indexing!r}.")
-    if not np.iterable(axes) or not len(axes := list(axes)):
+    if not isinstance(axes, Iterable) or not (axes := list(axes)):
         raise ValueError("A plain array needs axes: the points along each of its dimensions.")
     points = [validate.finite_array(a, "axes") for a in (axes if np.ndim(axes[0]) else [axes])]
     if indexing == "xy" and table.ndim > 1:

@@ -80,20 +80,13 @@ def _pack(axes: list[Pieces], strides: np.ndarray, limits: list[list[float]]) ->
         lookup.extend(len(lefts) + starts)
         lefts.extend(one.edges[:-1])
         rights.extend([*one.edges[1:-1], np.inf])
-    offsets = np.concatenate(
-        [one.first * stride for one, stride in zip(axes, strides, strict=True)]
-    )
+    offsets = [one.first * stride for one, stride in zip(axes, strides, strict=True)]
     taylor = np.concatenate([one.taylor for one in axes])
     bases = np.zeros((*taylor.shape, 4))
     for order in range(4):
         bases[..., : 6 - order, order] = np.polynomial.polynomial.polyder(taylor, order, axis=-1)
-    return (
-        np.array(rows, float),
-        np.array(lookup),
-        np.column_stack([lefts, rights]),
-        offsets,
-        bases.ravel(),
-    )
+    edges = np.column_stack([lefts, rights])
+    return np.array(rows, float), np.array(lookup), edges, np.concatenate(offsets), bases.ravel()
 
 
 class SplineExpansion:

@@ -36,9 +36,8 @@ class Modes:
 
     def line(self, n_modes: int) -> Array:
         bridge = self.context.bridge
-        return np.linspace(bridge.start @ self.axes, bridge.end @ self.axes, n_modes + 2)[
-            1:-1, None
-        ]
+        line = np.linspace(bridge.start @ self.axes, bridge.end @ self.axes, n_modes + 2)
+        return line[1:-1, None]
 
     def slices(self, amplitudes: Array, roughly: bool = False) -> Array:
         """The positions between the ends, with the same shape."""
@@ -54,18 +53,15 @@ class Modes:
         scale, flat = (2 * self.context.n_steps) ** -0.5, array.reshape(len(array), -1)
         flat = flat.astype(np.float32) if roughly else flat
         small = len(array) <= _MOST_BY_MATRIX
-        result = (
-            _sines(len(array), roughly) @ flat if small else scipy.fft.dst(flat, type=1, axis=0)
-        )
+        result = _sines(len(flat), roughly) @ flat if small else scipy.fft.dst(flat, 1, axis=0)
         return np.multiply(result, scale, dtype=float).reshape(array.shape)
 
 
 @functools.lru_cache(maxsize=16)
 def _sines(n: int, roughly: bool) -> np.ndarray:
     numbers = np.arange(1, n + 1)
-    return (2 * np.sin(np.pi * np.outer(numbers, numbers) / (n + 1))).astype(
-        np.float32 if roughly else float
-    )
+    sines = 2 * np.sin(np.pi * np.outer(numbers, numbers) / (n + 1))
+    return sines.astype(np.float32 if roughly else float)
 
 
 @kernel("f3! f2")

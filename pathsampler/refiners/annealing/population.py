@@ -49,11 +49,7 @@ class Population:
             # Short moves renew the many fast modes, and long ones the time of the crossing.
             long = stage % _STAGES_PER_LONG_MOVE == 0 or self.strength == 1
             self._move(long)
-            while (
-                long
-                and len(self.amplitudes) < self._finest
-                and _evenness(self._trial()[2]) < _ROUGH
-            ):
+            while long and self._is_too_coarse():
                 self.add_modes()
                 self._move(long=False)
             if self.strength >= until:
@@ -62,6 +58,9 @@ class Population:
             f"Annealing has not reached the full potential in {_MOST_STAGES} stages. Shorten the "
             "duration, or use a Reaction with Shooting."
         )
+
+    def _is_too_coarse(self) -> bool:
+        return len(self.amplitudes) < self._finest and _evenness(self._trial()[2]) < _ROUGH
 
     def add_modes(self) -> None:
         self.amplitudes, self.parts, log_weights = self._trial()
@@ -98,9 +97,8 @@ class Population:
     def _strengthen(self) -> None:
         """Raise λ as far as keeps the weights even."""
         wide, old = self.amplitudes[: self._n_wide], self.strength
-        free = (self.modes.precision(len(self.amplitudes))[: self._n_wide] * wide**2).sum(
-            axis=(0, 2)
-        ) / 2
+        precision = self.modes.precision(len(self.amplitudes))[: self._n_wide]
+        free = (precision * wide**2).sum(axis=(0, 2)) / 2
         quadratic, linear = self.parts[0] + (1 - self._least) * free, self.parts[1]
 
         def log_weights(new: float) -> Array:
@@ -141,20 +139,12 @@ class Population:
         products = np.nan_to_num(force[low] * (force[low] + precision[low] * start[low]))
         mass = precision + products.mean(axis=(0, 1)).clip(0)
         widest = np.sqrt(start[low].var(axis=1) * mass[low, 0]).max()
-        leaps = (
-            int(np.clip(widest / self._step, _FEWEST_LEAPS, _MOST_LEAPS)) if long else _FEWEST_LEAPS
-        )
-        step = self._step * np.exp(
-            rng.uniform(-0.5, 0.2)
-        )  # so that a stiff spot holds no path for long
+        leaps = int(np.clip(widest / self._step if long else 0, _FEWEST_LEAPS, _MOST_LEAPS))
+        jitter = np.exp(rng.uniform(-0.5, 0.2))  # so that a stiff spot holds no path for long
+        step = self._step * jitter
         angle, impedance = step * np.sqrt(precision / mass), np.sqrt(precision * mass)
-        turn = (
-            np.concatenate(
-                [np.cos(angle), np.sin(angle) / impedance, np.sin(angle) * impedance], axis=1
-            )
-            .swapaxes(0, 1)
-            .copy()
-        )
+        cosine, sine = np.cos(angle)[:, 0], np.sin(angle)
+        turn = np.stack([cosine, (sine / impedance)[:, 0], (sine * impedance)[:, 0]])
 
         def energy(amplitudes: Array, momenta: Array, parts: Array) -> Array:
             squares = precision * amplitudes**2 + momenta**2 / mass

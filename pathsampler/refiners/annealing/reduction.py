@@ -66,9 +66,8 @@ class Reduction:
         here, total = self._gradient(y), np.zeros(y.shape)
         for axis, step in enumerate(h * np.eye(y.shape[1])):
             above, below = self._gradient(y + step), self._gradient(y - step)
-            total += here[:, axis, None] * (above - below) / h - 2 * kT / h**2 * (
-                above + below - 2 * here
-            )
+            bend = above + below - 2 * here
+            total += here[:, axis, None] * (above - below) / h - 2 * kT / h**2 * bend
         return total
 
     @property
@@ -80,23 +79,20 @@ class Reduction:
         if not self.harmonic.size:
             return in_chunks(gradient, y)
         chunks = (y[first : first + size] for first in range(0, len(y), size))
-        return np.concatenate(
-            [gradient(self.origin + some @ self.active.T) @ self.active for some in chunks]
-        )
+        points = (self.origin + some @ self.active.T for some in chunks)
+        return np.concatenate([gradient(x) @ self.active for x in points])
 
 
 @np.errstate(all="ignore")
 def reduced(context: Context) -> Reduction:
     dof = context.bridge.dof
-    whole = Reduction(
-        context, np.zeros(dof), np.eye(dof), np.zeros((dof, 0)), np.zeros(0), np.zeros(0)
-    )
+    none = np.zeros(0)
+    whole = Reduction(context, np.zeros(dof), np.eye(dof), np.zeros((dof, 0)), none, none)
     if dof > _MOST_FITTED:
         return whole
     rng, x = np.random.default_rng(0), straight_line(context.bridge, 4 * dof + 400)
-    x = x + reach(context) * 10 ** rng.uniform(-1.5, 0.3, (len(x), 1)) * rng.standard_normal(
-        x.shape
-    )
+    spread = reach(context) * 10 ** rng.uniform(-1.5, 0.3, (len(x), 1))
+    x = x + spread * rng.standard_normal(x.shape)
     gradient = context.potential.gradient(x)
     if not np.isfinite(gradient).all():
         return whole

@@ -9,14 +9,13 @@ import numpy as np
 from pathsampler._support import Array, validate
 from pathsampler._support.metropolis import acceptance_chance
 from pathsampler.context import Context
-from pathsampler.drifts.stiffness import relaxation_rate
 from pathsampler.noise import Noise
 from pathsampler.problems.bridge import straight_line
 from pathsampler.refiners.annealing.modes import Modes
 from pathsampler.refiners.annealing.population import Population
 from pathsampler.refiners.annealing.reduction import Reduction, reduced
 from pathsampler.refiners.base import Refiner
-from pathsampler.refiners.dynamics import PathDynamics
+from pathsampler.refiners.dynamics import PathDynamics, typical_rate
 
 _SIZE, _COSTLY_SIZE = 384, 80
 _LAST_STEP, _LAST_LEAPS = 0.3, 4
@@ -94,9 +93,8 @@ def _log_free_density(context: Context) -> float:
     variance, shift = context.free_variance * context.n_steps, bridge.end - bridge.start
     free = -(shift @ shift / variance + bridge.dof * np.log(2 * np.pi * variance)) / 2
     climb = np.diff(context.potential.energy(ends))[0] / (2 * bridge.kT)
-    return float(
-        free - climb - context.action_factor * context.dt * context.effective.value(ends).mean()
-    )
+    at_ends = context.action_factor * context.dt * context.effective.value(ends).mean()
+    return float(free - climb - at_ends)
 
 
 def _add_harmonic_part(x: Array, model: Reduction, rng: np.random.Generator) -> Array:
@@ -104,9 +102,8 @@ def _add_harmonic_part(x: Array, model: Reduction, rng: np.random.Generator) -> 
     modes, n_modes = Modes(model.context, model.harmonic), len(x) - 2
     free, pull = modes.precision(n_modes), 2 * modes.weight(n_modes) * model.stiffness
     precision = free + pull * model.stiffness
-    mean = (
-        -modes.transform(pull * (model.stiffness * modes.line(n_modes) + model.offset)) / precision
-    )
+    force = -modes.transform(pull * (model.stiffness * modes.line(n_modes) + model.offset))
+    mean = force / precision
     noise = rng.standard_normal((n_modes, x.shape[1], len(pull)))
     amplitudes = mean + noise / np.sqrt(precision)
     x[1:-1] += modes.slices(amplitudes) @ model.harmonic.T
@@ -117,13 +114,9 @@ def _finish(
     x: Array, context: Context, rng: np.random.Generator, tick: Callable[[], None]
 ) -> Array:
     """Renew the detail by one of PathHMC's moves, which parts copies. Returns the action before."""
-    probes = x[np.linspace(0, len(x) - 1, 9).astype(int), :8].reshape(-1, x.shape[2])
-    dynamics = PathDynamics(
-        context, 1, float(np.quantile(relaxation_rate(probes, context), 0.9)), tick
-    )
+    dynamics = PathDynamics(context, 1, typical_rate(x, context), tick)
     action = dynamics.action(x)
-    moved, _, change = dynamics.propose(
-        x, action, rng.standard_normal(x[1:-1].shape), _LAST_STEP, _LAST_LEAPS
-    )
+    noise = rng.standard_normal(x[1:-1].shape)
+    moved, _, change = dynamics.propose(x, action, noise, _LAST_STEP, _LAST_LEAPS)
     np.copyto(x, moved, where=(rng.random(len(action)) < acceptance_chance(change))[:, None])
     return action

@@ -16,12 +16,8 @@ _SMALLEST = 10.0  # Å; files with no cell often give a cube of 1 Å
 
 def cell_from(numbers: Sequence[float]) -> Array | None:
     """The edges, as rows, from three lengths and three angles; None if they are no real cell."""
-    if not (
-        np.isfinite(numbers).all()
-        and min(numbers[:3]) >= _SMALLEST
-        and min(numbers[3:]) > 1
-        and max(numbers[3:]) < 179
-    ):
+    lengths, angles = np.array(numbers[:3]), np.array(numbers[3:])
+    if not (np.isfinite(lengths) & (lengths >= _SMALLEST) & (angles > 1) & (angles < 179)).all():
         return None
     edges = np.array(gemmi.UnitCell(*numbers).orth.mat.tolist()).T
     return edges if np.isfinite(edges).all() and edges[2, 2] > 1 else None
@@ -62,9 +58,8 @@ def _gathering(x: Array, pieces: np.ndarray, cell: Array, was_split: bool) -> Ar
     for shift in np.array(list(itertools.product(range(-2, 3), repeat=3))) @ cell:
         if (np.abs(shift) > tree.maxes - tree.mins + _CONTACT).any():
             continue
-        near = tree.sparse_distance_matrix(
-            scipy.spatial.KDTree(tree.data + shift), _CONTACT, output_type="ndarray"
-        )
+        shifted = scipy.spatial.KDTree(tree.data + shift)
+        near = tree.sparse_distance_matrix(shifted, _CONTACT, output_type="ndarray")
         keys, counts = np.unique(pieces[near["i"]] * n + pieces[near["j"]], return_counts=True)
         for (a, b), count in zip(zip(*np.divmod(keys, n), strict=True), counts, strict=True):
             move = home[b] + shift - home[a]
@@ -97,8 +92,7 @@ def jump_across_a_box(x: Array, consecutive: np.ndarray) -> int | None:
     for i in jumps[:200]:
         along = np.sort(x @ steps[i] / lengths[i])
         paired = (np.linalg.norm(steps[jumps] + steps[i], axis=1) < 2 * LONGEST_BOND).any()
-        if lengths[i] > np.ptp(along) - 2 * LONGEST_BOND and (
-            paired or np.diff(along).max() > _VOID
-        ):
+        spans_it = lengths[i] > np.ptp(along) - 2 * LONGEST_BOND
+        if spans_it and (paired or np.diff(along).max() > _VOID):
             return int(i)
     return None

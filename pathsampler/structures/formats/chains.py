@@ -85,27 +85,20 @@ def amino_acids(residues: Sequence[Residue], cell: Array | None) -> tuple[list[R
             residue.follows_a_break, broken = broken, False
     alphas = [residue.alpha for residue in found if residue.alpha]
     steps = np.diff(np.reshape([alpha.position for alpha in alphas], (-1, 3)), axis=0)
-    lengths = np.linalg.norm(
-        steps if cell is None else shortest(np.nan_to_num(steps), cell), axis=1
-    )
+    short = steps if cell is None else shortest(np.nan_to_num(steps), cell)
+    lengths = np.linalg.norm(short, axis=1)
     letters = np.array([alpha.chain for alpha in alphas])
     linked = (lengths > _SHORTEST_BOND) & (lengths < LONGEST_BOND) & (letters[1:] == letters[:-1])
     either = np.append(linked, False) | np.append(False, linked)
     # Anything but an amino acid in an ATOM record may be a ligand.
-    kept = [
-        i
-        for i, a in enumerate(alphas)
-        if either[i] or (not a.hetero and one_letter(a.residue_name))
-    ]
+    is_standard = [not alpha.hetero and one_letter(alpha.residue_name) for alpha in alphas]
+    kept = [i for i in range(len(alphas)) if either[i] or is_standard[i]]
     for before, i in itertools.pairwise(kept):
         found[i].follows_a_break = any(one.follows_a_break for one in found[before + 1 : i + 1])
-    bonded = [False] + [
-        i == before + 1 and bool(linked[before]) for before, i in itertools.pairwise(kept)
-    ]
+    bonded = [False] + [j == i + 1 and bool(linked[i]) for i, j in itertools.pairwise(kept)]
     protein = [found[i] for i in kept]
-    return protein, _name_chains(
-        protein, [alphas[i] for i in kept], bonded, {r.chain for r in residues}
-    )
+    taken = {residue.chain for residue in residues}
+    return protein, _name_chains(protein, [alphas[i] for i in kept], bonded, taken)
 
 
 def _name_chains(

@@ -21,9 +21,8 @@ def recognises(lines: Lines) -> bool:
 def _count_row(text: list[str], first: int) -> int | None:
     """The title may be blank, and then it is not among the lines."""
     rows = range(first, min(first + 2, len(text) - 1))
-    return next(
-        (row for row in rows if text[row].strip().isdigit() and _ATOM.match(text[row + 1])), None
-    )
+    counts = (row for row in rows if text[row].strip().isdigit() and _ATOM.match(text[row + 1]))
+    return next(counts, None)
 
 
 def read(lines: Lines) -> Contents:
@@ -34,14 +33,10 @@ def read(lines: Lines) -> Contents:
         count = _count_row(text, row)
         box = len(text) if count is None else count + 1 + int(text[count])
         if count is None or box >= len(text):
-            rest = functools.partial(
-                _atoms, lines, range((count or 0) + 1, len(text) - (not lines.whole))
-            )
-            return Contents(
-                models or [rest],
-                cells or [None],
-                truncation="it has fewer atoms than it says, or no box",
-            )
+            whole_rows = range((count or 0) + 1, len(text) - (not lines.whole))
+            rest = functools.partial(_atoms, lines, whole_rows)
+            why = "it has fewer atoms than it says, or no box"
+            return Contents(models or [rest], cells or [None], truncation=why)
         models.append(functools.partial(_atoms, lines, range(count + 1, box)))
         cells.append(_cell(lines, box))
         row = box + 1
@@ -61,9 +56,8 @@ def _cell(lines: Lines, row: int) -> Array | None:
 
 def _atoms(lines: Lines, rows: range) -> list[Atom]:
     first = lines.text[rows[0]]
-    width = first.index(".", first.index(".", 20) + 1) - first.index(
-        ".", 20
-    )  # any precision is allowed
+    point = first.index(".", 20)
+    width = first.index(".", point + 1) - point  # any precision is allowed
     atoms: list[Atom] = []
     ended = False
     for row in rows:
@@ -80,7 +74,8 @@ def _atoms(lines: Lines, rows: range) -> list[Atom]:
         after_a_chain = ended and number != atoms[-1].residue
         ended = name in _LAST_OXYGENS or (ended and not after_a_chain)
         residue_name = three_letter(residue_name) if one_letter(residue_name) else residue_name
-        atoms.append(
-            Atom(name, "", residue_name, "", number, "", (x, y, z), follows_a_break=after_a_chain)
+        atom = Atom(
+            name, "", residue_name, "", number, "", (x, y, z), follows_a_break=after_a_chain
         )
+        atoms.append(atom)
     return atoms

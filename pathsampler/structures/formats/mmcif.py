@@ -32,23 +32,16 @@ def read(lines: Lines) -> Contents:
                 f"{lines.path} has no column _atom_site.{column}; write it again with that column."
             )
     rows: dict[Any, list[int]] = {}
-    for row, model in enumerate(
-        table.get("pdbx_pdb_model_num") or [1] * len(table.get("cartn_x", ()))
-    ):
+    model_of = table.get("pdbx_pdb_model_num") or [1] * len(table.get("cartn_x", ()))
+    for row, model in enumerate(model_of):
         rows.setdefault(model, []).append(row)
-    cell = cell_from(
-        [gemmi.cif.as_number(block.find_value(f"_cell.{name}") or "?") for name in _CELL]
-    )
+    sides = [gemmi.cif.as_number(block.find_value(f"_cell.{name}") or "?") for name in _CELL]
+    cell = cell_from(sides)
     group = gemmi.cif.as_string(block.find_value("_symmetry.space_group_name_H-M") or "")
-    crystal = (
-        group.replace(" ", "") not in ("", "P1") or "_exptl." in block.get_mmcif_category_names()
-    )
-    return Contents(
-        [functools.partial(_atoms, table, some) for some in rows.values()],
-        [cell],
-        crystal,
-        _truncation(lines),
-    )
+    is_symmetric = group.replace(" ", "") not in ("", "P1")
+    crystal = is_symmetric or "_exptl." in block.get_mmcif_category_names()
+    models = [functools.partial(_atoms, table, some) for some in rows.values()]
+    return Contents(models, [cell], crystal, _truncation(lines))
 
 
 def _atoms(table: dict[str, list[Any]], rows: list[int]) -> list[Atom]:
@@ -64,24 +57,14 @@ def _atoms(table: dict[str, list[Any]], rows: list[int]) -> list[Atom]:
         return [gemmi.cif.as_number(text, default) if text else default for text in column(name)]
 
     labels = [re.match(r"(-?\d*)(.?)", text).groups() for text in named("seq_id")]  # type: ignore[union-attr]
-    return list(
-        map(
-            Atom,
-            named("atom_id"),
-            column("label_alt_id"),
-            named("comp_id"),
-            named("asym_id"),
-            [int(digits) if digits.strip("-") else 0 for digits, _ in labels],
-            [
-                code or joined
-                for code, (_, joined) in zip(column("pdbx_pdb_ins_code"), labels, strict=True)
-            ],
-            zip(*(numbers(f"cartn_{axis}", float("nan")) for axis in "xyz"), strict=True),
-            numbers("occupancy", 1.0),
-            [group.upper() == "HETATM" for group in column("group_pdb")],
-            column("type_symbol"),
-        )
-    )
+    residues = [int(digits) if digits.strip("-") else 0 for digits, _ in labels]
+    codes = zip(column("pdbx_pdb_ins_code"), labels, strict=True)
+    insertions = [code or joined for code, (_, joined) in codes]
+    positions = zip(*(numbers(f"cartn_{axis}", float("nan")) for axis in "xyz"), strict=True)
+    hetero = [group.upper() == "HETATM" for group in column("group_pdb")]
+    names = named("atom_id"), column("label_alt_id"), named("comp_id"), named("asym_id")
+    rest = numbers("occupancy", 1.0), hetero, column("type_symbol")
+    return list(map(Atom, *names, residues, insertions, positions, *rest))
 
 
 def _truncation(lines: Lines) -> str:

@@ -47,8 +47,7 @@ def refusal(path: Path) -> ValueError | None:
         start = file.read(16)
     suffix = Path(path.name.lower().removesuffix(".gz").removesuffix(".bz2")).suffix
     by_content = [row for row in _FORMATS if start.startswith(row[2])]
-    for name, _, _, remedy in by_content or [
-        row for row in _FORMATS if suffix in row[1].lower().split()
-    ]:
+    by_name = [row for row in _FORMATS if suffix in row[1].lower().split()]
+    for name, _, _, remedy in by_content or by_name:
         return ValueError(f"{path} is {name}. Only PDB, mmCIF and .gro are read; {remedy}.")
     return None

@@ -22,16 +22,13 @@ def is_atom(line: str) -> bool:
 def read(lines: Lines) -> Contents:
     text = lines.text
     boxes = [line for line in text if line.startswith("CRYST1")] or [""]
-    cells = [
-        cell_from([_number(box[a:b]) for a, b in itertools.pairwise(_CELL_COLUMNS)])
-        for box in boxes
-    ]
+    columns = list(itertools.pairwise(_CELL_COLUMNS))
+    cells = [cell_from([_number(box[a:b]) for a, b in columns]) for box in boxes]
     symmetric = boxes[0][55:66].replace(" ", "") not in ("", "P1")
     crystal = symmetric or any(line.startswith(("EXPDTA", "SCALE1")) for line in text)
     models = [functools.partial(_atoms, lines, rows) for rows in _models(text)]
-    return Contents(
-        models, cells if len(cells) == len(models) else cells[:1], crystal, *_truncation(lines)
-    )
+    cells = cells if len(cells) == len(models) else cells[:1]
+    return Contents(models, cells, crystal, *_truncation(lines))
 
 
 def _models(text: list[str]) -> list[list[int]]:
@@ -59,32 +56,29 @@ def _atoms(lines: Lines, rows: list[int]) -> list[Atom]:
     for row in rows:
         line = lines.text[row].ljust(80)
         name, fields = line[12:16].strip(), (line[30:38], line[38:46], line[46:54])
-        if name == "CA" and (
-            len(lines.text[row]) < 54 or not all(map(_COORDINATE.fullmatch, fields))
-        ):
+        is_short = len(lines.text[row]) < 54
+        if name == "CA" and (is_short or not all(map(_COORDINATE.fullmatch, fields))):
             raise ValueError(
                 f"{lines.path}, line {lines.numbers[row]}: columns 31 to 54 do not hold x, y and z."
             )
         residue_name, chain = _names(line[17:22])
         occupancy, (x, y, z) = _number(line[54:60]), map(_number, fields)
         between = lines.text[previous + 1 : row]
-        atoms.append(
-            Atom(
-                name=name,
-                alternate=line[16].strip(),
-                residue_name=residue_name,
-                chain=chain,
-                residue=_residue_number(line[22:26]),
-                insertion_code=line[26].strip(),
-                position=(x, y, z),
-                occupancy=1.0 if math.isnan(occupancy) else occupancy,
-                hetero=line.startswith("HETATM"),
-                element=line[76:78].strip() if line[76:78].strip().isalpha() else "",
-                segment=line[72:76].strip(),
-                follows_a_break=bool(between)
-                and any(one.startswith(("TER", "END")) for one in between),
-            )
+        atom = Atom(
+            name=name,
+            alternate=line[16].strip(),
+            residue_name=residue_name,
+            chain=chain,
+            residue=_residue_number(line[22:26]),
+            insertion_code=line[26].strip(),
+            position=(x, y, z),
+            occupancy=1.0 if math.isnan(occupancy) else occupancy,
+            hetero=line.startswith("HETATM"),
+            element=line[76:78].strip() if line[76:78].strip().isalpha() else "",
+            segment=line[72:76].strip(),
+            follows_a_break=any(one.startswith(("TER", "END")) for one in between),
         )
+        atoms.append(atom)
         previous = row
     return atoms
 
@@ -125,26 +119,20 @@ def _truncation(lines: Lines) -> tuple[str, bool]:
     for line in (line for line in text if line.startswith("SEQRES")):
         promised.setdefault(line[11:12], []).extend(line[19:70].split())
     present = {text[row][21:22] for row in rows}
-    if lost := [
-        k for k, names in promised.items() if k not in present and any(map(one_letter, names))
-    ]:
+    proteins = [chain for chain, names in promised.items() if any(map(one_letter, names))]
+    if lost := [chain for chain in proteins if chain not in present]:
         return f"its SEQRES promises chain {', '.join(lost)}, but it stops before", False
     if any(line.startswith("TER") for line in tail):
         return "", False
     shortest = min((len(text[row].rstrip()) for row in rows[:-1]), default=54)
-    if any(line.startswith("MODEL") for line in text) or not (
-        lines.whole or len(text[-1]) >= shortest
-    ):
+    ends_in_a_line = not lines.whole and len(text[-1]) < shortest
+    if ends_in_a_line or any(line.startswith("MODEL") for line in text):
         return _CUT, False
     # A bare list of atoms needs no END, but a file with a header always has one.
     ending = [text[row][17:20] for row in rows if text[row][12:16].strip() == "CA"][-3:]
-    reaches_its_end = (
-        promised.get(last[21:22], ending)[-3:] == ending or last[12:16].strip() == "OXT"
-    )
+    as_promised = promised.get(last[21:22], ending)[-3:] == ending
+    reaches_its_end = as_promised or last[12:16].strip() == "OXT"
     if not (reaches_its_end or last[17:20] == "HOH"):
         return _CUT, False
-    return (
-        ("it has no END", True)
-        if any(line.startswith(("HEADER", "SEQRES")) for line in text)
-        else ("", False)
-    )
+    has_a_header = any(line.startswith(("HEADER", "SEQRES")) for line in text)
+    return ("it has no END", True) if has_a_header else ("", False)

@@ -76,11 +76,8 @@ def read_structure(
             f"{path} has {len(structure):,} residues, over the limit of {MOST_RESIDUES:,}; choose "
             "fewer chains."
         )
-    if (
-        i := cell.jump_across_a_box(
-            structure.coordinates, _consecutive(structure.chain, structure.residue)
-        )
-    ) is not None:
+    consecutive = _consecutive(structure.chain, structure.residue)
+    if (i := cell.jump_across_a_box(structure.coordinates, consecutive)) is not None:
         raise ValueError(
             f"{path} seems split by a periodic box (after residue {spans(structure, [i])}), but "
             "has no cell that mends it. Add its CRYST1 line, or make it whole, as with gmx "
@@ -108,12 +105,8 @@ def _lines(path: Path) -> Lines:
     text, numbers, line = [], array.array("q"), ""
     for number, line in numbered_lines(path, _TOO_LARGE):
         # Other characters occur only in remarks.
-        text.append(
-            (_COLOURS.sub("", line) if "\x1b" in line else line)
-            .rstrip("\n")
-            .encode("ascii", errors="replace")
-            .decode()
-        )
+        plain = _COLOURS.sub("", line) if "\x1b" in line else line
+        text.append(plain.rstrip("\n").encode("ascii", errors="replace").decode())
         numbers.append(number)
     return Lines(path, text, numbers, line.endswith("\n"))
 
@@ -134,11 +127,8 @@ def _chosen_models(path: Path, contents: Contents, model: int | str) -> Structur
         f"took model {model} of {n}; if they are subunits of an assembly, merge them with "
         "model='all'"
     )
-    return attrs.evolve(
-        parts[0],
-        notes=(note, *parts[0].notes),
-        left_out=(f"{n - 1} other model(s)", *parts[0].left_out),
-    )
+    left_out = f"{n - 1} other model(s)", *parts[0].left_out
+    return attrs.evolve(parts[0], notes=(note, *parts[0].notes), left_out=left_out)
 
 
 def _model(path: Path, contents: Contents, index: int) -> Structure | None:
@@ -202,37 +192,25 @@ def _merged(path: Path, parts: list[Structure]) -> Structure:
         chain += [names[name] for name in part.chain.tolist()]
         used |= set(names.values())
     _, *labels = map(np.concatenate, zip(*(labels_of(one).values() for one in parts), strict=True))
-    return Structure(
-        x,
-        chain,
-        *labels,
-        atoms=[one for part in parts for one in part.atoms],
-        notes=(
-            f"merged {len(parts)} models, as chains {', '.join(dict.fromkeys(chain))}",
-            *dict.fromkeys(n for part in parts for n in part.notes),
-        ),
-        left_out=tuple(
-            f"{text} in model {i}"
-            for i, part in enumerate(parts, start=1)
-            for text in part.left_out
-        ),
-    )
+    atoms = [one for part in parts for one in part.atoms]
+    notes = [f"merged {len(parts)} models, as chains {', '.join(dict.fromkeys(chain))}"]
+    notes += dict.fromkeys(note for part in parts for note in part.notes)
+    left_out = [f"{text} in model {i}" for i, part in enumerate(parts, 1) for text in part.left_out]
+    return Structure(x, chain, *labels, atoms=atoms, notes=tuple(notes), left_out=tuple(left_out))
 
 
 def _in_chains(path: Path, structure: Structure, chains: str | Sequence[str] | None) -> Structure:
     if chains is None:
         return structure
     present = structure.chains
-    wanted = list(
-        dict.fromkeys(chains.replace(",", " ").split() if isinstance(chains, str) else chains)
-    )
+    given = chains.replace(",", " ").split() if isinstance(chains, str) else chains
+    wanted = list(dict.fromkeys(given))
     if not wanted or not set(wanted) <= set(present):
         unknown = ", ".join(repr(name) for name in wanted if name not in present)
         raise ValueError(f"{path} has no protein chain {unknown}; it has {', '.join(present)}.")
     dropped = [f"protein chain {name}" for name in present if name not in wanted]
-    kept = structure.select(
-        np.concatenate([np.flatnonzero(structure.chain == name) for name in wanted])
-    )
+    beads = [np.flatnonzero(structure.chain == name) for name in wanted]
+    kept = structure.select(np.concatenate(beads))
     return attrs.evolve(kept, left_out=(*dropped, *kept.left_out))
 
 
@@ -246,11 +224,8 @@ def _in_ranges(path: Path, structure: Structure, ranges: str | None) -> Structur
                 f"residues must be ranges, as '1-120,160-214' or 'A:1-120'; got {text!r}."
             )
         chain = (structure.chain == match[1]) | (match[1] is None)
-        within = (
-            chain
-            & (structure.residue >= int(match[2]))
-            & (structure.residue <= int(match[3] or match[2]))
-        )
+        first, last = int(match[2]), int(match[3] or match[2])
+        within = chain & (first <= structure.residue) & (structure.residue <= last)
         if not within.any():
             raise ValueError(
                 f"{path} has no residue in {text}; it has "
@@ -258,7 +233,6 @@ def _in_ranges(path: Path, structure: Structure, ranges: str | None) -> Structur
             )
         limited, inside = limited | chain, inside | within
     dropped = np.flatnonzero(limited & ~inside)
-    note = [f"{len(dropped)} residues outside the ranges ({spans(structure, dropped)})"] * bool(
-        len(dropped)
-    )
+    words = f"{len(dropped)} residues outside the ranges ({spans(structure, dropped)})"
+    note = [words] if len(dropped) else []
     return attrs.evolve(structure.select(inside | ~limited), left_out=(*note, *structure.left_out))

@@ -31,9 +31,8 @@ def measure(run: BridgeRun) -> dict[str, float]:
     if not _is_otherwise_sound(run.paths):
         return {}
     drift, context = run.drift, run.context.isotropic
-    if type(run.problem.potential) is Harmonic or (
-        isinstance(drift, GridDrift) and drift.box is None
-    ):
+    has_searched = isinstance(drift, GridDrift) and drift.box is None
+    if has_searched or type(run.problem.potential) is Harmonic:
         return {"missed_share": 0.0}
     if engine_of(run.problem.potential):
         return {}
@@ -71,9 +70,8 @@ def _missed(own: Array, model: Reduction) -> float:
     visited = own[:, :-1] + ramp * np.diff(own, axis=1)
 
     def tree_of(points: Array) -> Any:
-        return scipy.spatial.KDTree(
-            points.reshape(-1, own.shape[2]), balanced_tree=False, compact_nodes=False
-        )
+        flat = points.reshape(-1, own.shape[2])
+        return scipy.spatial.KDTree(flat, balanced_tree=False, compact_nodes=False)
 
     def farthest(paths: Array, tree: Any) -> Array:
         return tree.query(paths[:, :: max(paths.shape[1] // 30, 1)])[0].max(axis=1)
@@ -85,11 +83,8 @@ def _missed(own: Array, model: Reduction) -> float:
 
     def straying(population: Population, strength: float) -> float:
         population.anneal(strength)
-        return float(
-            np.mean(
-                farthest(population.modes.slices(population.amplitudes).swapaxes(0, 1), tree) > far
-            )
-        )
+        paths = population.modes.slices(population.amplitudes).swapaxes(0, 1)
+        return float(np.mean(farthest(paths, tree) > far))
 
     # A small population can lose a minor channel on the way, but has seldom done so by half way.
     rng = np.random.default_rng(0)
@@ -103,9 +98,8 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     if "population" in paths:
         return
     # Format 1 has no record of a search, but its grids made one too.
-    missed = paths.attrs.get(
-        "missed_share", 0.0 if paths.attrs["drift"].startswith("ExactGrid") else None
-    )
+    by_default = 0.0 if paths.attrs["drift"].startswith("ExactGrid") else None
+    missed = paths.attrs.get("missed_share", by_default)
     if missed is None:
         if _is_otherwise_sound(paths):
             advice = (

@@ -4,7 +4,7 @@ from scipy.spatial import KDTree
 
 import pathsampler as ps
 from tests.cases import helix
-from tests.molecules.files import SEQUENCE, packaged
+from tests.structures.files import SEQUENCE, packaged
 
 
 def mean_path(shift=0, **labels):

@@ -34,9 +34,8 @@ def draw_summary(
     plotting.plot_potential(surface, route=route, ax=current)
     if reaction.dof > 1:
         plotting.plot_current(kinetics, ax=current)
-    current.set_title(
-        "reactive current and lowest route" if reaction.dof > 1 else "surface and saddles"
-    )
+    title = "reactive current and lowest route" if reaction.dof > 1 else "surface and saddles"
+    current.set_title(title)
     plotting.plot_committor(kinetics, ax=committor).set_title("committor")
     if reaction.dof > 1:
         current.set(xlim=np.asarray(own_box(surface))[0], ylim=np.asarray(own_box(surface))[1])
@@ -51,10 +50,8 @@ def draw_summary(
     )
     lines.set_title(f"{min(30, len(each))} of the paths, by channel")
     named = zip(colors.items(), shares["fraction"].values, strict=False)
-    handles = [
-        mpl.lines.Line2D([], [], color=color, label=f"{name}: {share:.0%}")
-        for (name, color), share in named
-    ]
+    labels = {f"{name}: {share:.0%}": color for (name, color), share in named}
+    handles = [mpl.lines.Line2D([], [], color=c, label=label) for label, c in labels.items()]
     bins = np.geomspace(float(paths["duration"].min()), 1.001 * float(paths["duration"].max()), 30)
     plotting.plot_histogram(
         paths, "duration", ax=durations, color="black", bins=bins, density=False
@@ -76,11 +73,8 @@ def _mark_regions(ax: Any, reaction: Reaction) -> None:
             if reaction.dof == 1:
                 ax.axvspan(at[0] - radius[0], at[0] + radius[0], color="#7f9dbd", alpha=0.3, lw=0)
             else:
-                ax.add_patch(
-                    mpl.patches.Ellipse(
-                        tuple(at), *2 * radius[:2], facecolor="white", edgecolor="black", zorder=3
-                    )
-                )
+                disc = mpl.patches.Ellipse(tuple(at), *2 * radius[:2], zorder=3)
+                ax.add_patch(disc).set(facecolor="white", edgecolor="black")
         place = (center[0], np.mean(view["ylim"])) if reaction.dof == 1 else center[:2]
         ax.text(*place, name, ha="center", va="center", fontsize=8, zorder=6)
     ax.set(**view)

@@ -9,7 +9,7 @@ import pathsampler as ps
 from pathsampler._support.chain import crossings
 from tests.benchmarks.domains import closest_to, half_open_times
 from tests.cases import DATA, LIMIT, helix, structure_file
-from tests.molecules.test_networks import read_pair
+from tests.proteins.test_networks import read_pair
 
 BENT = ps.pair_structures(ps.Structure(helix(20)), ps.Structure(helix(20, bend=1.2)))
 

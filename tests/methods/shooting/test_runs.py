@@ -5,7 +5,7 @@ import pytest
 import pathsampler as ps
 from pathsampler.methods.shooting import equilibrium, pilot
 from tests.execution.test_workers import client, executor, pool  # noqa: F401
-from tests.shooting.test_shooting import well
+from tests.methods.shooting.test_shooting import well
 
 pytestmark = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
 

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import pathsampler as ps
 from tests.cases import helix, structure_file
-from tests.molecules.files import SEQUENCE, chain_lines, packaged, write
+from tests.structures.files import SEQUENCE, chain_lines, packaged, write
 
 ROWS = [
     ("trimer_ABC.pdb", "trimer_ACB.pdb", 60, "3.45 Å.*by position"),

@@ -5,7 +5,7 @@ import pytest
 
 import pathsampler as ps
 from tests.cases import helix, structure_file
-from tests.molecules.files import SEQUENCE, atom, chain_lines, packaged, write
+from tests.structures.files import SEQUENCE, atom, chain_lines, packaged, write
 
 COUNTS = {
     "mmcif_1ake_chimerax.cif": {"A": 214, "B": 214},

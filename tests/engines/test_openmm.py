@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 import pathsampler as ps
 from pathsampler.methods.shooting import setup
 from tests.cases import DATA, LIMIT
-from tests.shooting.test_shooting import quietly
+from tests.methods.shooting.test_shooting import quietly
 from tests.systems import MOLECULES, alanine, is_intact, negative_psi
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import pathsampler as ps
 from tests.cases import helix
-from tests.molecules.files import NAMES, SEQUENCE
+from tests.structures.files import NAMES, SEQUENCE
 
 TURN = Rotation.from_rotvec([1, 2, 0.5])
 WHOLE = ps.Structure(helix(60), residue_name=SEQUENCE)

@@ -1,0 +1,1 @@
+"""``pathsampler surface``."""

@@ -1,0 +1,77 @@
+"""What the command prints and writes: the list of minima, or a reaction's results."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+from pathsampler._support import xr
+from pathsampler.analysis.channels import channel_fractions, committor_channels
+from pathsampler.analysis.kinetics import solve_kinetics
+from pathsampler.analysis.verdict import diagnose
+from pathsampler.cli.outputs import existing_outputs, save
+from pathsampler.cli.surface.figures import draw_minima, draw_summary
+from pathsampler.cli.surface.inputs import as_text
+from pathsampler.errors import SamplingWarning
+from pathsampler.landscape.route import minimum_energy_path
+from pathsampler.methods.grid.method import ExactGrid
+from pathsampler.potentials.tabulated.potential import TabulatedPotential
+from pathsampler.problems.reaction import Reaction
+from pathsampler.simulation import Simulation
+
+RESULTS = ("paths.nc", "kinetics.nc")
+_MOST_LISTED = 30
+_SMALLEST_CHANNEL = 0.01
+
+
+def list_minima(surface: TabulatedPotential, found: "xr.Dataset", directory: Path | None) -> None:
+    minima = found.isel(minimum=slice(_MOST_LISTED))
+    print(f"\nminimum  {'energy':>9}  {'depth':>7}  {', '.join(surface.variables)}")
+    columns = (minima[name].values for name in ("position", "energy", "depth"))
+    for i, (x, energy, depth) in enumerate(zip(*columns, strict=True)):
+        print(f"{i:7d}  {energy:9.5g}  {depth:7.3g}  {as_text(x)}")
+    if (more := found.sizes["minimum"] - _MOST_LISTED) > 0:
+        print(f"and {more} higher ones; --smoothing or --min-depth would leave fewer.")
+    print("Choose two, as --from 0 --to 1.")
+    if directory is not None:
+        # The list is a first look, which must not replace a run's own summary.
+        file = directory / ("minima.png" if existing_outputs(directory, RESULTS) else "summary.png")
+        directory.mkdir(parents=True, exist_ok=True)
+        draw_minima(surface, minima).savefig(file, dpi=120)
+        print(f"Drew them in {file}")
+
+
+def react(reaction: Reaction, dt: float, options: argparse.Namespace) -> None:
+    simulation, directory = Simulation(reaction, ExactGrid(), dt=dt), options.output
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SamplingWarning)  # the verdict says it all
+        paths = simulation.run(options.paths, seed=options.seed, workers=options.workers)
+        kinetics = solve_kinetics(reaction)
+    route = minimum_energy_path(reaction.potential, reaction.reactant.point, reaction.product.point)
+    paths["channel"] = committor_channels(paths, kinetics)
+
+    forward, back = float(route["barrier"]), float(route["energy"].max() - route["energy"][-1])
+    print(
+        f"\nBarrier {forward:.4g} ({forward / reaction.kT:.3g} kT at kT = {reaction.kT:.4g}); "
+        f"{back:.4g} the other way"
+    )
+    for name in ("rate", "reverse_rate", "frequency", "mean_duration"):
+        value, error = float(kinetics[name]), float(kinetics[f"{name}_error"])
+        print(f"  {name.replace('_', ' '):<15}{value:.4g} ± {error:.1g}")
+    print("  The errors are the grid's, and not the surface's own.")
+    if options.diffusion is None:
+        print("  No --diffusion was given, so times are in units of 1/D.")
+    shares = channel_fractions(paths, "channel").sortby("fraction", ascending=False)
+    print("Channels")
+    columns = (shares[name].values for name in ("channel", "fraction", "fraction_error"))
+    for name, share, error in zip(*columns, strict=True):
+        if share >= _SMALLEST_CHANNEL:
+            print(f"  {name:<28}{share:6.1%} ± {error:.1%}")
+    print(diagnose(paths))
+
+    directory.mkdir(parents=True, exist_ok=True)
+    save(paths, directory / "paths.nc")
+    save(kinetics, directory / "kinetics.nc")
+    figure = draw_summary(reaction, kinetics, paths, route, shares)
+    figure.savefig(directory / "summary.png", dpi=120)
+    seed = paths.attrs["seed"]
+    print(f"Wrote paths.nc (seed {seed}), kinetics.nc and summary.png in {directory}")
