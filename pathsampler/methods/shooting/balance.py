@@ -12,11 +12,11 @@ from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Setup
 
-_POINTS_PER_WALKER = 8
+_BATCHES, _PAIRS_PER_SHOT = 16, 80  # that runs at once; enough to see about 0.5 kT
 _MOST_STEPS = 64  # between x and y; fewer, once the energy has changed by about kT
 _DIRECTIONS = 3  # in space, along which circulation is looked for
 _GROUPS = 8  # of neighbouring walkers in each population, which count as independent
-_STANDARD_ERRORS = 4.5
+_STANDARD_ERRORS = 4.5  # a mean within these counts as 0
 
 
 def refuse_irreversible(context: ReactionContext) -> None:
@@ -32,31 +32,72 @@ def refuse_irreversible(context: ReactionContext) -> None:
 
 
 def test(setup: Setup, task: Task, context: ReactionContext) -> dict[str, float]:
-    """``irreversibility`` is the largest such mean, less what chance can give.
+    """``irreversibility`` is the largest such mean, in units of its scatter and of a step's βΔU.
 
-    It is scaled so that a temperature which is off by 10 % gives about 0.1.
+    ``energy_shift`` is how far, in kT, the dynamics' own free energy is from the reaction's, on the
+    barrier or between the states. ``least_energy_shift`` is the smallest that would have shown.
     """
-    samples, grid, kT = context.stages["equilibrium"], setup.grid, context.reaction.kT
-    size = min(len(samples.s), _POINTS_PER_WALKER * setup.sizes.walkers * setup.sizes.populations)
-    chosen = task.rng.choice(len(samples.s), size, replace=False)
-    x, population = samples.x[chosen], samples.population[chosen]
-    state, before = task.start(x), context.potential.energy(x) / kT
-    for _ in range(_MOST_STEPS):
+    samples, grid = context.stages["equilibrium"], setup.grid
+    size = max(_PAIRS_PER_SHOT * setup.sizes.shots_at_once, 3 * len(samples.s) // _BATCHES)
+    chosen = task.rng.choice(len(samples.s), (_BATCHES, size))
+    axes = task.rng.standard_normal((setup.reaction.dof, min(setup.reaction.dof, _DIRECTIONS)))
+    n_steps = _steps_to_change_the_energy(task, samples.x[chosen[0]])
+    batches = [_pairs(setup, task, batch, n_steps, axes) for batch in chosen]
+    here, there, weights = map(np.concatenate, zip(*batches, strict=True))
+    groups = _groups(samples)[chosen.ravel()]
+
+    def asymmetry(odd: Array) -> Array:
+        """The size of the mean, if it stands out from its noise; and the least that would."""
+        odd = weights * odd
+        least = _STANDARD_ERRORS * np.linalg.norm(np.bincount(groups, odd - odd.mean())) / len(odd)
+        return np.array([abs(odd.mean()) * (abs(odd.mean()) > least), least])
+
+    # If the dynamics' own density is ρ exp(c g), then 2⟨Δg⟩ = c ⟨Δg²⟩ for a short step.
+    shifts, (low, high) = [np.zeros(2)], sorted(grid.ends)
+    slope: Array = np.arange(grid.n_nodes, dtype=float).clip(low, high)
+    for table in (slope, grid.read(grid.smoothed(samples.biases.mean(axis=0), 1.5), slope)):
+        if (rise := grid.read(table, there[:, 2]) - grid.read(table, here[:, 2])).any():
+            shifts.append(2 * asymmetry(rise) / np.mean(weights * rise**2) * np.ptp(table))
+    centre = np.append(0, here[:, 1:].mean(axis=0))
+    here, there, scores = here - centre, there - centre, [0.0]
+    for f, g in zip(*np.triu_indices(here.shape[1], 1), strict=True):
+        forward = here[:, f] * there[:, g]
+        odd = forward - here[:, g] * there[:, f]
+        if odd.std() > 1e-9 * forward.std():  # or else f and g are one function
+            scores.append(2 * asymmetry(odd)[0] / odd.std() / np.std(there[:, 1] - here[:, 1]))
+    found = dict(zip(("energy_shift", "least_energy_shift"), np.max(shifts, axis=0), strict=True))
+    return found | {"irreversibility": max(scores), "n_forces": task.n_forces}
+
+
+def _steps_to_change_the_energy(task: Task, x: Array) -> int:
+    energy, kT = task.context.potential.energy, task.context.reaction.kT
+    state, before = task.start(x), energy(x)
+    for n_steps in range(1, _MOST_STEPS):
         state, (y,) = task.advance(state, 1)
-        after = context.potential.energy(y) / kT
-        if (spread := np.std(after - before)) > 1:
-            break
-    # The points were drawn under a bias. Metropolis's factor makes the pairs symmetric again.
+        if np.std(energy(y) - before) > kT:
+            return n_steps
+    return _MOST_STEPS
+
+
+def _pairs(
+    setup: Setup, task: Task, chosen: np.ndarray, n_steps: int, axes: Array
+) -> tuple[Array, Array, Array]:
+    """The functions 1, βU, s and the projections on `axes`, at x and at y; and a pair's weight."""
+    samples, grid = task.context.stages["equilibrium"], setup.grid
+    x = samples.x[chosen]
+    state = task.start(x)
+    for _ in range(n_steps):
+        state, (y,) = task.advance(state, 1)
     s, t = samples.s[chosen], grid(y)
-    rise = np.zeros(size)
-    for index, bias in enumerate(samples.biases):
-        own = population == index
-        rise[own] = grid.read(bias, t[own]) - grid.read(bias, s[own])
-    weights = np.exp(np.minimum(rise, 0)) * (grid.in_window(s) & grid.in_window(t))
-    axes = task.rng.standard_normal((x.shape[1], min(x.shape[1], _DIRECTIONS)))
-    here, there = np.column_stack([before, s, x @ axes]), np.column_stack([after, t, y @ axes])
-    asymmetry = _asymmetry(here, there, weights, _groups(samples)[chosen])
-    return {"irreversibility": float(2 * asymmetry / spread), "n_forces": task.n_forces}
+    # The points were drawn under a bias. Metropolis's factor makes the pairs symmetric again.
+    before, after = grid.read_rows(samples.biases, samples.population[chosen], np.array([s, t]))
+    weights = np.exp(np.minimum(after - before, 0)) * (grid.in_window(s) & grid.in_window(t))
+
+    def functions(x: Array, s: Array) -> Array:
+        energy = setup.potential.energy(x) / setup.reaction.kT
+        return np.column_stack([np.ones(len(x)), energy, s, x @ axes])
+
+    return functions(x, s), functions(y, t), weights
 
 
 def _groups(samples: Samples) -> np.ndarray:
@@ -65,17 +106,3 @@ def _groups(samples: Samples) -> np.ndarray:
     first = samples.population.searchsorted(samples.population)
     walker = (np.arange(len(first)) - first) % n_walkers
     return _GROUPS * samples.population + _GROUPS * walker // n_walkers
-
-
-def _asymmetry(here: Array, there: Array, weights: Array, groups: np.ndarray) -> float:
-    """The largest |mean| / standard deviation, over all pairs of the columns and a constant."""
-    centre, ones = here.mean(axis=0), np.ones((len(here), 1))
-    here, there = np.hstack([ones, here - centre]), np.hstack([ones, there - centre])
-    largest = 0.0
-    for f, g in zip(*np.triu_indices(here.shape[1], 1), strict=True):
-        forward = here[:, f] * there[:, g]
-        odd = weights * (forward - here[:, g] * there[:, f])
-        if odd.std() > 1e-9 * forward.std():  # or else f and g are one function
-            error = np.linalg.norm(np.bincount(groups, odd - odd.mean())) / len(odd)
-            largest = max(largest, (abs(odd.mean()) - _STANDARD_ERRORS * error) / odd.std())
-    return largest

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, scipy
+from pathsampler._support import Array, scipy, validate
 from pathsampler.potentials.space import nearest_shift, periods_of, wrapped
 from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.reaction import Reaction, anchors, mobility
@@ -86,6 +86,11 @@ class BiasGrid:
     def read(self, table: Array, s: Array) -> Array:
         """Interpolate a value per node; it is constant past the last ones."""
         return np.interp(s, np.arange(self.n_nodes), table)
+
+    def read_rows(self, tables: Array, rows: np.ndarray, s: Array) -> Array:
+        """`read`, with each value of `s` taken from its own row of `tables`."""
+        place = s.clip(0, self.n_nodes - 1) + rows * self.n_nodes  # with the rows end to end
+        return np.interp(place, np.arange(tables.size), tables.ravel())
 
     def tally(self, s: Array, weights: np.ndarray | float = 1.0) -> Array:
         """Share each weight between the two nearest nodes."""
@@ -176,10 +181,7 @@ def _checked(coordinate: Coordinate, ends: Array, probes: Array) -> Array:
         f"coordinate must map x of shape {x.shape} to finite numbers of shape {x.shape[:1]}; "
         "index with x[..., i]"
     )
-    try:
-        values = np.asarray(coordinate(x), dtype=float)
-    except (TypeError, ValueError, IndexError) as error:
-        raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
+    values = np.asarray(validate.call(coordinate, x, rule), dtype=float)
     if values.shape != x.shape[:1] or not np.isfinite(values).all():
         raise ValueError(f"{rule}. It returned shape {values.shape}.")
     return values[:2]

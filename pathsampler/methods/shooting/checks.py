@@ -13,7 +13,8 @@ from pathsampler.checks.base import Finding, fault
 _MOST_UNMIXED = 0.25  # of the populations
 _MOST_DRIFT = 0.1  # of the walkers' energy while they are sampled, in its standard deviations
 _MOST_MEMORY = 0.99  # the coordinate's correlation over that time
-_MOST_IRREVERSIBILITY = 0.03  # about the share by which the temperature may be off
+_MOST_IRREVERSIBILITY = 0.1  # Euler's step in 20 dimensions has 0.06, at dt × fastest rate = 1/3
+_MOST_SHIFT, _MOST_UNSEEN = 0.1, 1.0  # kT
 
 
 def measure(reports: Sequence[Mapping[str, float]]) -> dict[str, float]:
@@ -44,13 +45,18 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
             "coordinate that follows the slowest motion.",
             "not reached",
         )
-    if found.get("irreversibility", 0) > _MOST_IRREVERSIBILITY:
+    if "irreversibility" not in found:
+        return
+    if found["irreversibility"] > _MOST_IRREVERSIBILITY or found["energy_shift"] > _MOST_SHIFT:
         yield fault(
             "detailed balance",
             "The dynamics does not keep detailed balance for the reaction's potential and kT, so "
             "Shooting's paths and rates are not its own. Give it the same force and temperature, "
             "and no other drive. If it has those, its step is too long: halve dt.",
-            f"broken (by {found['irreversibility']:.0%} or more)",
+            "broken",
         )
-    elif "irreversibility" in found:
-        yield Finding("detailed balance", "a test found no fault")
+    elif (least := found["least_energy_shift"]) > _MOST_UNSEEN:
+        advice = "Raise walkers; or if the dynamics is known to be in balance, set reversible=True."
+        yield Finding("detailed balance", f"untested below {least:.2g} kT", "unchecked", advice)
+    else:
+        yield Finding("detailed balance", f"kept (a test would have seen {least:.2g} kT)")

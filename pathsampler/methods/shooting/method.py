@@ -5,8 +5,7 @@ from functools import partial
 
 import attrs
 
-from pathsampler._support import Array, xr
-from pathsampler._support.naming import name_of
+from pathsampler._support import Array, name_of, xr
 from pathsampler.checks.base import Finding
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
@@ -101,7 +100,7 @@ class Shooting(Options, Method):
     def measure(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
         found = checks.measure(context.stages["equilibrium"].reports)
         for part in context.stages.get("balance", ()):
-            found["irreversibility"] = float(part["irreversibility"])
+            found |= {name: float(value) for name, value in part.items() if name != "n_forces"}
         return found
 
     def judge(self, paths: "xr.Dataset") -> Iterable[Finding]:

@@ -95,9 +95,8 @@ class Shots:
         self._legs.shoot(x)
 
     def _phi(self, population: np.ndarray, s: Array) -> Array:
-        grid, table = self._setup.grid, self._points.log_phi.ravel()  # its rows end to end
-        place = s.clip(0, grid.n_nodes - 1) + population * grid.n_nodes
-        return np.exp(np.interp(place, np.arange(len(table)), table)) * grid.in_window(s)
+        grid = self._setup.grid
+        return np.exp(grid.read_rows(self._points.log_phi, population, s)) * grid.in_window(s)
 
     def _weigh(self, segment: Segment) -> list[int]:
         """Add to each shot's ∫φ dt, and give up those that pass their limit."""
