@@ -1,15 +1,15 @@
 """Integrators: from a drift to the distribution of one step."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import attrs
 
-from pathsampler._support import Array
+from pathsampler._support import Array, Part
 from pathsampler.context import Context
 from pathsampler.drifts.base import DriftModel, GaussianStep
 
 
-class Integrator(ABC):
+class Integrator(Part):
     """A scheme for one time step. A subclass writes `step`.
 
     It returns a distribution and draws nothing itself. It is not asked for the last step, which
@@ -22,9 +22,6 @@ class Integrator(ABC):
     @abstractmethod
     def step(self, x: Array, time_left: float, drift: DriftModel, context: Context) -> GaussianStep:
         """Where paths at `x`, shape (n, dof), are after ``context.dt``."""
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
 
 
 @attrs.frozen

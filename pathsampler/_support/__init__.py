@@ -2,7 +2,6 @@
 
 from pathsampler._support.compiling import kernel
 from pathsampler._support.lazy import gemmi, mpl, netCDF4, scipy, xr
+from pathsampler._support.naming import Part, brief, name_of
 from pathsampler._support.threads import one_thread_per_library
 from pathsampler._support.validate import Array
-
-__all__ = ["Array", "gemmi", "kernel", "mpl", "netCDF4", "one_thread_per_library", "scipy", "xr"]

@@ -91,6 +91,26 @@ def points(x: Any, dof: int | None, name: str = "x") -> Array:
     return array
 
 
+def call(function: Callable[[Array], Any], x: Array, rule: str) -> Any:
+    """Call a user's function of points. If it fails as one that is not vectorised does, say so."""
+    try:
+        return function(x)
+    except (TypeError, ValueError, IndexError) as error:
+        raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
+
+
+def mask(function: Callable[[Array], Any], x: Array, shape: tuple[int, ...], name: str) -> Any:
+    """Call a user's function that says which of the points `x` are somewhere."""
+    rule = (
+        f"{name} must map x of shape {x.shape} to booleans of shape {shape}, as "
+        "lambda x: x[..., 0] < 0 does; combine conditions with & and |"
+    )
+    inside = np.asarray(call(function, x, rule))
+    if inside.shape != shape or inside.dtype != bool:
+        raise ValueError(f"{rule}. It returned {inside.dtype} of shape {inside.shape}.")
+    return inside
+
+
 def is_labelled(value: object) -> "TypeGuard[xr.DataArray]":
     """Whether it is a DataArray. It cannot be one while xarray has not been imported."""
     return "xarray" in sys.modules and isinstance(value, xr.DataArray)

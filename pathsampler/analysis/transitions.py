@@ -36,13 +36,8 @@ def transition_path_times(
     time, durations = paths["time"].values, np.empty(paths.sizes["path"])
     frames = np.arange(len(time))
     for rows, x in path_chunks(paths["position"]):
-        inside, arrived = np.asarray(source(x)), np.asarray(target(x))
-        for name, mask in (("source", inside), ("target", arrived)):
-            if mask.shape != x.shape[:2] or mask.dtype != bool:
-                raise ValueError(
-                    f"{name} must map x of shape {x.shape} to booleans of shape {x.shape[:2]}, as "
-                    "lambda x: x[..., 0] < 0 does."
-                )
+        inside = validate.mask(source, x, x.shape[:2], "source")
+        arrived = validate.mask(target, x, x.shape[:2], "target")
         if (inside & arrived).any():
             raise ValueError("source and target overlap; make the regions smaller.")
         departure = np.maximum.accumulate(np.where(inside, frames, -1), axis=1)

@@ -1,13 +1,13 @@
 """The base class of every drift model."""
 
 import functools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from pathsampler._support import Array, kernel
+from pathsampler._support import Array, Part, kernel
 from pathsampler.context import Context
 from pathsampler.drifts.stiffness import fastest_rate
 from pathsampler.potentials.scaled import times
@@ -29,7 +29,7 @@ class GaussianStep(NamedTuple):
     covariance: float | Array | None = None
 
 
-class DriftModel(ABC):
+class DriftModel(Part):
     r"""The velocity b in the conditioned Langevin equation.
 
     .. math:: dx = b(x, \tau)\,dt + \sqrt{2D}\,dW, \qquad \tau = t_f - t
@@ -72,9 +72,6 @@ class DriftModel(ABC):
             return self.drift(y, time_left, context) + y / time_left
 
         return fastest_rate(without_pull, x, context)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
 
 
 def fastest_drift_rate(drift: DriftModel, x: Array, time_left: float, context: Context) -> Array:

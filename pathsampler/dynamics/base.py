@@ -1,14 +1,14 @@
 """The base class of every dynamics."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, Part
 from pathsampler.drifts.stiffness import largest_eigenvalue
 
 
-class Dynamics(ABC):
+class Dynamics(Part):
     """How the system moves when nothing steers it. A subclass writes `step`.
 
     It must take all of its random numbers from `rng`, and keep nothing between calls, because
@@ -81,9 +81,6 @@ class Dynamics(ABC):
         if not np.allclose(shifts, displacement(x), rtol=0, atol=1e-4 * typical):
             return np.full(len(x), np.nan)
         return largest_eigenvalue(displacement, x, 0.05 * typical)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
 
 
 def positions(state: Array) -> Array:

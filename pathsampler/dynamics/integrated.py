@@ -5,21 +5,17 @@ import numpy as np
 
 from pathsampler._support import Array, validate
 from pathsampler.context import Context, context_of_step
-from pathsampler.drifts.base import DriftModel, GaussianStep
+from pathsampler.drifts.base import GaussianStep
 from pathsampler.drifts.draw import draw
+from pathsampler.drifts.simple import Guided
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.integrators import Integrator
 from pathsampler.problems.reaction import Reaction
 
 
-class _Force(DriftModel):
-    def drift(self, x: Array, time_left: float, context: Context) -> Array:
-        return -context.potential.gradient(x) / context.bridge.friction
-
-
 @attrs.frozen(eq=False)
 class Integrated(Dynamics):
-    """With infinite time left, a bridge feels no pull from its end: its drift is the force."""
+    """With infinite time left, `Guided` feels no pull from its end: its drift is the force."""
 
     reaction: Reaction
     integrator: Integrator
@@ -35,7 +31,7 @@ class Integrated(Dynamics):
     def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
         if dt not in self._contexts:
             self._contexts[dt] = context_of_step(self.reaction, dt)
-        gaussian = self.integrator.step(x, np.inf, _Force(), self._contexts[dt])
+        gaussian = self.integrator.step(x, np.inf, Guided(), self._contexts[dt])
         example = "GaussianStep(mean, context.free_variance)"
         validate.instance(gaussian, GaussianStep, "The integrator's step", example)
         points = np.empty((2, *x.shape))

@@ -12,7 +12,8 @@ _LARGEST_CORE, _SMALLEST_CORE = 0.15, 0.01  # of an axis
 
 def basin_bottom(table: TabulatedPotential, point: Array, min_depth: float) -> Array:
     """The minimum, at least `min_depth` deep, that water from `point` would reach."""
-    minima, scan = find_minima(table, min_depth=min_depth)["position"].values, _scan(table)
+    minima = find_minima(table, min_depth=min_depth)["position"].values
+    scan = Scan.of(table, np.asarray(own_box(table)))
     sources = np.array([scan.nearest_node(x) for x in minima])
     origin = flood.levels(scan.energy, scan.beside, sources)[1][scan.nearest_node(point)]
     return minima[np.flatnonzero(sources == origin)[0]]
@@ -35,7 +36,3 @@ def core_radii(table: TabulatedPotential, bottom: Array, rise: float) -> Array:
             sides.append(min(ridge, risen))
         radii.append(max(min(sides), _SMALLEST_CORE))
     return np.array([float(f"{radius:.2g}") for radius in radii * extents])
-
-
-def _scan(table: TabulatedPotential) -> Scan:
-    return Scan.of(table, np.asarray(own_box(table)))

@@ -1,6 +1,6 @@
 """The base class of every method for a reaction, and what a method hands back."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, validate, xr
+from pathsampler._support import Array, Part, validate, xr
 from pathsampler.checks.base import Finding, Verdict
 from pathsampler.methods.context import ReactionContext, Task
 
@@ -45,7 +45,7 @@ class Stage:
     title: str = attrs.field(default=attrs.Factory(lambda self: self.name, takes_self=True))
 
 
-class Method(ABC):
+class Method(Part):
     """A way to draw a reaction's paths. A subclass writes `sample`.
 
     `Simulation` adds the workers, the observers, storage, resuming, and the checks that serve every
@@ -106,6 +106,3 @@ class Method(ABC):
         Resuming compares it at every stored point, together with the energy.
         """
         return 0.0
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"

@@ -20,7 +20,7 @@ from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.sampler import Block, Group, Sampler, Tick, read_only
 from pathsampler.observers.action import PathWeight
 from pathsampler.observers.base import Observer, Stretch
-from pathsampler.observers.recording import check_name
+from pathsampler.observers.recording import checked
 from pathsampler.potentials.base import offered
 from pathsampler.potentials.prepare import evaluator_for, prepared
 from pathsampler.potentials.space import space_of
@@ -54,7 +54,7 @@ class ReactiveSampler(Sampler):
         # A task is always given its whole block, so no path depends on how many are asked for.
         index = paths[0] // self.block_size
         block = range(index * self.block_size, (index + 1) * self.block_size)
-        made = iter(self.method.sample(self._task(index, block, tick), self.context))
+        made = iter(self.method.sample(self._task(index, block, tick), self.context) or ())
         wanted = set(paths)
         for number in range(block.start, paths[-1] + 1):
             if not isinstance(path := next(made, None), ReactivePath):
@@ -173,11 +173,12 @@ class ReactiveSampler(Sampler):
             context = attrs.evolve(context, dt=context.dt * path.stride)
         time = np.asarray(context.dt * np.arange(len(x)) if path.time is None else path.time, float)
         is_finite = len(x) > 1 and math.isfinite(x.sum() + path.log_weight + time[-1])
-        if x.shape != (len(time), self.problem.dof) or not is_finite:
+        is_timed = is_finite and time[0] == 0 and (time[1:] >= time[:-1]).all()
+        if x.shape != (len(time), self.problem.dof) or not is_timed:
             raise ValueError(
-                f"{type(self.method).__name__}.sample must give each path a finite log_weight, and "
-                f"2 or more finite points, of shape (point, {self.problem.dof}), with a time each; "
-                f"path {number} has shape {x.shape} and log_weight {path.log_weight}."
+                f"{type(self.method).__name__}.sample must give each path a finite log_weight, 2 "
+                f"or more finite points, of shape (point, {self.problem.dof}), and a time that "
+                f"rises from 0; path {number} has shape {x.shape} and log_weight {path.log_weight}."
             )
         variables = {"duration": time[-1:], "log_weight": np.array([path.log_weight], float)}
         if path.population is not None:
@@ -192,15 +193,8 @@ class ReactiveSampler(Sampler):
         return Group([number], iter([stretch]), variables)
 
     def _as_arrays(self, values: Mapping[str, Any], taken: Sequence[str] = ()) -> Block:
-        arrays = {name: np.asarray(value) for name, value in dict(values).items()}
-        for name, array in arrays.items():
-            check_name(name, taken, self.method)
-            if array.dtype.kind not in "biuf":
-                raise ValueError(
-                    f"{type(self.method).__name__} must give {name!r} as real numbers, so that it "
-                    f"can be stored; got {array.dtype}."
-                )
-        return arrays
+        validate.instance(values, Mapping, "What a method stores", "a dict of arrays by name")
+        return {name: checked(name, value, taken, self.method) for name, value in values.items()}
 
 
 def reactive_sampler(

@@ -11,7 +11,7 @@ from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.scaled import times
 from pathsampler.problems.bridge import straight_line
-from pathsampler.results.weights import is_refined
+from pathsampler.results.weights import effective_size, is_refined
 
 
 @attrs.frozen
@@ -68,7 +68,7 @@ class PathWeight(Observer):
         log_weight = paths["log_weight"].values
         n, top = len(log_weight), log_weight.max()
         weight = np.exp(log_weight - top)
-        size = weight.sum() ** 2 / np.square(weight).sum()
+        size = effective_size(weight)
         refined = is_refined(paths)
         error = np.sqrt(max(n / size - 1, 0.0) / (n - 1)) if n > 1 and not refined else np.nan
         return {

@@ -1,6 +1,5 @@
 """The base class of every observer, and what it is shown."""
 
-from abc import ABC
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, kernel, xr
+from pathsampler._support import Array, Part, kernel, xr
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -59,7 +58,7 @@ class Stretch:
         return f"Stretch({self.x.shape[1]} paths, time {self.time[0]:g} to {self.time[-1]:g})"
 
 
-class Observer(ABC):  # noqa: B024  (either method is enough)
+class Observer(Part):
     """A measurement. A subclass writes `observe`, `summarize`, or both.
 
     An observer keeps no state of its own. It returns its running values and is handed them back,
@@ -97,9 +96,6 @@ class Observer(ABC):  # noqa: B024  (either method is enough)
     def describe(self, context: Any) -> Mapping[str, tuple[str, str]]:
         """Return ``(long_name, units)`` by variable. The default is its name and "1"."""
         return {}
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
 
 
 @kernel("f2")

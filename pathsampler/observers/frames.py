@@ -6,8 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, xr
-from pathsampler._support.naming import name_of
+from pathsampler._support import Array, name_of, xr
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.space import length_unit, space_of

@@ -32,8 +32,7 @@ def record(
     for observer, values in zip(observers, running, strict=True):
         for name, value in values.items():
             if not str(name).startswith("_"):
-                check_name(name, block, observer)
-                block[name] = _per_path(value, name, len(paths), observer)
+                block[name] = checked(name, value, block, observer, len(paths))
     return block
 
 
@@ -60,13 +59,16 @@ def check_name(name: Any, taken: Any, part: Any) -> None:
         )
 
 
-def _per_path(value: Any, name: str, n: int, observer: Observer) -> np.ndarray:
-    array = np.array(value)
-    if array.shape[:1] != (n,) or array.dtype.kind not in "biuf":
+def checked(name: Any, value: Any, taken: Any, part: Any, n_paths: int | None = None) -> np.ndarray:
+    """A copy of `value`, if it can be stored as `name`; with `n_paths`, as one entry for each."""
+    check_name(name, taken, part)
+    array, must = np.array(value), f"{type(part).__name__} must give {name!r}"
+    if array.dtype.kind not in "biuf":
+        raise VariableError(f"{must} as real numbers, so that it can be stored; got {array.dtype}.")
+    if n_paths and array.shape[:1] != (n_paths,):
         raise VariableError(
-            f"{type(observer).__name__}.observe must give {name!r} one real number or array for "
-            f"each of the block's {n} paths; got {array.dtype} of shape {array.shape}. Put values "
-            "of the whole ensemble in summarize, and begin a scratch value's name with _."
+            f"{must} for each of the block's {n_paths} paths; got shape {array.shape}. An observer "
+            "puts values of the whole ensemble in summarize, and begins a scratch name with _."
         )
     return array
 

@@ -7,9 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, validate
+from pathsampler._support import Array, name_of, validate
 from pathsampler._support.lazy import extra
-from pathsampler._support.naming import name_of
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.evaluator import KernelEvaluator
 from pathsampler.potentials.space import Space

@@ -54,11 +54,8 @@ def _check_methods(potential: Potential, x: Array) -> None:
             "use NumPy functions in place of math and if"
         )
         given = x.copy()
-        try:
-            with np.errstate(all="ignore"):
-                values, alone = method(given), method(x[-1:].copy())
-        except (TypeError, ValueError, IndexError) as error:
-            raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
+        with np.errstate(all="ignore"):
+            values, alone = (validate.call(method, y, rule) for y in (given, x[-1:].copy()))
         if not isinstance(values, np.ndarray) or values.shape != shape:
             kind = type(values).__name__
             raise ValueError(f"{rule}. It returned {kind} of shape {np.shape(values)}.")

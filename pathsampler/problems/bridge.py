@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, validate
-from pathsampler._support.naming import brief
+from pathsampler._support import Array, brief, validate
 from pathsampler._support.units import thermal_energy
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_ends, configuration

@@ -1,22 +1,21 @@
 """Coordinates: the base class, and the distances, angles and torsions of a molecule."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, validate, xr
-from pathsampler._support.naming import name_of
+from pathsampler._support import Array, Part, name_of, validate
 from pathsampler.potentials.space import nearest_shift
 
 _STEP = 6e-6  # of the size of x: the cube root of the rounding, as suits a central difference
 _INDEX = validate.field(validate.count, 0)
 
 
-class Coordinate(ABC):
+class Coordinate(Part):
     """A number that describes a configuration: a collective variable. A subclass writes `value`.
 
     Call it on positions of shape (..., dof), or on ``paths.position``, whose labels it keeps.
@@ -33,6 +32,7 @@ class Coordinate(ABC):
 
     #: Set it if the value is an angle, or repeats in some other way. 0 means that it does not.
     period: float = 0.0
+    _unit: ClassVar[str | None] = "1"  # None for that of the positions
 
     @abstractmethod
     def value(self, x: Array) -> Array:
@@ -48,7 +48,7 @@ class Coordinate(ABC):
     @property
     def knows_gradient(self) -> bool:
         """Whether `gradient` is its own formula, and not the default."""
-        return type(self).gradient is not Coordinate.gradient
+        return "gradient" in vars(self) or type(self).gradient is not Coordinate.gradient
 
     def landmarks(self) -> Array | None:
         """Good configurations from one region to the other, shape (n, dof), if it knows any.
@@ -66,14 +66,8 @@ class Coordinate(ABC):
             return self.value(x.values)
         result = x.isel(dict.fromkeys(frame, 0), drop=True)
         result = result.copy(data=self.value(x.values.reshape(*result.shape, -1)))
-        result.attrs = {"long_name": repr(self), "units": self._unit(x)}
+        result.attrs = {"long_name": repr(self), "units": self._unit or x.attrs.get("units", "1")}
         return result.rename(type(self).__name__.lower())
-
-    def _unit(self, position: "xr.DataArray") -> str:
-        return "1"
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
 
 
 CoordinateLike: TypeAlias = Coordinate | Callable[[Array], Any]
@@ -84,18 +78,12 @@ class _Function(Coordinate):
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
         self._function = function
-        self._gradient = getattr(function, "gradient", None)
         self.period = float(getattr(function, "period", None) or 0.0)
+        if gradient := getattr(function, "gradient", None):
+            vars(self)["gradient"] = gradient
 
     def value(self, x: Array) -> Array:
         return self._function(x)
-
-    def gradient(self, x: Array) -> Array:
-        return (self._gradient or super().gradient)(x)
-
-    @property
-    def knows_gradient(self) -> bool:
-        return self._gradient is not None
 
     def __repr__(self) -> str:
         return name_of(self._function)
@@ -110,6 +98,8 @@ def as_coordinate(given: CoordinateLike) -> Coordinate:
 
 class _Geometric(Coordinate):
     """Its fields are the indices of its atoms."""
+
+    _unit: ClassVar[str | None] = "rad"
 
     @property
     def atoms(self) -> list[int]:
@@ -145,9 +135,6 @@ class _Geometric(Coordinate):
             )
         return [x[..., atom, :] for atom in self.atoms]
 
-    def _unit(self, position: "xr.DataArray") -> str:
-        return "rad"
-
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(map(str, self.atoms))})"
 
@@ -178,15 +165,14 @@ class Distance(_Geometric):
     i: int = attrs.field(converter=_INDEX)
     j: int = attrs.field(converter=_INDEX)
 
+    _unit = None
+
     def _value(self, *atoms: Array) -> Array:
         return np.linalg.norm(atoms[1] - atoms[0], axis=-1)
 
     def _slopes(self, *atoms: Array) -> list[Array]:
         along = (atoms[1] - atoms[0]) / self._value(*atoms)[..., None]
         return [-along, along]
-
-    def _unit(self, position: "xr.DataArray") -> str:
-        return position.attrs.get("units", "1")
 
 
 @attrs.frozen(repr=False)

@@ -177,7 +177,7 @@ def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
     line = np.linspace(a, space_of(potential).nearest_image(b, a), 201)
     regions = {}
     for (name, region), near in zip(given.items(), (a, b), strict=True):
-        _check_function(name, region, line)
+        validate.mask(region.contains, line, line.shape[:1], f"The {name}'s function")
         region = with_periods(region, periods_of(potential, len(a)), seams(potential, a), near)
         if (point := point_of(region)) is None or not region(point.reshape(1, -1))[0]:
             raise ValueError(
@@ -194,16 +194,3 @@ def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
 
 def overlap() -> ValueError:
     return ValueError("The reactant and the product overlap; make them smaller.")
-
-
-def _check_function(name: str, region: Region, x: Array) -> None:
-    rule = (
-        f"The {name}'s function must map x of shape (n, {x.shape[1]}) to booleans of shape (n,), "
-        "as lambda x: x[..., 0] < 0 does; combine conditions with & and |"
-    )
-    try:
-        inside = np.asarray(region.contains(x))
-    except (TypeError, ValueError, IndexError) as error:
-        raise ValueError(f"{rule}. It raised {type(error).__name__}: {error}") from error
-    if inside.shape != (len(x),) or inside.dtype != bool:
-        raise ValueError(f"{rule}. It returned {inside.dtype} of shape {inside.shape}.")

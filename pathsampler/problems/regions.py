@@ -9,8 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, validate
-from pathsampler._support.naming import brief, name_of
+from pathsampler._support import Array, brief, name_of, validate
 from pathsampler._support.units import plain
 from pathsampler.potentials.space import nearest_shift, wrapped
 from pathsampler.problems.coordinates import Coordinate, CoordinateLike, as_coordinate

@@ -1,15 +1,15 @@
 """The base class of every refiner."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pathsampler._support import Array
+from pathsampler._support import Array, Part
 from pathsampler.context import Context
 from pathsampler.noise import Noise
 
 
-class Refiner(ABC):
+class Refiner(Part):
     r"""Turns a drift's paths into true ones. A subclass writes `refine`.
 
     With the ends pinned, the target is
@@ -63,6 +63,3 @@ class Refiner(ABC):
     def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
         """Return ``(long_name, units)`` by variable. The default is its name and "1"."""
         return {}
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}()"

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support.naming import name_of
+from pathsampler._support import name_of
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DEEPEST = 10

@@ -12,7 +12,7 @@ from pathsampler.methods.sampler import Block, Group, Tick
 from pathsampler.noise import Noise
 from pathsampler.observers.action import PathWeight
 from pathsampler.observers.base import Observer
-from pathsampler.observers.recording import check_name
+from pathsampler.observers.recording import checked
 from pathsampler.refiners.base import Refiner
 from pathsampler.results.weights import (
     allowance,
@@ -111,11 +111,5 @@ class Refining(Stepping):
         return x, report
 
     def _per_path(self, name: str, value: Any) -> np.ndarray:
-        check_name(name, ("position",), self.refiner)
-        values = np.full(self.block_size, value) if np.ndim(value) == 0 else np.asarray(value)
-        if len(values) != self.block_size or values.dtype.kind not in "biuf":
-            raise ValueError(
-                f"{type(self.refiner).__name__}.refine must report {name!r} as one real number, or "
-                f"one for each of the {self.block_size} paths; got shape {values.shape}."
-            )
-        return values
+        values = np.full(self.block_size, value) if np.ndim(value) == 0 else value
+        return checked(name, values, ("position",), self.refiner, self.block_size)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.potentials.evaluator import Evaluator
+from pathsampler.potentials.expansion import Deferred
 from pathsampler.potentials.tabulated.pieces import Pieces, continued, fit_axis, join, pieces
 
 _BINS_PER_PIECE = 4  # of the index that finds a piece in a step or two
@@ -41,14 +42,23 @@ class Spline(Evaluator):
         self._tables = values.ravel(), *_pack(list(map(pieces, splines)), strides, limits)
 
     def energy(self, x: Array) -> Array:
-        return self.expand(x).energy
+        return self._derivatives(x)[:, 0].copy()
 
-    def expand(self, x: Array) -> "SplineExpansion":
+    def expand(self, x: Array) -> Deferred:
+        out, dof = self._derivatives(x), x.shape[1]
+        vectors = {"gradient": out[:, 1 : 1 + dof], "laplacian_gradient": out[:, 4 : 4 + dof]}
+        hessian = out[:, 7:].reshape(-1, 3, 3)[:, :dof, :dof]
+        return Deferred(
+            lambda name: vectors[name].copy() if name in vectors else np.einsum("nii->n", hessian),
+            lambda v: np.sum([hessian[:, i] * v[:, i : i + 1] for i in range(dof)], axis=0),
+        )
+
+    def _derivatives(self, x: Array) -> Array:
         from pathsampler.potentials.tabulated import kernels  # imports Numba
 
         out = np.empty((len(x), 16))
         kernels.expand(np.ascontiguousarray(x), out, *self._tables)
-        return SplineExpansion(out, x.shape[1])
+        return out
 
     def scaled(self, scale: Array) -> "Spline":
         values, axes, periods, walls, ragged = self._arguments
@@ -87,21 +97,3 @@ def _pack(axes: list[Pieces], strides: np.ndarray, limits: list[list[float]]) ->
         bases[..., : 6 - order, order] = np.polynomial.polynomial.polyder(taylor, order, axis=-1)
     edges = np.column_stack([lefts, rights])
     return np.array(rows, float), np.array(lookup), edges, np.concatenate(offsets), bases.ravel()
-
-
-class SplineExpansion:
-    def __init__(self, out: Array, dof: int) -> None:
-        self.energy, self.gradient = out[:, 0].copy(), out[:, 1 : 1 + dof].copy()
-        self._third = out[:, 4 : 4 + dof]
-        self._hessian = out[:, 7:].reshape(-1, 3, 3)[:, :dof, :dof]
-
-    @property
-    def laplacian(self) -> Array:
-        return np.einsum("nii->n", self._hessian)
-
-    @property
-    def laplacian_gradient(self) -> Array:
-        return self._third.copy()
-
-    def hessian_product(self, v: Array) -> Array:
-        return sum(self._hessian[:, i] * v[:, i : i + 1] for i in range(v.shape[1]))  # type: ignore[return-value]
