@@ -26,6 +26,7 @@ PUBLIC = """
     find_minima minimum_energy_path Reaction Ball Region solve_kinetics committor_channels
     time_average TrappedPathError Shooting OpenMMPotential Dihedral Distance Annealing FollowRoute
     reconstruct_atoms SamplingWarning NonFinitePathError plotting __version__
+    Angle Coordinate Interval Dynamics Method ReactivePath Stage Task ReactionContext Finding
 """
 PLOTS = (
     "channels committor coordinate current density energy histogram paths potential profile "

@@ -1,6 +1,7 @@
 import pickle
 import tracemalloc
 
+import attrs
 import numpy as np
 import pytest
 import xarray as xr
@@ -167,3 +168,14 @@ def test_progress_is_quiet_without_a_terminal(capsys):
     assert capsys.readouterr() == ("", "")
     paper_job().run(3, progress=True)
     assert "3/3 paths" in capsys.readouterr().err
+
+
+def test_the_older_names_of_the_problem_and_the_method():
+    bridge, drift = paper_job().problem, ps.Guided()
+    simulation = ps.Simulation(bridge=bridge, drift=drift, dt=0.01)
+    assert simulation.problem is simulation.bridge is bridge
+    assert simulation.method is simulation.drift is drift
+    for name in ("drift", "method"):
+        assert attrs.evolve(simulation, **{name: ps.FreeBridge()}).method == ps.FreeBridge()
+    with pytest.raises(TypeError, match="give only one"):
+        ps.Simulation(bridge, drift=drift, method=drift, dt=0.01)

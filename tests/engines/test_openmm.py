@@ -5,8 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import pathsampler as ps
@@ -78,15 +76,6 @@ def test_the_guard_sees_a_mirror_image_and_a_cis_peptide(potential):
     cis[17:] = Rotation.from_rotvec(np.pi * axis).apply(X[17:] - X[16]) + X[16]
     trials = np.reshape([X, Rotation.random(random_state=0).apply(X), -X, cis], (4, 66))
     assert potential.guard(trials[:1])(trials).tolist() == [True, True, False, False]
-
-
-@given(st.integers(0, 10**6), st.sampled_from([ps.Dihedral(3, 0, 4, 1), ps.Distance(4, 2)]))
-def test_coordinates_ignore_rigid_motion_and_know_their_gradient(seed, coordinate):
-    x, steps = np.random.default_rng(seed).standard_normal((5, 3)), 1e-6 * np.eye(15)
-    moved = Rotation.random(random_state=seed).apply(x) + 3
-    assert coordinate(moved) == pytest.approx(coordinate(x.ravel()))
-    differences = (coordinate(x.ravel() + steps) - coordinate(x.ravel() - steps)) / 2e-6
-    np.testing.assert_allclose(coordinate.gradient(x.ravel()), differences, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.slow

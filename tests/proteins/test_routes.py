@@ -7,6 +7,7 @@ import xarray as xr
 
 import pathsampler as ps
 from pathsampler._support.chain import crossings
+from pathsampler.checks import protein
 from tests.benchmarks.domains import closest_to, half_open_times
 from tests.cases import DATA, LIMIT, helix, structure_file
 from tests.proteins.test_networks import read_pair
@@ -112,3 +113,12 @@ def test_true_paths_are_the_same_both_ways():
 def test_the_domains_on_the_route():
     times = half_open_times(ps.protein_simulation(read_pair("1AKE_A", "4AKE_A")).run(4, seed=0))
     assert (times["NMP"] < times["LID"]).all()
+
+
+def test_the_geometry_is_measured_once_and_again_for_a_selection(monkeypatch):
+    measure, measured = protein._geometry, []
+    monkeypatch.setattr(protein, "_geometry", lambda p: measured.append(p) or measure(p))
+    paths = ps.protein_simulation(BENT).run(3, seed=0)
+    ps.diagnose(paths)
+    ps.diagnose(paths.isel(path=[0, 1]))
+    assert [one.sizes["path"] for one in measured] == [3, 2]

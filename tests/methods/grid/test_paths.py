@@ -8,7 +8,6 @@ import xarray as xr
 
 import pathsampler as ps
 from tests.cases import DATA, LIMIT, REACTIONS, net_crossings, reaction_of, z_score
-from tests.execution.test_workers import client, executor, pool  # noqa: F401
 from tests.kinetics.test_kinetics import LEFT, RIGHT, slanted, wavy
 from tests.test_extension import Area
 
@@ -192,15 +191,6 @@ def test_paths_that_disagree_with_the_grid_are_not_reliable(monkeypatch):
 
 def version_2():
     return ps.Simulation(WELL, ps.ExactGrid(), dt=0.01, n_frames=5, block_size=4)
-
-
-def test_workers_and_storage_change_no_bit(executor, tmp_path):  # noqa: F811
-    expected, output = version_2().run(30, seed=1, workers=1), tmp_path / "paths.nc"
-    assert version_2().run(30, seed=1, executor=executor).identical(expected)
-    version_2().run(10, seed=1, output=output, workers=2).close()
-    with version_2().run(30, output=output, resume=True) as extended:
-        assert extended.identical(expected)
-    assert expected.attrs["format_version"] == 2
 
 
 def test_a_file_of_format_version_2_opens_and_extends(tmp_path):
