@@ -61,10 +61,20 @@ def test_doctests():
     assert sum(result.failed for result in results) == 0
 
 
+def run_examples(page):
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
+    exec("\n".join(examples), {})
+
+
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 def test_the_readme_example(tmp_path, monkeypatch, capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     monkeypatch.chdir(tmp_path)
-    exec(code, {})
+    run_examples("README.md")
     assert "Verdict: reliable" in capsys.readouterr().out
     assert (tmp_path / "paths.nc").exists()
+
+
+@pytest.mark.slow
+def test_the_examples_of_extending(capsys):
+    run_examples("docs/extending.md")
+    assert "Verdict: reliable" in capsys.readouterr().out
