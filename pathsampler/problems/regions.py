@@ -85,8 +85,12 @@ class Region:
     def __repr__(self) -> str:
         point = None if (given := point_of(self)) is None else brief(given.ravel())
         if "contains" in vars(self):
-            return f"Region({name_of(self.contains, 'function')}, {point})"
+            return f"Region({_name(self.contains)}, {point})"
         return f"{type(self).__name__}(point={point})"
+
+
+def _name(function: object) -> str:
+    return repr(function) if isinstance(function, Region) else name_of(function, "function")
 
 
 def point_of(region: Region) -> Array | None:
@@ -232,7 +236,7 @@ class _Wrapping:
 
     @property
     def __name__(self) -> str:
-        return name_of(self.function, "function")
+        return _name(self.function)
 
 
 def with_periods(region: Region, periods: Array, seam: Array, near: Array) -> Region:
@@ -252,7 +256,7 @@ def with_periods(region: Region, periods: Array, seam: Array, near: Array) -> Re
     open_ended = np.any([region(point + sign * np.diag(periods) / 2) for sign in (1, -1)], axis=0)
     open_ended |= own is None
     low = np.where(open_ended, seam + point - wrapped(point, periods, seam), point - periods / 2)
-    return Region(_Wrapping(region.contains, periods, low), own)
+    return Region(_Wrapping(vars(region).get("contains", region), periods, low), own)
 
 
 def with_array_point(region: Region) -> Region:

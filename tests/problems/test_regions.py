@@ -104,6 +104,7 @@ def test_parts_of_a_combination_straddle_a_potentials_seam():
     halves = ps.Ball(np.pi - 0.1, 0.2) | ps.Ball(0.1 - np.pi, 0.2)
     for reactant in (interval, halves, ps.Ball(np.pi, 1) & interval):
         assert rate(reactant, product, ring) == pytest.approx(expected, rel=2e-3)
+    assert "Interval(first, 2.84" in repr(ps.Reaction(ring, interval, product, 1, friction=1))
 
 
 @pytest.mark.parametrize(
