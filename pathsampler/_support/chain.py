@@ -25,14 +25,15 @@ def near_pairs(x: Array, radii: Array, gap: float) -> list[tuple[int, int]]:
     bounds = np.zeros(len(middles))
     for i in range(n):
         bounds[i // _RUN] = max(bounds[i // _RUN], apart(x, i, middles[i // _RUN]) + radii[i])
-    for one in range(len(middles)):
+    for one, middle in enumerate(middles):
         for other in range(one, len(middles)):
-            if apart(x, middles[one], middles[other]) > gap + bounds[one] + bounds[other]:
+            if apart(x, middle, middles[other]) > gap + bounds[one] + bounds[other]:
                 continue
             for i in range(one * _RUN, min(one * _RUN + _RUN, n)):
-                for j in range(max(other * _RUN, i + 1), min(other * _RUN + _RUN, n)):
-                    if apart(x, i, j) < gap + radii[i] + radii[j]:
-                        pairs.append((i, j))
+                if apart(x, i, middles[other]) <= gap + radii[i] + bounds[other]:
+                    for j in range(max(other * _RUN, i + 1), min(other * _RUN + _RUN, n)):
+                        if apart(x, i, j) < gap + radii[i] + radii[j]:
+                            pairs.append((i, j))
     return pairs
 
 
@@ -56,10 +57,11 @@ def crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
 
     Beads move in straight lines between the frames `x`, of shape (frame, bead, 3).
     """
-    corners = np.array([x[:-1, :-1], x[:-1, 1:], x[1:, :-1], x[1:, 1:]], dtype=float)
-    centres = corners.mean(axis=0)  # of spheres round all that each bond sweeps
-    radii = np.sqrt(np.einsum("...i,...i", *[corners - centres] * 2).max(axis=0))
-    return _crossings(np.ascontiguousarray(x, dtype=float), centres, radii, bonded.astype(np.int64))
+    x = np.ascontiguousarray(x, dtype=float)
+    corners = x[:-1, :-1], x[:-1, 1:], x[1:, :-1], x[1:, 1:]
+    centres = sum(corners) / 4  # of spheres round all that each bond sweeps
+    radii = np.sqrt(np.max([np.square(corner - centres) @ np.ones(3) for corner in corners], 0))
+    return _crossings(x, centres, radii, bonded.astype(np.int64))
 
 
 @kernel("f3 i1 f")

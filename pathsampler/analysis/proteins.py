@@ -55,8 +55,7 @@ def protein_profiles(paths: "xr.Dataset") -> "xr.Dataset":
         return lambda y: (_lengths(y, pairs[own]) <= reach[own]).mean(axis=-1)
 
     def bond_deviation(y: Array) -> Array:
-        excess = bond_excess(y, np.array([start, end]), bonded)
-        return np.sqrt(np.square(excess).sum(axis=1) / bonded.sum())
+        return bond_excess(y, np.array([start, end]), bonded)[1]
 
     def closest(y: Array) -> Array:
         return closest_pairs(y, chain, _SEARCH)[0]

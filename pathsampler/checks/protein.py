@@ -88,8 +88,7 @@ def _geometry(paths: "xr.Dataset") -> Finding:
     names = [f"{letter}:{number}{code}" for letter, number, code in labels]
     bonds, clashes, crossed = [], [], set()
     for x in (one.values for one in paths["position"].variable):
-        excess = bond_excess(x, ends, bonded)
-        rms = np.sqrt(np.square(excess).sum(axis=1) / max(bonded.sum(), 1))
+        excess, rms = bond_excess(x, ends, bonded)
         bonds.append((rms.max(), np.abs(excess[rms.argmax()]).argmax()))
         distances, pairs = closest_pairs(x, chain, _SEARCH)
         clashes.append((distances.min(), *pairs[distances.argmin()]))

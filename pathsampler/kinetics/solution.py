@@ -116,7 +116,10 @@ def _errors(fine: Committor, coarse: list[Committor]) -> dict[str, float]:
         errors[name] = _SAFETY * max(gaps) + _LEAST_ERROR * value
     rough = coarse[-1]
     visited = np.flatnonzero(rough.reactive > 1e-3 * rough.reactive.max())
-    gap = interpolated(fine, rough.network.scan.points[visited]) - rough.forward[visited]
+    scan = fine.network.scan
+    cells = (rough.network.scan.points[visited] - scan.points[0]) / scan.spacing
+    interpolated = scipy.ndimage.map_coordinates(filled(fine), cells.T, order=1, mode="nearest")
+    gap = interpolated - rough.forward[visited]
     return errors | {"committor": _SAFETY * float(np.quantile(np.abs(gap), 0.99)) / 3}
 
 
@@ -124,12 +127,6 @@ def filled(committor: Committor) -> Array:
     """q on the whole grid. A node that was left out takes the nearest one's value."""
     network = committor.network
     return committor.forward[network.nearest_solved()].reshape(network.scan.shape)
-
-
-def interpolated(committor: Committor, x: Array) -> Array:
-    scan = committor.network.scan
-    cells = ((x - scan.points[0]) / scan.spacing).T
-    return scipy.ndimage.map_coordinates(filled(committor), cells, order=1, mode="nearest")
 
 
 def _sensitivity(reaction: Reaction, domain: Domain, counts: Array, before: Committor) -> float:

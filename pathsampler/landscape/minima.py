@@ -56,9 +56,11 @@ def find_minima(
     min_depth = validate.finite(min_depth, "min_depth")
     if len(limits) > 3 and min_depth:
         raise ValueError("Depths are known only in up to three dimensions; leave min_depth out.")
-    starts, depths = (
-        _scanned(potential, limits, min_depth) if len(limits) <= 3 else _random(limits, n_starts)
-    )
+    if len(limits) <= 3:
+        starts, depths = _scanned(potential, limits, min_depth)
+    else:
+        depths, (low, high) = np.full(validate.count(n_starts, "n_starts", 2), np.nan), limits.T
+        starts = np.random.default_rng(0).uniform(low, high, (len(depths), len(limits)))
     rigid = rigid_dimensions(potential, starts[:2]) if len(limits) > 3 else 0
     scale = np.full(len(limits), np.ptp(limits)) if rigid else axis_scales(limits)
     land = Landscape.near(potential, starts, scale, rigid)
@@ -93,11 +95,6 @@ def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array,
     nodes = np.flatnonzero(depth > max(min_depth, rounding))
     nodes = nodes[np.argsort(-depth[nodes], kind="stable")]
     return scan.points[nodes], depth[nodes]
-
-
-def _random(box: Array, n: int) -> tuple[Array, Array]:
-    n = validate.count(n, "n_starts", 2)
-    return np.random.default_rng(0).uniform(box[:, 0], box[:, 1], (n, len(box))), np.full(n, np.nan)
 
 
 @np.errstate(all="ignore")

@@ -23,10 +23,11 @@ def end_states(paths: "xr.Dataset") -> Array:
     return recorded.reshape(frames.shape) if recorded.size == frames.size else frames
 
 
-def bond_excess(x: Array, ends: Array, bonded: np.ndarray) -> Array:
-    """How far each bond is outside the range that the two `ends` span; 0 at a gap.
+def bond_excess(x: Array, ends: Array, bonded: np.ndarray) -> tuple[Array, Array]:
+    """How far each bond is outside the range that the two `ends` span, 0 at a gap; and the RMS.
 
-    Shape (frame, bead, 3) to (frame, bead − 1).
+    Shape (frame, bead, 3) to (frame, bead − 1) and (frame,).
     """
     lengths, native = (np.linalg.norm(np.diff(y, axis=1), axis=-1) for y in (x, ends))
-    return (lengths - lengths.clip(native.min(axis=0), native.max(axis=0))) * bonded[:-1]
+    excess = (lengths - lengths.clip(native.min(axis=0), native.max(axis=0))) * bonded[:-1]
+    return excess, np.sqrt(np.square(excess).sum(axis=1) / max(bonded.sum(), 1))

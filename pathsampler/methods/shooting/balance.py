@@ -12,11 +12,12 @@ from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Setup
 
-_BATCHES, _PAIRS_PER_SHOT = 16, 80  # that runs at once; enough to see about 0.5 kT
+_BATCHES, _PAIRS_PER_SHOT = 16, 80  # per shot that runs at once; enough to see about 0.5 kT
 _MOST_STEPS = 64  # between x and y; fewer, once the energy has changed by about kT
 _DIRECTIONS = 3  # in space, along which circulation is looked for
 _GROUPS = 8  # of neighbouring walkers in each population, which count as independent
 _STANDARD_ERRORS = 4.5  # a mean within these counts as 0
+_ENERGY, _NODE = 1, 2  # among the functions of `_pairs`
 
 
 def refuse_irreversible(context: ReactionContext) -> None:
@@ -56,15 +57,16 @@ def test(setup: Setup, task: Task, context: ReactionContext) -> dict[str, float]
     shifts, (low, high) = [np.zeros(2)], sorted(grid.ends)
     slope: Array = np.arange(grid.n_nodes, dtype=float).clip(low, high)
     for table in (slope, grid.read(grid.smoothed(samples.biases.mean(axis=0), 1.5), slope)):
-        if (rise := grid.read(table, there[:, 2]) - grid.read(table, here[:, 2])).any():
+        if (rise := grid.read(table, there[:, _NODE]) - grid.read(table, here[:, _NODE])).any():
             shifts.append(2 * asymmetry(rise) / np.mean(weights * rise**2) * np.ptp(table))
     centre = np.append(0, here[:, 1:].mean(axis=0))
     here, there, scores = here - centre, there - centre, [0.0]
+    step = np.std(there[:, _ENERGY] - here[:, _ENERGY])
     for f, g in zip(*np.triu_indices(here.shape[1], 1), strict=True):
         forward = here[:, f] * there[:, g]
         odd = forward - here[:, g] * there[:, f]
         if odd.std() > 1e-9 * forward.std():  # or else f and g are one function
-            scores.append(2 * asymmetry(odd)[0] / odd.std() / np.std(there[:, 1] - here[:, 1]))
+            scores.append(2 * asymmetry(odd)[0] / odd.std() / step)
     found = dict(zip(("energy_shift", "least_energy_shift"), np.max(shifts, axis=0), strict=True))
     return found | {"irreversibility": max(scores), "n_forces": task.n_forces}
 

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, scipy, validate
-from pathsampler.potentials.space import nearest_shift, periods_of, wrapped
+from pathsampler.potentials.space import periods_of, wrapped
 from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.reaction import Reaction, anchors, mobility
 
@@ -40,8 +40,8 @@ class BiasGrid:
     windowed: bool
     #: The potential's periods and where they begin, if the coordinate must be given one period.
     wrapping: tuple[Array, Array] | None
-    #: Likewise for the coordinate's own value, to keep its seam far from a window.
-    seam: tuple[float, float] | None
+    #: A window's centre and the coordinate's own period, to keep its seam far from the window.
+    around: tuple[float, float] | None
     #: ∇s if it is constant. Otherwise the shifts, shape (dof,), by which it is differenced, or 0.
     slope: Array | None
     shifts: Array
@@ -49,7 +49,8 @@ class BiasGrid:
     def __call__(self, x: Array) -> Array:
         x = wrapped(x, *self.wrapping) if self.wrapping else x
         value = np.asarray(self.coordinate(x), dtype=float)
-        s = ((wrapped(value, *self.seam) if self.seam else value) - self.origin) / self.spacing
+        value = _nearest_copy(value, *self.around) if self.around else value
+        s = (value - self.origin) / self.spacing
         return s % (self.n_nodes - 1) if self.closed else s
 
     def with_gradient(self, x: Array) -> tuple[Array, Array]:
@@ -121,7 +122,7 @@ def bias_grid(
     periods = periods_of(reaction.potential, reaction.dof)
     period, wrapping = _period(coordinate, probes, periods, ends)
     if period:
-        b = a + nearest_shift(b - a, period)
+        b = _nearest_copy(b, a, period)
     if not abs(b - a) > 1e-9 * max(abs(a), abs(b), np.ptp(coordinate(probes))):
         raise ValueError(
             f"The coordinate is {a:.4g} in both regions; give one that tells them apart."
@@ -143,11 +144,16 @@ def bias_grid(
         ends=((a - origin) / spacing, (b - origin) / spacing),
         windowed=bool(window),
         wrapping=wrapping,
-        seam=(period, (sum(window) - period) / 2) if window and period else None,
+        around=(sum(window) / 2, period) if window and period else None,
         slope=None,
         shifts=1e-6 * size,
     )
     return _with_cheapest_gradient(grid, probes)
+
+
+def _nearest_copy(value: Array, point: float, period: float) -> Array:
+    """`wrapped` rounds differently, and stored runs would then be extended with other paths."""
+    return point + (value - point + period / 2) % period - period / 2
 
 
 def _astride(a: float, b: float, point: float, period: float) -> tuple[float, float]:
