@@ -67,8 +67,8 @@ def checked(name: Any, value: Any, taken: Any, part: Any, n_paths: int | None = 
         raise VariableError(f"{must} as real numbers, so that it can be stored; got {array.dtype}.")
     if n_paths and array.shape[:1] != (n_paths,):
         raise VariableError(
-            f"{must} for each of the block's {n_paths} paths; got shape {array.shape}. An observer "
-            "puts values of the whole ensemble in summarize, and begins a scratch name with _."
+            f"{must} as values, one for each of the {n_paths} paths; got shape {array.shape}. "
+            "An observer puts the ensemble's values in summarize, and begins scratch names with _."
         )
     return array
 

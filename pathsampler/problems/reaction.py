@@ -165,7 +165,8 @@ def _by_coordinate(mass: Any, potential: Potential) -> Any:
 def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
     """The two regions, checked, and told of the potential's periods."""
     for name, region in given.items():
-        validate.instance(region, Region, name, "a Ball or an Interval")
+        if not isinstance(region, Region):
+            raise TypeError(f"{name} must be a Ball or another Region; got {region!r}.")
         if not points_in(region):
             raise ValueError(f"The {name} has no point; give it one that lies inside, with point=.")
     a, b = (configuration(points_in(r)[0], f"The {k}'s point", potential) for k, r in given.items())

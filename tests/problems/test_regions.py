@@ -116,7 +116,7 @@ def test_parts_of_a_combination_straddle_a_potentials_seam():
         (lambda: ps.Interval(first, np.nan, 0), "low must be a finite"),
         (lambda: ps.Interval(0, 0, 1), "coordinate must be a Coordinate"),
         (lambda: ps.Ball(0, 1) & first, "unsupported operand"),
-        (lambda: rate(first, ps.Ball(1, 0.2)), "reactant must be a Region"),
+        (lambda: rate(first, ps.Ball(1, 0.2)), "reactant must be a Ball or another Region"),
         (lambda: rate(Left(), ps.Ball(1, 0.2)), "has no point"),
         (lambda: rate(Left(point=0), ps.Ball(1, 0.2)), "does not contain its own point"),
         (lambda: rate(Left(point=-1) & ps.Ball(0, 0.1), ps.Ball(1, 0.2)), "is empty"),

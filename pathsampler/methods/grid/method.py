@@ -76,9 +76,7 @@ class ExactGrid(GridDrift, Method):
         field, rates, _ = context.prepared(self)
         steps = max(field.mean_steps, rates["mean_duration"] / context.dt)
         if steps > self.max_steps:
-            what = (
-                f"The mean path would take {steps:.2g} steps, over the limit of {self.max_steps:,}"
-            )
+            what = f"The mean path would take {steps:.2g} steps, and {self.max_steps:,} are allowed"
             raise TrappedPathError(what, field.slowest, REMEDY)
         return reactive_paths(field, task, self.max_steps)
 
