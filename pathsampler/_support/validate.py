@@ -82,7 +82,8 @@ def positive_per_axis(value: Any, name: str, dof: int) -> Any:
 
 def points(x: Any, dof: int | None, name: str = "x") -> Array:
     """Return `x` with shape (..., dof). A bare number is a point in one dimension."""
-    array = np.atleast_1d(np.asarray(x if type(x) is np.ndarray else plain(x), dtype=float))
+    array = np.asarray(x if type(x) is np.ndarray else plain(x), dtype=float)
+    array = array if array.ndim else array[None]  # np.atleast_1d would show in every step
     if dof is not None and array.shape[-1] != dof:
         raise ValueError(
             f"{name} has shape {array.shape}, but there are {dof} degrees of freedom; "

@@ -113,10 +113,9 @@ class Shots:
         taken, failed = segment.outside.sum(axis=0), []
         has_a_point = -(segment.age + 1) % self._points.stride < taken
         news = np.flatnonzero(has_a_point | (segment.outcome != NEITHER))
-        columns = segment.legs, segment.age, taken, segment.region, segment.outcome
+        columns = *np.divmod(segment.legs, 2), segment.age, taken, segment.region, segment.outcome
         rows = zip(news.tolist(), *(column[news].tolist() for column in columns), strict=True)
-        for i, label, age, n_taken, region, outcome in rows:
-            number, side = divmod(label, 2)
+        for i, number, side, age, n_taken, region, outcome in rows:
             if not (shot := self._open.get(number) or self._reactive.get(number)):
                 continue
             leg, other = shot.legs[side], shot.legs[1 - side]
@@ -127,7 +126,7 @@ class Shots:
             if region != NEITHER:
                 leg.end, leg.length = segment.x[n_taken, i].copy(), age + n_taken + 1
             leg.outcome = outcome
-            if NEITHER not in (outcome, other.outcome) and number in self._open:
+            if outcome != NEITHER and other.outcome != NEITHER and number in self._open:
                 del self._open[number]
                 if outcome != other.outcome:
                     self._reactive[number] = shot
