@@ -38,6 +38,16 @@ def test_a_subclass_of_euler_maruyama_steps_a_reaction():
     assert ps.diagnose(paths).reliable
 
 
+@pytest.mark.parametrize("friction", [2.0, (1.0, 4.0)])
+def test_an_integrator_is_given_the_plain_force(friction):
+    ends = ps.Ball((-1, 0), 0.1), ps.Ball((1, 0), 0.1)
+    reaction = ps.Reaction(ps.Harmonic(2), *ends, 0.5, friction=friction)
+    simulation = ps.Simulation(reaction, Waiting(), dt=0.1, integrator=ps.PinnedEuler())
+    x = simulation.context.dynamics.step(np.full((5000, 2), 3.0), 0.1, np.random.default_rng(0))
+    mobility = 0.1 / np.array(friction)
+    assert moments_z(x, 3 - 6 * mobility, mobility) < LIMIT < moments_z(x, 3, mobility)
+
+
 def test_states_with_velocities():
     ours = shoot(INERTIAL, dt=0.05)
     theirs = shoot(INERTIAL, dt=0.05, seed=1, dynamics=Verlet(INERTIAL))
