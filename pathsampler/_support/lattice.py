@@ -17,9 +17,8 @@ class Lattice:
         self.inverse = np.linalg.pinv(self.vectors)
         multiples = list(itertools.product((-1, 0, 1), repeat=len(self.vectors)))
         images = np.array(multiples[: len(multiples) // 2]) @ self.vectors
-        can_win = np.abs(images @ self.vectors.T).sum(axis=1) > (1 + 1e-9) * np.square(images).sum(
-            1
-        )
+        reach = np.abs(images @ self.vectors.T).sum(axis=1)
+        can_win = reach > (1 + 1e-9) * np.square(images).sum(axis=1)
         #: Those that, with either sign, can still shorten a rounded shift. A brick has none.
         self.images = images[can_win]
 

@@ -84,9 +84,8 @@ class Stepper:
         for one, trajectory in zip(by_atom, trajectories, strict=True):
             if not (np.abs(one).max() < FARTHEST and self._run(one, trajectory, dt, stride)):
                 one[:] = np.nan
-        return by_atom.reshape(state.shape), trajectories.swapaxes(0, 1).reshape(
-            n_strides, len(state), -1
-        )
+        by_time = trajectories.swapaxes(0, 1).reshape(n_strides, len(state), -1)
+        return by_atom.reshape(state.shape), by_time
 
     def _run(self, state: Array, trajectory: Array, dt: float, stride: int) -> bool:
         (x, velocity, lag), context = state, self._context

@@ -11,6 +11,10 @@ from pathsampler.potentials.space import periods_of, wrapped
 from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.reaction import Reaction, anchors, mobility
 
+#: In kT: how much higher than the lowest another way may be, and still be flattened.
+OVER_THE_BARRIER = 3.0
+#: Walkers wanted per node behind the two ends, against the slopes between them.
+BEYOND_THE_ENDS = 0.3
 _NODES_BETWEEN = 24  # the two ends
 _NODES_IN_A_WINDOW = 8
 _BEYOND = 1.25  # how far past each end the nodes go at least, in case the way round is open
@@ -80,6 +84,16 @@ class BiasGrid:
         return [direct, ~direct] if self.closed else [direct]
 
     @property
+    def between(self) -> np.ndarray:
+        """Which nodes lie on any route."""
+        return np.any(self.routes, axis=0)
+
+    @property
+    def period(self) -> float:
+        """Of s; 0 unless the nodes close."""
+        return (self.n_nodes - 1.0) * self.closed
+
+    @property
     def direction(self) -> int:
         """+1 if s rises from the reactant to the product, and otherwise −1."""
         return 1 if self.ends[0] < self.ends[1] else -1
@@ -115,7 +129,7 @@ class BiasGrid:
 
     def is_on_the_way(self, s: Array) -> np.ndarray:
         """Whether s lies between the two ends, to within a node."""
-        return self.read(np.any(self.routes, axis=0) * 1.0, s) > 0
+        return self.read(self.between * 1.0, s) > 0
 
     def is_outermost(self, s: np.ndarray) -> np.ndarray:
         """Whether s lies among the first or the last few nodes."""

@@ -78,17 +78,16 @@ def _gap(values: Array, in_group: np.ndarray) -> float:
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     found = paths.attrs
+    yield from _rounds(found) if "n_crossings" in found else _cooling(found)
     yield from _equilibrium(found)
-    if "n_crossings" in found:
-        yield from _rounds(found)
     if "step_error" in found:
         yield _step(found)
     if "irreversibility" in found:
         yield _balance(found)
 
 
-def _equilibrium(found: Mapping[str, float]) -> Iterator[Finding]:
-    if found.get("unmixed_share", 0) > _MOST_UNMIXED and "n_crossings" not in found:
+def _cooling(found: Mapping[str, float]) -> Iterator[Finding]:
+    if found.get("unmixed_share", 0) > _MOST_UNMIXED:
         yield fault(
             "mixing",
             "Walkers that began in different places did not mix, so the channels' weights and the "
@@ -96,6 +95,9 @@ def _equilibrium(found: Mapping[str, float]) -> Iterator[Finding]:
             "heat takes the system apart, lower hottest.",
             "the walkers did not mix",
         )
+
+
+def _equilibrium(found: Mapping[str, float]) -> Iterator[Finding]:
     if (share := found.get("reactant_at_the_edge", 0)) > _MOST_AT_THE_EDGE:
         yield fault(
             "reactant",

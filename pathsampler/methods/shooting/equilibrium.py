@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array
 from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.shooting.bias_grid import BEYOND_THE_ENDS, OVER_THE_BARRIER
 from pathsampler.methods.shooting.origins import Origins
 from pathsampler.methods.shooting.setup import Setup
 from pathsampler.methods.shooting.walkers import Walkers
@@ -19,8 +20,7 @@ _LEAST_MOVE = 0.45  # of the coordinate's spread, that a move should cover
 _WINDOW_WALL = 10.0  # kT per node²; with less, walkers slide off a steep barrier and sit outside
 _FEWEST_STAGES = 24
 _WEIGHT_SPREAD = 0.35  # of ln w, in one stage
-_OVER_THE_BARRIER = 3.0  # kT: how much higher another way may be, and still be flattened
-_ON_THE_TOP, _BEYOND_THE_ENDS = 5.0, 0.3  # walkers per node there, against the slopes between
+_ON_THE_TOP = 5.0  # walkers per node there, against the slopes
 _MOST_KEPT = 400_000  # numbers
 
 
@@ -150,19 +150,19 @@ def _typical_energy(setup: Setup, s: Array, energy: Array) -> Array:
 
 def _flatter(setup: Setup, bias: Array, s: Array, weights: Array | float, gain: float) -> Array:
     """A bias under which walkers at `s` would be nearer to where they are wanted."""
-    grid, between = setup.grid, np.any(setup.grid.routes, axis=0)
+    grid, between = setup.grid, setup.grid.between
     inside = grid.covers(s)
     counts = grid.smoothed(grid.tally(s[inside], np.broadcast_to(weights, s.shape)[inside]), 0.7)
     outline = grid.smoothed(bias, 1.5)
     top = grid.barrier(outline)
     is_a_barrier = np.clip((top - grid.read(outline, np.array(grid.ends)).max()) / 2, 0, 1)
     height = is_a_barrier * np.exp(np.minimum(outline - top, 0) / 2)
-    wanted = np.where(between, 1.0, _BEYOND_THE_ENDS) * (1 + (_ON_THE_TOP - 1) * height)
+    wanted = np.where(between, 1.0, BEYOND_THE_ENDS) * (1 + (_ON_THE_TOP - 1) * height)
     wanted = grid.smoothed(wanted, 0.7) * (counts[between].sum() + 1) / wanted[between].sum()
     # A few counts added to both keep sparse nodes from following their noise.
     bias = bias - gain * np.clip(np.log((counts + 3) / (wanted + 3)), -1.5, 1.5)
     # Smoothed counts cannot see a zigzag, so nothing else would keep one from growing.
     detail = bias - grid.smoothed(bias, 0.8)
     bias -= 0.5 * (detail - grid.smoothed(detail, 0.8))
-    bias = np.minimum(bias, grid.barrier(bias) + _OVER_THE_BARRIER)
+    bias = np.minimum(bias, grid.barrier(bias) + OVER_THE_BARRIER)
     return bias - bias.min()

@@ -212,4 +212,4 @@ def _behind(grid: BiasGrid) -> Array:
 
     A shot from there seldom reacts, and may fall into a well that it never leaves.
     """
-    return scipy.ndimage.distance_transform_edt(~np.any(grid.routes, axis=0))
+    return scipy.ndimage.distance_transform_edt(~grid.between)

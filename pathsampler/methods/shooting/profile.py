@@ -8,12 +8,11 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.methods.shooting.bias_grid import BiasGrid
+from pathsampler.methods.shooting.bias_grid import BEYOND_THE_ENDS, OVER_THE_BARRIER, BiasGrid
 
 _UNSEEN = 0.3  # counts added to every node, so that the edge of the visited ones has a rise
-_OVER_THE_BARRIER = 3.0  # kT: how much higher another way may be, and still be flattened
-_ON_THE_TOP, _BEYOND_THE_ENDS = 2.5, 0.3  # time per node there, against the slopes between
-_MOST_BEYOND = 16.0  # that time in all, however many nodes there are
+_ON_THE_TOP = 2.5  # time per node there, against the slopes
+_MOST_BEYOND = 16.0  # that time behind the ends in all, however many nodes there are
 
 
 @attrs.frozen(eq=False)
@@ -60,16 +59,12 @@ class Profile:
         """It flattens the free energy, and then holds walkers on the barrier a little."""
         grid, energy = self.grid, self.free_energy
         top = energy[self.route].max()
-        is_between, is_low = np.any(grid.routes, axis=0), energy < top + _OVER_THE_BARRIER
-        beyond = min(
-            _BEYOND_THE_ENDS,
-            _MOST_BEYOND / np.sum(is_low & ~is_between & (self.visits > 0)).clip(1),
-        )
+        ceiling = top + OVER_THE_BARRIER
+        n_beyond = np.sum((energy < ceiling) & ~grid.between & (self.visits > 0))
+        beyond = min(BEYOND_THE_ENDS, _MOST_BEYOND / max(n_beyond, 1))
         height = np.exp(np.minimum(grid.smoothed(energy, 1.5) - top, 0) / 2)
-        wanted = np.where(is_between, np.log(1 + (_ON_THE_TOP - 1) * height), np.log(beyond))
-        bias = grid.smoothed(np.minimum(energy, top + _OVER_THE_BARRIER), 1.0) + grid.smoothed(
-            wanted, 2.0
-        )
+        wanted = np.where(grid.between, np.log(1 + (_ON_THE_TOP - 1) * height), np.log(beyond))
+        bias = grid.smoothed(np.minimum(energy, ceiling), 1.0) + grid.smoothed(wanted, 2.0)
         return bias - bias.min()
 
     def share_at_the_edge(self, side: int) -> float:

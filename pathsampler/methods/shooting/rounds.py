@@ -98,6 +98,7 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
         if name not in done:
             return
         progress = done[name]
+    # These two only hand on what cooling's stages of the same names would leave.
     yield Stage("reach", 1, _nothing, partial(_given, progress.setup))
     yield Stage("equilibrium", 1, _nothing, partial(_samples, progress))
 
@@ -115,7 +116,7 @@ def _begun(setup: Setup) -> Progress:
     if not grid.closed:
         widest = reach.FARTHEST * np.ptp(grid.ends)
         # A solute takes too long to diffuse far through its solvent.
-        grid = grid.redrawn(grid.ends[1], widest, 0.0 if setup.is_large else widest)
+        grid = grid.redrawn(grid.ends[1], widest, 0.0 if setup.sizes.is_large else widest)
     setup, regions = attrs.evolve(setup, grid=grid), np.array([REACTANT, PRODUCT])
     unbiased, x = np.zeros(grid.n_nodes), setup.starts[side]
     return Progress(

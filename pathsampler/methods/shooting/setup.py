@@ -85,6 +85,8 @@ class Sizes(NamedTuple):
     #: The most shots that run together; and the paths in a block.
     shots_at_once: int
     block_size: int
+    #: Whether a step costs as much as in a solvent.
+    is_large: bool = False
 
 
 # Many walkers with short moves weigh separate channels best. Where a force is costly, as in a
@@ -92,7 +94,7 @@ class Sizes(NamedTuple):
 _CHEAP = Sizes(16, 1500, 180, 10, 6, 2, 10, 128, 600, 512, 128)
 _COSTLY = Sizes(8, 48, 48, 150, 4, 1, 84, 8, 400, 16, 25)
 # In a solvent a step costs so much that no work need be batched, and a path takes seconds.
-_LARGE = _COSTLY._replace(walkers=8, pilot_shots=100, shots_at_once=4, block_size=5)
+_LARGE = _COSTLY._replace(walkers=8, pilot_shots=100, shots_at_once=4, block_size=5, is_large=True)
 _LONG_PATHS = 8  # in a block, if legs have far to go once they are committed
 
 
@@ -124,14 +126,10 @@ class Setup:
     n_forces: int = 0
 
     @property
-    def is_large(self) -> bool:
-        return self.is_biased_by_engine and self.reaction.dof > _MOST_SMALL_DOF
-
-    @property
     def has_scouts(self) -> bool:
         """Under an engine's bias, only a small molecule by itself may be heated."""
         space = space_of(self.reaction.potential)
-        is_alone = isinstance(space, AtomSpace) and space.cell is None and not self.is_large
+        is_alone = isinstance(space, AtomSpace) and space.cell is None and not self.sizes.is_large
         return is_alone and self.hottest > 1
 
     @property

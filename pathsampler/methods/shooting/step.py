@@ -83,7 +83,7 @@ class _Trials:
     def __init__(self, setup: Setup, task: Task, x: Array) -> None:
         self._setup, self._task, self._potential = setup, task, setup.potential
         reaction, grid, dof = setup.reaction, setup.grid, setup.reaction.dof
-        most = max(_MOST_NUMBERS // (dof * (5 if setup.is_large else 1)), 100)
+        most = max(_MOST_NUMBERS // (dof * (5 if setup.sizes.is_large else 1)), 100)
 
         def drawn(among: np.ndarray, n: int) -> Array:
             return x[task.rng.choice(np.flatnonzero(among), min(n, most) * among.any())]
@@ -132,7 +132,8 @@ class _Trials:
         # Many smooth coordinates add up to a defect that is Gaussian, and does no harm.
         outlier = max(defect[worst].mean() - 4 * np.median(defect) / 0.67, 0.0)
         stiffness = np.quantile(
-            task.context.dynamics.stiffness(x[: 16 if self._setup.is_large else 200], dt), 0.95
+            task.context.dynamics.stiffness(x[: 16 if self._setup.sizes.is_large else 200], dt),
+            0.95,
         )
         parts = [
             0.05 * outlier**2,
@@ -152,7 +153,7 @@ class _Trials:
         task.tick()
         task.n_forces += _LONGEST_STRIDE * len(x)
         steps = task.context.dynamics.advance(task.start(x), dt, _LONGEST_STRIDE, task.rng)[1]
-        moves = nearest_shift(grid(steps[0]) - grid(x), (grid.n_nodes - 1.0) * grid.closed)
+        moves = nearest_shift(grid(steps[0]) - grid(x), grid.period)
         inside = np.array([reaction.reactant(y) | reaction.product(y) for y in steps])
         has_entered = np.logical_or.accumulate(inside, axis=0)
         # A visit that is over by the next look goes unseen, and adds up to half to a path's length.

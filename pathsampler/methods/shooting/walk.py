@@ -106,8 +106,7 @@ def _under(bias: Bias, setup: Setup, task: Task, kT: float, users_dt: float, dt:
 def _scouted(setup: Setup, task: Task, start: Array, dt: float) -> Array:
     """Where heating and cooling take a walker, held near its end. It may find another valley."""
     grid, x = setup.grid, start
-    period = (grid.n_nodes - 1.0) * grid.closed
-    away = nearest_shift(np.arange(grid.n_nodes) - grid(x[None]), period)
+    away = nearest_shift(np.arange(grid.n_nodes) - grid(x[None]), grid.period)
     for kT in setup.reaction.kT * setup.hottest ** np.linspace(2, 0, _SCOUTS_RUNS).clip(max=1):
         tether = grid.as_bias(kT * (away / _SCOUTS_REACH) ** 2 / 2, kT)
         hot = _under(tether, setup, task, kT, dt, dt)
