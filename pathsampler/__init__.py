@@ -18,9 +18,16 @@ from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.effective import EffectivePotential
+from pathsampler.engines.ase import ASEPotential
 from pathsampler.engines.openmm import OpenMMPotential
-from pathsampler.errors import NonFinitePathError, SamplingWarning, TrappedPathError
+from pathsampler.errors import (
+    CalculatorError,
+    NonFinitePathError,
+    SamplingWarning,
+    TrappedPathError,
+)
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
+from pathsampler.kinetics.harmonic import harmonic_rate
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.methods.base import Method, ReactivePath, Stage
@@ -50,6 +57,7 @@ from pathsampler.refiners.annealing.refiner import Annealing
 from pathsampler.refiners.base import Refiner
 from pathsampler.refiners.hmc import PathHMC
 from pathsampler.simulation import Simulation
+from pathsampler.structures.atoms import to_atoms
 from pathsampler.structures.formats.reading import read_structure
 from pathsampler.structures.pairing import StructurePair, pair_structures
 from pathsampler.structures.reconstruction import reconstruct_atoms
@@ -59,12 +67,14 @@ from pathsampler.surfaces.profile import read_profile
 from pathsampler.surfaces.reading import read_surface
 
 __all__ = [
+    "ASEPotential",
     "Action",
     "Angle",
     "Annealing",
     "Ball",
     "BarrierCrossing",
     "Bridge",
+    "CalculatorError",
     "Context",
     "Coordinate",
     "Diagnosis",
@@ -129,6 +139,7 @@ __all__ = [
     "committor_channels",
     "diagnose",
     "find_minima",
+    "harmonic_rate",
     "minimum_energy_path",
     "pair_structures",
     "path_density",
@@ -145,6 +156,7 @@ __all__ = [
     "solve_kinetics",
     "suggest_duration",
     "time_average",
+    "to_atoms",
     "transition_path_times",
     "weighted_statistics",
     "write_trajectory",

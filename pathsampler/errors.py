@@ -1,4 +1,4 @@
-"""The package's own warning and error."""
+"""The package's own warning and errors."""
 
 import os
 import sys
@@ -80,3 +80,25 @@ class TrappedPathError(ShotError, RuntimeError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._words[0], self.position, self._words[1], self.trajectory)
+
+
+class CalculatorError(RuntimeError):
+    """An ASE calculator failed. No path is dropped or tried again.
+
+    Attributes
+    ----------
+    atoms : ase.Atoms
+        The geometry that it failed on.
+    position : ndarray
+        The same, with shape (dof,).
+    """
+
+    def __init__(self, cause: str, atoms: Any) -> None:
+        super().__init__(
+            f"The calculator failed: {cause}\nThis error's atoms hold the geometry. If that is a "
+            "wreck, shorten dt, which is in ASE's units: 5 fs is 5 * units.fs."
+        )
+        self.atoms, self.position, self._cause = atoms, atoms.positions.ravel(), cause
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._cause, self.atoms)

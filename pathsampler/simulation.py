@@ -5,6 +5,7 @@ import functools
 import math
 import os
 import secrets
+import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
@@ -284,7 +285,10 @@ class Simulation:
         """
         n_paths = validate.count(n_paths, "n_paths")
         seed = None if seed is None else validate.count(seed, "seed", 0)
-        pool = Workers(workers, executor, progress)
+        pool, engine = Workers(workers, executor, progress), engine_of(self.problem.potential)
+        if engine and engine.why_one_worker and pool.n_local != 1:
+            warnings.warn(engine.why_one_worker, RuntimeWarning, stacklevel=2)
+            pool = Workers(1, None, progress)
         if resume and output is None:
             raise ValueError("resume=True needs the file of the run; pass output='paths.nc'.")
 
@@ -295,7 +299,7 @@ class Simulation:
             sampler = self._as_stored(record)._sampler
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
             check_fits(job, n_paths, pool.n_local, stored=store is not None)
-            if engine_of(self.problem.potential):
+            if engine:
                 announce_size(frame_bytes(job, n_paths), progress)
             schema = Schema(job, setup.attributes(job))
             rehearse(job, schema, stored=store is not None)

@@ -141,3 +141,36 @@ def cluster(beta):
         return np.sqrt(np.einsum("...i,...i", centred, centred) / 7)
 
     return ps.Reaction(potential, *regions, 1 / beta, friction=1), size
+
+
+def ase_units():
+    return pytest.importorskip("ase.units")
+
+
+def slab(calculator, metal="Cu", size=(3, 3, 3), free_layers=1):
+    """An adatom in a hollow of fcc(100), as it is built; it is the last atom."""
+    ase_units()
+    from ase.build import add_adsorbate, fcc100
+    from ase.constraints import FixAtoms
+
+    atoms = fcc100(metal, size)
+    add_adsorbate(atoms, metal, 0.65 * atoms.cell[0, 0] / size[0], "hollow")
+    atoms.center(vacuum=4, axis=2)
+    atoms.set_constraint(FixAtoms(mask=atoms.get_tags() > free_layers))
+    atoms.calc = calculator
+    return atoms
+
+
+def hop(potential, atoms, kelvin=300, has_point=True):
+    """The adatom's hop to any neighbouring hollow, at 2 collisions per ps; and its coordinate."""
+    units, (x0, y0, _), there = ase_units(), atoms.positions[-1], atoms.copy()
+    spacing = atoms.info["adsorbate_info"]["cell"][0, 0]
+    there.positions[-1, 0] += spacing
+
+    def r(x):
+        return np.hypot(x[..., -3] - x0, x[..., -2] - y0)
+
+    product = ps.Interval(r, 2.2 * spacing / 2.5527, np.inf, there if has_point else None)
+    inertia = {"mass": potential.masses, "collision_rate": 2 / (1000 * units.fs)}
+    regions = ps.Interval(r, 0, 0.4, atoms), product
+    return ps.Reaction(potential, *regions, kelvin * units.kB, **inertia), r

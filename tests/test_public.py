@@ -27,8 +27,9 @@ PUBLIC = """
     time_average TrappedPathError Shooting OpenMMPotential Dihedral Distance Annealing FollowRoute
     reconstruct_atoms SamplingWarning NonFinitePathError plotting __version__
     Angle Coordinate Interval Dynamics Method ReactivePath Stage Task ReactionContext Finding
-    read_profile
+    read_profile ASEPotential CalculatorError harmonic_rate to_atoms
 """
+HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase"
 PLOTS = (
     "channels committor coordinate current density energy histogram paths potential profile "
     "projection protein scan"
@@ -51,7 +52,7 @@ def test_each_public_name_is_documented():
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, pathsampler.cli; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert not loaded & {"numba", "scipy", "sympy", "xarray", "matplotlib", "gemmi", "jax", "dask"}
+    assert not loaded & set(HEAVY.split())
 
 
 def test_doctests():

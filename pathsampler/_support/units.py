@@ -8,6 +8,8 @@ from typing import Any
 
 #: Per kelvin, by energy unit.
 BOLTZMANN = {"kJ/mol": 0.008314462618, "kcal/mol": 0.0019872043, "eV": 8.617333262e-5}
+#: Å √(amu / eV), which is 10.18 fs.
+ASE_TIME = "ASE time unit"
 _PER_MOLE = r"(?:[\s/_·*.]*(?:per[ _])?mole?(?:\^?\{?[-−⁻][1¹]\}?)?)?"
 _ENERGY_UNITS = {
     "kJ/mol": f"kJ{_PER_MOLE}",
@@ -58,14 +60,15 @@ def _is_quantity(value: Any) -> bool:
 
 
 def plain(value: Any, name: str = "", measures: str | None = None) -> Any:
-    """`value`, or a list of such, without its unit. Anything else is returned as it is.
+    """`value`, or a list of such, without its unit; or an ASE ``Atoms`` as its flat positions.
 
-    The unit must suit what the argument `name` `measures`, which by default its name tells.
+    Anything else is returned as it is. The unit must suit what the argument `name` `measures`,
+    which by default its name tells.
     """
     if isinstance(value, list | tuple) and value and _is_quantity(value[0]):
         return [plain(item, name, measures) for item in value]
     if not _is_quantity(value):
-        return value
+        return value.get_positions().ravel() if hasattr(value, "get_chemical_symbols") else value
     from openmm import unit
 
     measures = measures or next((k for k, names in _MEASURES.items() if name in names), None)
@@ -88,6 +91,15 @@ def plain(value: Any, name: str = "", measures: str | None = None) -> Any:
             f"{name} must be {measures}, in a unit such as {allowed[0]}; got {value.unit}.{hint}"
         )
     return value.value_in_unit_system(unit.md_unit_system)
+
+
+def refuse_quantities(time_unit: str, *values: Any) -> None:
+    """They would become numbers in ps, and be taken for ones in ASE's unit."""
+    if time_unit == ASE_TIME and any(map(_is_quantity, values)):
+        raise TypeError(
+            "The potential is in ASE's units, so give plain numbers in those, not OpenMM's "
+            "Quantities: 2 per ps is 2 / (1000 * ase.units.fs)."
+        )
 
 
 def thermal_energy(value: Any, of_the_energy: str) -> Any:

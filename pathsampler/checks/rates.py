@@ -18,8 +18,9 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
         withheld = NEED_THE_PRODUCT
         advice = (
             "reverse_rate and frequency are NaN, because the product cannot be weighed: it has no "
-            "bottom, or reaches too far, as a solvent does. The rate and the paths do not depend "
-            "on that. For the other two, confine the product with a wall."
+            "bottom, or reaches too far, as a solvent or a lattice does. The rate and the paths do "
+            "not depend on that. For the other two, confine the product with a wall; or in a "
+            "solid, run the reverse reaction."
         )
         yield Finding("product", "cannot be weighed, so there is no reverse rate", advice=advice)
     if "rate_surface_error" in result:

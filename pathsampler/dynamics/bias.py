@@ -7,6 +7,10 @@ from pathsampler._support import Array
 from pathsampler.potentials.base import Potential
 from pathsampler.problems.coordinates import Coordinate
 
+#: Nodes that the coordinate may move, at its thermal speed, between two looks at the bias's force.
+#: At 1.2, the bias heats a gas, and its rates are off fivefold.
+MOST_MOVE = 0.35
+
 
 @attrs.frozen(slots=False, eq=False)
 class Bias(Potential):

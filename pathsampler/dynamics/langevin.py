@@ -7,7 +7,7 @@ from pathsampler._support import Array, kernel
 from pathsampler.drifts.stiffness import largest_eigenvalue
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.potentials.base import Potential
-from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, diffusion_slopes
+from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, diffusion_slopes, inertia
 
 
 def langevin(reaction: Reaction, potential: Potential) -> Dynamics:
@@ -33,12 +33,17 @@ class _Langevin(Dynamics):
             raise ValueError("These dynamics step states, not positions; make them with start.")
         return np.ascontiguousarray(state.swapaxes(0, 1))
 
-    def _curvature(self, x: Array, weights: Array | float, spread: float) -> Array:
-        """The largest eigenvalue of the Hessian, with each axis weighted. Shape (n,)."""
-        scale = np.sqrt(weights) * np.ones(x.shape[1])
-        h = 0.05 * np.sqrt(self.reaction.kT * spread)
-        gradient = self.potential.gradient
-        return largest_eigenvalue(lambda y: gradient(y * scale) * scale, x / scale, h)
+
+def curvature(
+    reaction: Reaction, potential: Potential, x: Array, weights: Array | float, spread: float
+) -> Array:
+    """The largest eigenvalue of the Hessian, with each axis weighted. Shape (n,)."""
+    scale = np.sqrt(weights) * np.ones(x.shape[1])
+
+    def restoring(shift: Array) -> Array:
+        return scale * potential.gradient(x + scale * shift)
+
+    return largest_eigenvalue(restoring, np.zeros(x.shape), 0.05 * np.sqrt(reaction.kT * spread))
 
 
 class Overdamped(_Langevin):
@@ -71,14 +76,15 @@ class Overdamped(_Langevin):
 
     def stiffness(self, x: Array, dt: float) -> Array:
         # At the limit of 1, Heun's step loses a fifth of a well's variance.
-        return 1.25 * self._curvature(x, self.reaction.diffusion / self.reaction.kT, 2 * dt) * dt
+        weights = self.reaction.diffusion / self.reaction.kT
+        return 1.25 * curvature(self.reaction, self.potential, x, weights, 2 * dt) * dt
 
 
 class Inertial(_Langevin):
     """BAOAB (Leimkuhler and Matthews). A state is a position, a velocity and the gradient."""
 
     def start(self, x: Array, rng: np.random.Generator) -> Array:
-        velocity = np.sqrt(self.reaction.kT / self.reaction.mass) * rng.standard_normal(x.shape)
+        velocity = np.sqrt(self.reaction.kT / inertia(self.reaction)) * rng.standard_normal(x.shape)
         return np.stack([x, velocity, self.potential.gradient(x)], axis=1)
 
     def reverse(self, state: Array) -> Array:
@@ -87,21 +93,25 @@ class Inertial(_Langevin):
     def advance(
         self, state: Array, dt: float, n_steps: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        reaction = self.reaction
         x, velocity, gradient = layers = self._layers(state)
-        trajectory, ones = rng.standard_normal((n_steps, *x.shape)), np.ones(x.shape[1])
-        kick = dt / (2 * reaction.mass) * ones
-        memory = np.exp(-reaction.collision_rate * dt) * ones
-        width = np.sqrt((1 - memory**2) * reaction.kT / reaction.mass)
+        trajectory = rng.standard_normal((n_steps, *x.shape))
+        kick, memory, width = self._coefficients(dt)
         for row in trajectory:
-            _kick_drift_collide(x, velocity, gradient, row, kick, memory, width, dt)
+            kick_drift_collide(x, velocity, gradient, row, kick, memory, width, dt)
             gradient[:] = self.potential.gradient(x)
             velocity -= kick * gradient
         return layers.swapaxes(0, 1), trajectory
 
+    def _coefficients(self, dt: float) -> tuple[Array, Array, Array]:
+        """Half a step over the mass; the share of a velocity that stays; and the noise's width."""
+        reaction, mass = self.reaction, inertia(self.reaction)
+        memory = np.exp(-reaction.collision_rate * dt) * np.ones(reaction.dof)
+        return dt / (2 * mass), memory, np.sqrt((1 - memory**2) * reaction.kT / mass)
+
     def stiffness(self, x: Array, dt: float) -> Array:
         # At the limit of 1, ω dt is 1.3; or γ dt is 1, and BAOAB diffuses 8 % too fast.
-        frequency = np.sqrt(self._curvature(x, 1 / self.reaction.mass, dt**2))
+        weights = 1 / inertia(self.reaction)
+        frequency = np.sqrt(curvature(self.reaction, self.potential, x, weights, dt**2))
         return np.maximum(0.75 * frequency, np.max(self.reaction.collision_rate)) * dt
 
 
@@ -134,7 +144,7 @@ def _correct(x: Array, gradient: Array, new: Array, out: Array, mobility: Array)
 
 
 @kernel("f2! f2! f2 f2! f1 f1 f1 f", nogil=False)
-def _kick_drift_collide(
+def kick_drift_collide(
     x: Array,
     velocity: Array,
     gradient: Array,

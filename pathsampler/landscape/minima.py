@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, flood, scipy, validate, xr
+from pathsampler.landscape.rigid import Rigid
 from pathsampler.landscape.scan import Scan, axis_scales, own_box
-from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
+from pathsampler.landscape.stationary import Landscape, descent
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.engine import refuse_constrained
 from pathsampler.potentials.space import length_unit, periods_of, space_of
@@ -13,7 +14,6 @@ from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 from pathsampler.results.frames import labelled, point_coordinates
 
 _SAME = 1e-4  # of the box
-_STRIDE, _MOST_STRIDES = 5.0, 100  # of a descent, in its units; together they cross the box
 
 
 def find_minima(
@@ -65,7 +65,7 @@ def find_minima(
     else:
         depths, (low, high) = np.full(validate.count(n_starts, "n_starts", 2), np.nan), limits.T
         starts = np.random.default_rng(0).uniform(low, high, (len(depths), len(limits)))
-    rigid = rigid_dimensions(potential, starts[:2]) if len(limits) > 3 else 0
+    rigid = Rigid.of(potential, starts[:2]) if len(limits) > 3 else Rigid()
     scale = np.full(len(limits), np.ptp(limits)) if rigid else axis_scales(limits)
     land = Landscape.near(potential, starts, scale, rigid)
     bottoms = (_descend(potential, land, start, limits) for start in starts)
@@ -107,29 +107,10 @@ def _scanned(potential: Potential, box: Array, min_depth: float) -> tuple[Array,
 @np.errstate(all="ignore")
 def _descend(potential: Potential, land: Landscape, start: Array, box: Array) -> Array | None:
     """The minimum below `start`, inside the box; None if there is none."""
-    # A first step of unit length would leap over a basin, so measure in small parts of the box.
-    unit, rough = 0.01 if len(box) > 3 else 0.002, start / land.scale
-    height = np.linalg.norm(land.gradient(rough)) * unit or 1.0
-
-    def objective(z: Array, origin: Array) -> tuple[float, Array]:
-        y = origin + unit * z
-        rise = float(land.energy(y) - land.energy(origin))
-        return rise / height, land.gradient(y) * unit / height
-
-    # So can a later step, and a scanned start's depth would then go to another minimum.
-    reach = np.inf if len(box) > 3 else _STRIDE
-    settings = {"jac": True, "method": "L-BFGS-B", "bounds": [(-reach, reach)] * len(box)}
-    options = {"ftol": 1e-15, "gtol": 1e-12, "maxiter": 5000}
-    for _ in range(_MOST_STRIDES):
-        z = scipy.optimize.minimize(objective, 0 * rough, (rough,), options=options, **settings).x
-        rough = rough + unit * z
-        if not np.abs(z).max() >= reach:
-            break
-    y = newton(land, rough, unit) if np.isfinite(rough).all() else None
-    if y is None and np.linalg.norm(land.gradient(rough)) * unit < 1e-6 * height:
-        y = rough  # as flat as x⁴, where Newton's method crawls
-    periods = periods_of(land.potential, len(box))
-    x = None if y is None or count_unstable(land, y) else y * land.scale
+    # A scanned start's depth must not go to another minimum.
+    is_scanned, periods = len(box) <= 3, periods_of(land.potential, len(box))
+    y = descent(land, start / land.scale, 0.002 if is_scanned else 0.01, bounded=is_scanned)
+    x = None if y is None else y * land.scale
     if x is not None:
         wrapped = box[:, 0] + (x - box[:, 0] + 1e-9 * periods) % np.where(periods > 0, periods, 1)
         x = np.where(periods > 0, wrapped - 1e-9 * periods, x)
@@ -146,7 +127,9 @@ def _distinct(land: Landscape, found: list[tuple[Array, float]], dof: int) -> tu
     space, kept = space_of(land.potential), []
     for x, depth in found:
         # Particles are told apart by their distances, which no rigid motion changes.
-        key = scipy.spatial.distance.pdist(x.reshape(-1, land.rigid)) if land.rigid else x
+        key = (
+            scipy.spatial.distance.pdist(x.reshape(-1, land.rigid.dimensions)) if land.rigid else x
+        )
         others = np.reshape(keys, (-1, len(key)))
         apart = (others if land.rigid else space.nearest_image(others, key)) - key
         scale = land.scale[0] if land.rigid else land.scale

@@ -6,15 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, flood, scipy, validate, xr
-from pathsampler._support.rigid import superpose
 from pathsampler.errors import warn
-from pathsampler.landscape.scan import Scan, axis_scales, own_box
-from pathsampler.landscape.stationary import Landscape, count_unstable, newton, rigid_dimensions
+from pathsampler.landscape.ends import Ends
+from pathsampler.landscape.scan import Scan
+from pathsampler.landscape.stationary import Landscape, count_unstable, newton
 from pathsampler.landscape.string import relax, respaced
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_ends, configuration
-from pathsampler.potentials.engine import refuse_constrained
-from pathsampler.potentials.space import length_unit, periods_of, space_of
+from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.potentials.tabulated.potential import unsupported
 from pathsampler.results.frames import labelled, point_coordinates
 
@@ -34,7 +33,8 @@ def minimum_energy_path(
 
     In up to three dimensions a scan finds the lowest route, to any periodic copy of `end`. In more,
     it is the route that the straight line relaxes to. Rigid motions of a molecule are ignored: the
-    route ends at `end` superposed on `start`.
+    route ends at `end` superposed on `start`. Fixed atoms stay, and in a periodic solid each atom
+    goes to the nearest image of its end.
 
     Parameters
     ----------
@@ -63,17 +63,19 @@ def minimum_energy_path(
     3.0
     """
     validate.instance(potential, Potential, "potential", "MuellerBrown()")
-    refuse_constrained(potential, "a descent takes others")
     first, last = configuration(start, "start", potential), configuration(end, "end", potential)
     if first.shape != last.shape:
         raise ValueError("start and end must have the same number of coordinates.")
     check_ends(potential, {"start": first, "end": last})
     n_images = validate.count(n_images, "n_images", 5)
     with np.errstate(all="ignore"):
-        land, line, scan = _first_guess(potential, first, last, box)
-        images, saddles = _converged(land, respaced(line / land.scale, n_images))
-    position = images * land.scale
-    position[[0, -1]] = line[[0, -1]]
+        ends = Ends.of(potential, first, last, box)
+        scan = None if ends.box is None else Scan.of(potential, ends.box)
+        line = _lowest_way(scan, ends.start, ends.end) if scan else _bowed(ends.start, ends.end)
+        images, saddles = _converged(ends.land, respaced(line / ends.land.scale, n_images))
+    images *= ends.land.scale
+    images[[0, -1]] = line[[0, -1]]
+    position = ends.movable.completed(images)
     if unsupported(potential, position).any():
         warn(
             "The route crosses cells that have no data, so its barrier is only a guess. Extend the "
@@ -85,28 +87,11 @@ def minimum_energy_path(
     return _labelled(potential, position, saddles)
 
 
-def _first_guess(
-    potential: Potential, start: Array, end: Array, box: ArrayLike | None
-) -> tuple[Landscape, Array, Scan | None]:
-    dof, end = len(start), space_of(potential).nearest_image(end, start)
-    rigid = rigid_dimensions(potential, np.stack([start, end]))
-    end = superpose(end.reshape(-1, rigid), start.reshape(-1, rigid)).ravel() if rigid else end
-    distance = np.linalg.norm(end - start)
-    if not distance > 1e-12 * np.linalg.norm(start):
-        raise ValueError("start and end are the same point; give two different ones.")
-    if dof > 3:
-        # A slight bow lets the string slide off a line of symmetry.
-        bow = np.random.default_rng(0).standard_normal(dof) * 1e-2 * distance / np.sqrt(dof)
-        land = Landscape.near(potential, np.stack([start, end]), np.full(dof, distance), rigid)
-        return land, np.stack([start, (start + end) / 2 + bow, end]), None
-    limits = own_box(potential) if box is None else validate.box(box, dof=dof)
-    if limits is None:
-        periods, middle = periods_of(potential, dof), (start + end) / 2
-        reach = np.abs(end - start) / 2 + 1.5 * distance
-        limits = middle[:, None] + np.outer(np.where(periods > 0, periods / 2, reach), [-1, 1])
-    land = Landscape.near(potential, np.stack([start, end]), axis_scales(limits))
-    scan = Scan.of(potential, limits)
-    return land, _lowest_way(scan, start, end), scan
+def _bowed(start: Array, end: Array) -> Array:
+    """A slight bow lets the string slide off a line of symmetry."""
+    size = 1e-2 * np.linalg.norm(end - start) / np.sqrt(len(start))
+    bow = size * np.random.default_rng(0).standard_normal(len(start))
+    return np.stack([start, (start + end) / 2 + bow, end])
 
 
 def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:

@@ -7,10 +7,12 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, scipy
+from pathsampler.landscape.rigid import Rigid
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.prepare import evaluator_for, prepared
 
 _NEWTON_STEPS = 60
+_STRIDE, _MOST_STRIDES = 5.0, 100  # of a descent, in its units; together they cross a box
 _DENSE = 120  # degrees of freedom up to which the whole Hessian is formed
 
 
@@ -20,13 +22,18 @@ class Landscape:
 
     potential: Potential
     scale: Array
-    #: 2 or 3 if the energy is that of particles, and ignores their rigid motions; else 0.
-    rigid: int = 0
+    rigid: Rigid
+    #: Over which gradients are differenced.
+    step: float = 1e-5
 
     @classmethod
-    def near(cls, potential: Potential, x: Array, scale: Array, rigid: int = 0) -> "Landscape":
+    def near(cls, potential: Potential, x: Array, scale: Array, rigid: Rigid) -> "Landscape":
         """With any finite-difference steps fixed for points like `x`."""
         return cls(prepared(potential, evaluator_for(potential, x, 0.0), len(scale)), scale, rigid)
+
+    def allowing_for(self, rounding: float) -> "Landscape":
+        """With a step that suits forces whose relative error is `rounding`."""
+        return attrs.evolve(self, step=max(self.step, np.cbrt(rounding) / 10))
 
     def energy(self, y: Array) -> Array:
         return self.potential.energy(y * self.scale)
@@ -36,7 +43,7 @@ class Landscape:
 
     def curvature(self, y: Array, v: Array) -> Array:
         """H v at one point, for vectors of shape (n, dof)."""
-        size = np.maximum(np.linalg.norm(v, axis=-1, keepdims=True), 1e-300) / 1e-5
+        size = np.maximum(np.linalg.norm(v, axis=-1, keepdims=True), 1e-300) / self.step
         up, down = self.gradient(np.stack([y + v / size, y - v / size]))
         return (up - down) * size / 2
 
@@ -54,35 +61,37 @@ class Landscape:
         """The projection that removes rigid motions at `y` from vectors of shape (..., dof)."""
         if not self.rigid:
             return lambda v: v
-        basis = rigid_motions(y, self.rigid)
+        basis = self.rigid.motions(y)
+        basis /= np.linalg.norm(basis, axis=0)
         return lambda v: v - (v @ basis) @ basis.T
 
 
-def rigid_motions(x: Array, dimensions: int) -> Array:
-    """An orthonormal basis of the translations and rotations of particles at `x`: (dof, k)."""
-    centred = x.reshape(-1, dimensions) - x.reshape(-1, dimensions).mean(axis=0)
-    units = np.eye(dimensions)
-    motions = [np.tile(unit, len(centred)) for unit in units]
-    for i, j in zip(*np.triu_indices(dimensions, 1), strict=True):
-        turn = np.outer(centred[:, i], units[j]) - np.outer(centred[:, j], units[i])
-        motions.append(turn.ravel())
-    return scipy.linalg.orth(np.transpose(motions), 1e-8)
+@np.errstate(all="ignore")
+def descent(land: Landscape, y: Array, unit: float, bounded: bool) -> Array | None:
+    """The minimum below `y`; None if there is none.
 
+    A first step of length 1 would leap over a basin, so it is only `unit`. So can a later step,
+    unless they are `bounded`.
+    """
+    height = np.linalg.norm(land.gradient(y)) * unit or 1.0
 
-def rigid_dimensions(potential: Potential, points: Array) -> int:
-    """3 or 2 if moving `points`, as particles in that many dimensions, keeps their energy; or 0."""
-    rng = np.random.default_rng(0)
-    x = points + 0.02 * points.std() * rng.standard_normal(points.shape)
-    for dimensions in (3, 2):
-        if x.shape[1] % dimensions or x.shape[1] < 2 * dimensions:
-            continue
-        turn = scipy.stats.special_ortho_group.rvs(dimensions, random_state=rng)
-        moved = x.reshape(len(x), -1, dimensions) @ turn + points.std() * rng.random(dimensions)
-        with np.errstate(all="ignore"):
-            at_rest, before, after = map(potential.energy, (points, x, moved.reshape(x.shape)))
-        if (np.abs(after - before) < 1e-4 * np.abs(before - at_rest)).all():
-            return dimensions
-    return 0
+    def objective(z: Array, origin: Array, level: float) -> tuple[float, Array]:
+        there = origin + unit * z
+        return float(land.energy(there) - level) / height, land.gradient(there) * unit / height
+
+    reach = _STRIDE if bounded else np.inf
+    settings = {"jac": True, "method": "L-BFGS-B", "bounds": [(-reach, reach)] * len(y)}
+    options = {"ftol": 1e-15, "gtol": 1e-12, "maxiter": 5000}
+    for _ in range(_MOST_STRIDES):
+        start = y, land.energy(y)
+        z = scipy.optimize.minimize(objective, 0 * y, start, options=options, **settings).x
+        y = y + unit * z
+        if not np.abs(z).max() >= reach:
+            break
+    bottom = newton(land, y, unit) if np.isfinite(y).all() else None
+    if bottom is None and np.linalg.norm(land.gradient(y)) * unit < 1e-6 * height:
+        bottom = y  # as flat as x⁴, where Newton's method crawls
+    return None if bottom is None or count_unstable(land, bottom) else bottom
 
 
 def newton(land: Landscape, y: Array, longest: float) -> Array | None:
@@ -97,7 +106,7 @@ def newton(land: Landscape, y: Array, longest: float) -> Array | None:
         if not np.isfinite(length):
             return None
         y = y + step * min(1.0, longest / max(length, 1e-300))
-        if length < 1e-7:
+        if length < land.step / 100:
             return y
     return None
 

@@ -12,7 +12,7 @@ from pathsampler.context import Context
 from pathsampler.methods.base import Stage
 from pathsampler.methods.context import ReactionContext
 from pathsampler.observers.base import Observer, Stretch
-from pathsampler.potentials.engine import engine_of
+from pathsampler.potentials.engine import rounding_of
 from pathsampler.problems.bridge import Bridge
 from pathsampler.problems.reaction import Reaction
 from pathsampler.results.content import Content
@@ -91,7 +91,7 @@ class Sampler(ABC):
     @property
     def rounding(self) -> float:
         """By what share an energy may differ when it is computed again, past double precision's."""
-        return engine.rounding if (engine := engine_of(self.problem.potential)) else 0.0
+        return rounding_of(self.problem.potential)
 
     def seconds_per_path(self) -> float | None:
         """On one core, if that is known before any is made."""

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
-from pathsampler._support.units import known_energy, thermal_energy
+from pathsampler._support.units import ASE_TIME, known_energy, thermal_energy
 from pathsampler.errors import warn
 from pathsampler.potentials.base import DERIVATIVES, Potential, offered
 from pathsampler.potentials.builtin import users_terms
+from pathsampler.potentials.engine import rounding_of
 from pathsampler.potentials.prepare import Fitted, Prepared
 from pathsampler.potentials.space import frame_shape, repeats, space_of
 from pathsampler.potentials.tabulated.potential import unsupported
@@ -67,7 +68,8 @@ def _check_methods(potential: Potential, x: Array) -> None:
         if not np.array_equal(given, x):
             raise ValueError(f"{label} modified its argument x; work on a copy.")
         scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-        if np.shape(alone) != values[-1:].shape or (abs(alone - values[-1:]) > 1e-6 * scale).any():
+        slack = scale * (1e-6 + 1e4 * rounding_of(potential))
+        if np.shape(alone) != values[-1:].shape or (abs(alone - values[-1:]) > slack).any():
             raise ValueError(f"{rule}. Its value at a point depends on the rest of the batch.")
 
 
@@ -185,4 +187,8 @@ def checked_kT(kT: Any, potential: Potential) -> float:
     kT = validate.positive(thermal_energy(kT, unit), "kT")
     if known_energy(unit) == "kT" and kT != 1:
         warn(f"The energies are in units of kT, so kT should be 1; got {kT:g}.")
+    if space_of(potential).time_unit == ASE_TIME and kT > 10:
+        raise ValueError(
+            f"kT is in eV, as ASE's energies are. For {kT:g} K, write {kT:g} * units.kB."
+        )
     return kT

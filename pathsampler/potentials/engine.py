@@ -2,11 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.potentials.base import Potential, terms_of
+
+#: A test of points, from shape (n, dof) to booleans of shape (n,).
+Guard: TypeAlias = Callable[[Array], np.ndarray]
 
 
 class Engine(Potential):
@@ -14,6 +18,8 @@ class Engine(Potential):
 
     #: The highest kT at which the model still holds together.
     hottest: float
+    #: What the user does so that every coordinate can move by itself.
+    how_to_free: str
 
     @property
     def is_internal(self) -> bool:
@@ -21,8 +27,13 @@ class Engine(Potential):
         return False
 
     @property
+    def is_solid(self) -> bool:
+        """Whether it has a lattice, on which every site leads on to others."""
+        return False
+
+    @property
     def is_constrained(self) -> bool:
-        """Whether it has constraints, virtual sites or fixed atoms, which its own steps keep."""
+        """Whether it has constraints or virtual sites, which only its own steps keep."""
         return False
 
     @property
@@ -40,19 +51,34 @@ class Engine(Potential):
         """By what share an energy may differ when it is computed again; 0 for double precision."""
         return 0.0
 
+    @property
+    def why_one_worker(self) -> str | None:
+        """If it can serve no more than one: why, with the remedy."""
+        return None
+
     @abstractmethod
-    def guard(self, points: Array) -> Callable[[Array], np.ndarray]:
-        """A test of which points, shape (n, dof), are still the molecule that `points` are."""
+    def guard(self, points: Array) -> Guard:
+        """A test of which points are still the system that `points`, shape (n, dof), are."""
+
+    def _overrides(self, base: "type[Engine]") -> bool:
+        """Whether it is of a subclass that has changed the energy or the forces of `base`."""
+        return any(getattr(type(self), k) is not vars(base)[k] for k in ("energy", "gradient"))
 
 
 def engine_of(potential: Potential) -> Engine | None:
     return next((term for term in terms_of(potential) if isinstance(term, Engine)), None)
 
 
-def refuse_constrained(potential: Potential, reason: str) -> None:
+def rounding_of(potential: Potential) -> float:
+    return engine.rounding if (engine := engine_of(potential)) else 0.0
+
+
+def refuse_constrained(potential: Potential, reason: str, *, fixed_will_do: bool = False) -> None:
     """For whatever would move each coordinate freely. `reason` says why the engine cannot serve."""
-    if (engine := engine_of(potential)) and engine.is_constrained:
+    engine = engine_of(potential)
+    if engine and (engine.is_constrained or (engine.fixed.any() and not fixed_will_do)):
+        what = "constraints or virtual sites" if engine.is_constrained else "fixed atoms"
         raise ValueError(
-            "The system has constraints, virtual sites or fixed atoms, which only its engine's own "
-            f"steps keep, and {reason}. Or make it with constraints=None and rigidWater=False."
+            f"The system has {what}, which only its engine's own steps keep, and {reason}. Or "
+            f"{engine.how_to_free}."
         )

@@ -102,29 +102,32 @@ def _by_variable(
 class AtomSpace(Space):
     """Cartesian coordinates, which results show as (atom, axis) with a label for each atom."""
 
-    __slots__ = ("cell", "labels", "length_unit")
+    __slots__ = ("box", "cell", "labels", "length_unit")
     labels: Mapping[str, tuple[str, Any]]  # name: (long name, one value per atom)
     length_unit: str
-    cell: Array | None  # of a periodic system, with a vector in each row
+    cell: Array | None  # of a periodic system, with a vector in each row; zeros if it is open there
+    box: Array | None  # the cell that files record, whose open axes have vectors too
 
     def __init__(
         self,
         labels: Mapping[str, tuple[str, Any]],
         length_unit: str,
         cell: Array | None = None,
+        box: Array | None = None,
         **units: Any,
     ) -> None:
         super().__init__((), **units)
-        for name, value in {"labels": labels, "length_unit": length_unit, "cell": cell}.items():
+        values = labels, length_unit, cell, cell if box is None else box
+        for name, value in zip(("labels", "length_unit", "cell", "box"), values, strict=True):
             object.__setattr__(self, name, value)
 
     def __getstate__(self) -> Any:
-        return self.labels, self.length_unit, self.energy_unit, self.time_unit, self.cell
+        return self.labels, self.length_unit, self.energy_unit, self.time_unit, self.cell, self.box
 
     def __setstate__(self, state: Any) -> None:
-        labels, length_unit, energy_unit, time_unit, *cell = state
+        labels, length_unit, energy_unit, time_unit, *cells = state
         units = {"energy_unit": energy_unit, "time_unit": time_unit}
-        AtomSpace.__init__(self, labels, length_unit, *cell, **units)
+        AtomSpace.__init__(self, labels, length_unit, *cells, **units)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
-from pathsampler._support.units import plain
+from pathsampler._support.units import plain, refuse_quantities
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_ends, checked_kT, configuration
 from pathsampler.potentials.engine import engine_of
@@ -73,6 +73,7 @@ class Reaction:
                 "Give exactly one of friction and diffusion, which is kT / friction; or, for "
                 "inertia, both mass and collision_rate."
             )
+        refuse_quantities(space_of(potential).time_unit, friction, diffusion, collision_rate)
         reactant, product = _regions(potential, {"reactant": reactant, "product": product})
         dof, per_axis = reactant.point.size, validate.optional(validate.positive_per_axis)
         if isinstance(diffusion, Profile):
@@ -99,7 +100,7 @@ class Reaction:
     def diffusion(self) -> Any:
         """D: a number, shape (dof,), or the function."""
         if self.mass is not None:
-            return self.kT / (_inertia(self.mass) * self.collision_rate)
+            return self.kT / (_immovable(self.mass) * self.collision_rate)
         return self.kT / self._friction if self._diffusion is None else self._diffusion
 
     @property
@@ -175,12 +176,19 @@ def diffusion_slopes(reaction: Reaction, x: Array, steps: Array) -> Array:
 
 def mobility(reaction: Reaction) -> Array:
     """How readily each coordinate moves, up to a common factor: D, or 1/m. Shape (dof,)."""
-    ones = np.ones(reaction.dof)
-    return reaction.diffusion * ones if reaction.mass is None else ones / _inertia(reaction.mass)
+    return (
+        reaction.diffusion * np.ones(reaction.dof)
+        if reaction.mass is None
+        else 1 / inertia(reaction)
+    )
 
 
-def _inertia(mass: Any) -> Any:
-    """A mass of 0 stands for one that no force moves."""
+def inertia(reaction: Reaction) -> Array:
+    """Each coordinate's mass, shape (dof,). It is infinite for one that no force moves."""
+    return _immovable(reaction.mass) * np.ones(reaction.dof)
+
+
+def _immovable(mass: Any) -> Any:
     return np.where(mass > 0, mass, np.inf) if np.ndim(mass) else mass
 
 
@@ -189,7 +197,7 @@ def _masses(given: Any, potential: Potential, dof: int) -> Any:
     mass = np.repeat(mass, 3) if atoms and np.shape(mass) == atoms else mass
     if not (engine := engine_of(potential)) or not engine.massless.any():
         return validate.positive_per_axis(mass, "mass", dof)
-    mass = np.where(engine.massless, 1.0, mass) if np.size(mass) == dof else mass
+    mass = np.where(engine.massless, 1.0, np.ravel(mass)) if np.size(mass) == dof else mass
     return validate.positive_per_axis(mass, "mass", dof) * ~engine.massless
 
 

@@ -34,13 +34,13 @@ def labelled(long_name: str, units: str = "1") -> dict[str, str]:
 def space_coordinates(space: Space, dof: int) -> dict[str, Any]:
     """The coordinates that record `space` in a result."""
     if isinstance(space, AtomSpace):
-        coords = {k: ("atom", values, labelled(name)) for k, (name, values) in space.labels.items()}
-        for name, vector in zip(CELL, () if space.cell is None else space.cell, strict=False):
-            coords[name] = (
-                "axis",
-                vector,
-                labelled("vector of the periodic cell", space.length_unit),
-            )
+        coords: dict[str, Any] = {
+            k: ("atom", values, labelled(name)) for k, (name, values) in space.labels.items()
+        }
+        for i, vector in enumerate(() if space.box is None else space.box):
+            is_periodic = space.cell is not None and space.cell[i].any()
+            about = labelled("vector of the cell", space.length_unit)
+            coords[CELL[i]] = "axis", vector, about | {"periodic": int(is_periodic)}
         return coords | {"axis": ("axis", list(XYZ), labelled("Cartesian axis"))}
     return point_coordinates(space, dof)
 

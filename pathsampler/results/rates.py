@@ -7,8 +7,12 @@ RATES = ("frequency", "rate", "reverse_rate", "mean_duration")
 NEED_THE_PRODUCT = ("frequency", "reverse_rate")
 
 
+def per(unit: str) -> str:
+    return "1" if unit == "1" else f"1/({unit})" if " " in unit else f"1/{unit}"
+
+
 def rate_labels(time_unit: str) -> dict[str, tuple[str, str]]:
-    per_time = "1" if time_unit == "1" else f"1/{time_unit}"
+    per_time = per(time_unit)
     labels = {
         "frequency": ("transitions per unit time, at equilibrium", per_time),
         "rate": ("rate from the reactant", per_time),

@@ -11,10 +11,13 @@ import numpy as np
 from pathsampler._support import gemmi, scipy, xr
 from pathsampler._support.files import atomic
 from pathsampler._support.lattice import Lattice
+from pathsampler._support.lazy import extra
 from pathsampler._support.rigid import superpose
 from pathsampler.results.frames import CELL
+from pathsampler.structures.atoms import angstroms_per_unit, to_atoms
 
 _COMPACT = (".dcd", ".xtc")
+_OF_ASE = {".xyz": "extxyz", ".extxyz": "extxyz", ".traj": "traj"}
 _REMARK_WIDTH = 69
 
 
@@ -26,7 +29,7 @@ def write_trajectory(
     remarks: str | Sequence[str] = (),
     topology: str | os.PathLike[str] | None = None,
 ) -> Path:
-    """Write one path of a molecule for a viewer.
+    """Write one path of a molecule or a solid for a viewer.
 
     A PDB file has a model per frame and the bonds. Its B-factor column holds how far each residue
     moves from the first frame to the last, in Å.
@@ -40,7 +43,8 @@ def write_trajectory(
         Such as ``paths.mean_path`` or ``paths.position[0]``.
     path : path
         Ending in .pdb, .cif, .dcd or .xtc. What does not fit PDB's columns is written as .cif in
-        its place.
+        its place. Or in .xyz, .extxyz or .traj, which hold what `to_atoms` gives, and need the
+        ``ase`` extra. The paths of an `ASEPotential` have no residues, and take only those three.
     overwrite : bool
     remarks : str or sequence of str
         For the file's head, or its topology's.
@@ -53,28 +57,32 @@ def write_trajectory(
     pathlib.Path
         The file written.
     """
-    if not is_one_path(frames) or "chain" not in frames.coords:
+    if not is_one_path(frames) or not {"chain", "element"} & set(frames.coords):
         raise ValueError(
             "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "
             "paths.position[0] or paths.mean_path."
         )
-    path, scale = Path(path), _angstroms_per_unit(frames)
+    path, scale = Path(path), angstroms_per_unit(frames)
     cell = scale * np.array([frames[k] for k in CELL]) if CELL[0] in frames.coords else None
     x = _gathered(scale * frames.values, frames, cell)
-    if path.suffix.lower() not in (".pdb", ".cif", *_COMPACT):
-        raise ValueError(f"path must end in .pdb, .cif, .dcd or .xtc; got {path}.")
+    lines = [remarks] if isinstance(remarks, str) else list(remarks)
+    if frames.attrs.get("long_name", "").startswith("reconstructed"):
+        lines.append("Atoms other than CA are a reconstruction, and were not simulated.")
+    # Escaped, so that a file's name can never become a record.
+    lines = [text.encode("unicode_escape").decode() for text in lines]
+    suffixes = (*(".pdb", ".cif", *_COMPACT) * ("chain" in frames.coords), *_OF_ASE)
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"path must end in {', '.join(suffixes[:-1])} or .traj; got {path}.")
+    if path.suffix.lower() in _OF_ASE:
+        _refuse_existing(overwrite, path)
+        return _write_with_ase(frames.copy(data=x / scale), path, lines)
     compact = path.suffix.lower() in _COMPACT
     labels = Path(topology or path.with_name(f"{path.stem}_topology.pdb")) if compact else path
     models = x[:1] if compact else x
     if labels.suffix.lower() == ".pdb" and not _fits_pdb(frames, models):
         labels = labels.with_suffix(".cif")
     path = path if compact else labels
-    for file in (one for one in (path, labels) if one.exists() and not overwrite):
-        raise FileExistsError(f"{file} already exists; pass overwrite=True to replace it.")
-
-    lines = [remarks] if isinstance(remarks, str) else list(remarks)
-    if frames.attrs.get("long_name", "").startswith("reconstructed"):
-        lines.append("Atoms other than CA are a reconstruction, and were not simulated.")
+    _refuse_existing(overwrite, path, labels)
     text = _as_text(
         frames, models, cell, _motion(frames, x), lines, labels.suffix.lower() == ".pdb"
     )
@@ -88,6 +96,21 @@ def write_trajectory(
 
 def is_one_path(frames: object) -> bool:
     return isinstance(frames, xr.DataArray) and frames.dims == ("time", "atom", "axis")
+
+
+def _refuse_existing(overwrite: bool, *files: Path) -> None:
+    for file in (one for one in files if one.exists() and not overwrite):
+        raise FileExistsError(f"{file} already exists; pass overwrite=True to replace it.")
+
+
+def _write_with_ase(frames: "xr.DataArray", path: Path, remarks: list[str]) -> Path:
+    images = to_atoms(frames)
+    if remarks:
+        images[0].info["remarks"] = "Remarks: " + "; ".join(remarks)  # or "1" is read as a number
+    write = extra("ase.io", "write_trajectory", "ase").write
+    with atomic(path) as temporary:
+        write(temporary, images, _OF_ASE[path.suffix.lower()], parallel=False)
+    return path
 
 
 def _as_text(
@@ -113,14 +136,7 @@ def _as_text(
     structure.setup_entities()
     if cell is not None:
         structure.cell, structure.spacegroup_hm = gemmi.UnitCell(*_lengths_and_angles(cell)), "P 1"
-    # Escaped, so that a file's name can never become a record.
-    remarks = [
-        text.encode("unicode_escape").decode()
-        for text in (
-            *remarks,
-            "B-factor: the residue's motion from first to last frame, in angstrom.",
-        )
-    ]
+    remarks = [*remarks, "B-factor: the residue's motion from first to last frame, in angstrom."]
     if not as_pdb:
         structure.assign_label_seq_id(force=True)
         structure.info["_struct.title"] = "; ".join(remarks)
@@ -191,15 +207,6 @@ def _write_compact(x: np.ndarray, cell: np.ndarray | None, path: Path, suffix: s
     shape = () if cell is None else map(each, np.split(_lengths_and_angles(cell), 2))
     with formats.DCDTrajectoryFile(os.fspath(path), "w") as file:
         file.write(x.astype(np.float32), *shape)
-
-
-def _angstroms_per_unit(frames: "xr.DataArray") -> float:
-    unit = frames.attrs.get("units", None if "atom_name" in frames.coords else "angstrom")
-    if "atom_name" in frames.coords and unit not in ("nm", "angstrom"):
-        raise ValueError(
-            "frames has lost its unit; set frames.attrs['units'] to 'nm' or 'angstrom'."
-        )
-    return 10.0 if unit == "nm" else 1.0
 
 
 def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:

@@ -67,7 +67,7 @@ def test_two_atoms_in_a_box_give_both_rates(monkeypatch):
     for dt in (0.02, 0.06):
         assert (deviations(dt) < [[0.2], [LIMIT]]).all()
     # The longer step suits the shots. If walkers did not shorten it, their bias would heat them.
-    monkeypatch.setattr(walk, "_MOST_MOVE", np.inf)
+    monkeypatch.setattr(walk, "MOST_MOVE", np.inf)
     assert deviations(0.06)[1].max() > LIMIT
 
 

@@ -5,8 +5,8 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.helpers import HELPERS
-from pathsampler.drifts.stiffness import largest_eigenvalue
 from pathsampler.dynamics.base import Dynamics
+from pathsampler.dynamics.langevin import curvature
 from pathsampler.engines.openmm.platforms import REFERENCE
 from pathsampler.engines.openmm.stepper import Recipe, Table, seeded_run, stepper_for
 from pathsampler.problems.reaction import Reaction, mobility
@@ -65,10 +65,6 @@ class OpenMMDynamics(Dynamics):
 
         So the limit of 1 is near where it blows up. The scheme's γ dt counts as in BAOAB.
         """
-        reaction, scale = self._reaction, np.sqrt(mobility(self._reaction))
-
-        def restoring(shift: Array) -> Array:
-            return scale * reaction.potential.gradient(x + scale * shift)
-
-        curvature = largest_eigenvalue(restoring, np.zeros(x.shape), 0.05 * dt * reaction.kT**0.5)
-        return np.maximum(0.45 * np.sqrt(curvature), reaction.collision_rate) * dt
+        reaction = self._reaction
+        frequency = np.sqrt(curvature(reaction, reaction.potential, x, mobility(reaction), dt**2))
+        return np.maximum(0.45 * frequency, reaction.collision_rate) * dt

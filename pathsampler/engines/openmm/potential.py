@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -21,6 +21,7 @@ from pathsampler.engines.openmm.labels import bonds_of, space_of_system
 from pathsampler.engines.openmm.platforms import library
 from pathsampler.engines.openmm.stepper import FARTHEST, Recipe, Table
 from pathsampler.engines.stereo import Stereo
+from pathsampler.potentials.engine import Guard
 from pathsampler.potentials.expansion import pointwise
 from pathsampler.potentials.space import AtomSpace
 from pathsampler.problems.coordinates import Coordinate
@@ -74,6 +75,7 @@ class OpenMMPotential(SteppingEngine):
     _contexts: PerThread = attrs.field(factory=PerThread, init=False)
 
     hottest = 1200 * BOLTZMANN["kJ/mol"]
+    how_to_free = "make it with constraints=None and rigidWater=False, and no mass of 0"
 
     def __init__(
         self,
@@ -108,11 +110,13 @@ class OpenMMPotential(SteppingEngine):
 
     @property
     def is_internal(self) -> bool:
-        return self._has_internal_forces and self._is_unchanged and not self.fixed.any()
+        return self._has_internal_forces and not (
+            self._overrides(OpenMMPotential) or self.fixed.any()
+        )
 
     @property
     def is_constrained(self) -> bool:
-        return self._has_constraints or not self.masses.all()
+        return self._has_constraints or bool(self._is_virtual.any())
 
     @property
     def massless(self) -> np.ndarray:
@@ -125,12 +129,6 @@ class OpenMMPotential(SteppingEngine):
     @property
     def rounding(self) -> float:
         return 0.0 if self.platform == platforms.REFERENCE else 1e-6  # they sum in single precision
-
-    @property
-    def _is_unchanged(self) -> bool:
-        return all(
-            getattr(type(self), k) is vars(OpenMMPotential)[k] for k in ("energy", "gradient")
-        )
 
     def energy(self, x: Array) -> Array:
         def energies(points: Array) -> Array:
@@ -175,7 +173,7 @@ class OpenMMPotential(SteppingEngine):
         return ForceCoordinate(text, OpenMMPotential(alone, topology, platforms.REFERENCE), period)
 
     def dynamics(self, reaction: Reaction, bias: Bias | None = None) -> Dynamics | str:
-        if not self._is_unchanged:
+        if self._overrides(OpenMMPotential):
             return "it cannot see what a subclass adds. Make that a force of the system"
         if reaction.mass is None:
             return "its steps have inertia. Give the Reaction mass= and collision_rate="
@@ -202,7 +200,7 @@ class OpenMMPotential(SteppingEngine):
         table = Table(bias.origin, bias.spacing, bias.wall, tuple(bias.padded.tolist()))
         return OpenMMDynamics(reaction, recipe, table)
 
-    def guard(self, points: Array) -> Callable[[Array], np.ndarray]:
+    def guard(self, points: Array) -> Guard:
         return Stereo.of(self.space.labels["element"][1], self._bonds, points)
 
     def _states(self, x: Array, **wanted: bool) -> Iterator[Any]:

@@ -22,6 +22,13 @@ _MOST_IRREVERSIBILITY = 0.1  # Euler's step in 20 dimensions has 0.06, at dt × 
 _BY_CHANCE, _MOST_BY_START = 0.002, 0.2  # how seldom a difference may be chance, and how large
 _MOST_LEVEL, _LEVEL_ERRORS = 1.0, 3.0  # kT between walkers' mean energies, past so many errors
 _MOST_SHIFT, _MOST_UNSEEN = 0.1, 1.0  # kT
+_MOST_STRAYS = 0.03  # per crossing; each disturbs the equilibrium about as much as one of those
+STRAYING = (
+    "Walkers became another system {:.0f} times, in {:.0f} crossings between the regions: atoms "
+    "swapped places, a tetrahedral centre inverted, or an amide bond turned. That competes with "
+    "your reaction. Make it the reaction, hold those atoms, or lower the temperature. If they are "
+    "a liquid's, name them in ASEPotential's mobile."
+)
 
 
 def measure(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, float]:
@@ -59,7 +66,7 @@ def _of_the_rounds(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, 
     found = {
         "gap_between_ends": max(_gap(values, from_product) for values in results),
         "n_crossings": sum(report["crossings"] for report in samples.reports),
-        "n_isomerised": sum(not report["is_intact"] for report in samples.reports),
+        "n_strays": sum(report["strays"] for report in samples.reports),
     }
     if setup.has_scouts:  # even one that finds a deeper valley shows it by its energy
         level, error = np.transpose([(k["level"], k["level_error"]) for k in samples.reports])
@@ -149,12 +156,12 @@ def _rounds(found: Mapping[str, float]) -> Iterator[Finding]:
         yield fault("mixing", advice, "walkers are in different valleys")
     else:
         yield Finding("mixing", f"the two ends agree ({crossings})")
-    if found["n_isomerised"]:
-        advice = (
-            "A walker inverted a tetrahedral centre or turned an amide bond, so the result mixes "
-            "isomers, in shares that are left to chance. Restrain it, or use a lower temperature."
-        )
-        yield fault("stereochemistry", advice, "changed")
+    if n_strays := found["n_strays"]:
+        summary = f"{n_strays:.0f} became another system, and began again"
+        if n_strays > _MOST_STRAYS * found["n_crossings"]:
+            yield fault("walkers", STRAYING.format(n_strays, found["n_crossings"]), summary)
+        else:
+            yield Finding("walkers", f"{summary}; too few to matter")
 
 
 def _step(found: Mapping[str, float]) -> Finding:

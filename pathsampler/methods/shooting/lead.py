@@ -34,7 +34,10 @@ def push(options: Options, task: Task, context: ReactionContext) -> dict[str, Ar
     for force in _FORCES * reaction.kT / (width or 1.0):
         for way, x in farthest.items():
             pushed = _run(task, x, _slope(coordinate, x, way * 1e4 * width, force))
-            farthest[way] = pushed[-1] if np.isfinite(pushed).all() else x
+            pushed = pushed[np.isfinite(pushed).all(axis=1)]
+            if len(pushed) and (entered := reaction.product(pushed)).any():
+                pushed = pushed[: entered.argmax() + 1]  # or it may be driven past the nearest well
+            farthest[way] = pushed[-1] if len(pushed) else x
             seen = np.concatenate([_run(task, farthest[way], None)[::-1], pushed])
             seen = seen[np.isfinite(seen).all(axis=1)]
             if len(seen) and (inside := seen[reaction.product(seen)]).size:

@@ -16,9 +16,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array
+from pathsampler.errors import ShotError
 from pathsampler.methods.base import Stage
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.shooting import reach, step
+from pathsampler.methods.shooting.bias_grid import BiasGrid
+from pathsampler.methods.shooting.checks import STRAYING
 from pathsampler.methods.shooting.legs import PRODUCT, REACTANT
 from pathsampler.methods.shooting.profile import Profile
 from pathsampler.methods.shooting.samples import Samples
@@ -37,6 +40,7 @@ _KEPT_ROUNDS = 12  # about
 _KEPT_NUMBERS, _FEWEST_KEPT, _MOST_KEPT = 6_000_000, 1500, 24_000  # in all; and as frames
 _TRIAL_FRAMES = 32  # of each walker, for the trials of the time step
 _PAST_AN_OPEN_PRODUCT = 6  # nodes
+_HOPELESS_STRAYS, _STRAYS_PER_CROSSING = 16, 0.25  # a run that passes both is stopped
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -48,6 +52,9 @@ class Progress(Round):
     is_settled: bool = False
     #: The rounds that count, each with a part for each walker.
     kept: tuple[Sequence[Part], ...] = ()
+    #: In all rounds: how often a walker crossed, and how often one became another system.
+    n_crossings: int = 0
+    n_strays: int = 0
 
     @property
     def crossings(self) -> Array:
@@ -117,7 +124,10 @@ def _begun(setup: Setup) -> Progress:
         widest = reach.FARTHEST * np.ptp(grid.ends)
         # A solute takes too long to diffuse far through its solvent.
         grid = grid.redrawn(grid.ends[1], widest, 0.0 if setup.sizes.is_large else widest)
-    setup, regions = attrs.evolve(setup, grid=grid), np.array([REACTANT, PRODUCT])
+    # A coordinate cannot lead walkers over all the sites that lie past the product's.
+    is_open = setup.is_solid and not grid.closed
+    grid = grid.within(*_short_of_the_far_side(grid)) if is_open else grid
+    setup, regions = attrs.evolve(setup, grid=grid, is_open=is_open), np.array([REACTANT, PRODUCT])
     unbiased, x = np.zeros(grid.n_nodes), setup.starts[side]
     return Progress(
         setup, unbiased, x, x, regions[side], _FIRST_LOOKS, profile=Profile.unknown(grid)
@@ -128,6 +138,12 @@ def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
     def stacked(name: str) -> np.ndarray:
         return np.array([part[name] for part in parts])
 
+    strays = np.concatenate([part["strays"] for part in parts])
+    n_strays = progress.n_strays + len(strays)
+    n_crossings = progress.n_crossings + int(stacked("crossings").sum())
+    if n_strays > max(_HOPELESS_STRAYS, _STRAYS_PER_CROSSING * n_crossings):
+        what = STRAYING.format(n_strays, n_crossings)
+        raise ShotError(f"{what} This error's trajectory shows where the last ones ended.", strays)
     n_forces = progress.setup.n_forces + int(stacked("n_forces").sum())
     return attrs.evolve(
         progress,
@@ -137,6 +153,8 @@ def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
         on_the_way=stacked("on_the_way"),
         last_region=stacked("last_region"),
         age=progress.age + progress.n_looks,
+        n_crossings=n_crossings,
+        n_strays=n_strays,
     )
 
 
@@ -181,8 +199,7 @@ def _with_its_edges(progress: Progress) -> Progress:
         raise reach.running_off()
     if setup.is_open or profile.share_at_the_edge(1) <= MOST_AT_THE_EDGE:
         return attrs.evolve(progress, bias=profile.bias)
-    edge = round(grid.ends[1]) + grid.direction * _PAST_AN_OPEN_PRODUCT
-    profile = profile.within(*((0, edge) if grid.direction > 0 else (edge, grid.n_nodes - 1)))
+    profile = profile.within(*_short_of_the_far_side(grid))
     is_covered = profile.grid.covers(profile.grid(progress.x))
     return attrs.evolve(
         progress,
@@ -191,6 +208,12 @@ def _with_its_edges(progress: Progress) -> Progress:
         bias=profile.bias,
         x=np.where(is_covered[:, None], progress.x, progress.on_the_way),
     )
+
+
+def _short_of_the_far_side(grid: BiasGrid) -> tuple[int, int]:
+    """The first and the last node that are needed if the product is open."""
+    edge = round(grid.ends[1]) + grid.direction * _PAST_AN_OPEN_PRODUCT
+    return (0, edge) if grid.direction > 0 else (edge, grid.n_nodes - 1)
 
 
 def _burnt_in(
@@ -221,7 +244,7 @@ def _samples(progress: Progress, _: Sequence[Part], context: ReactionContext) ->
             "energy_drift": (late.mean() - early.mean()) / level.std(),
             "level": level.mean(),
             "level_error": level.std() / np.sqrt(len(level)),
-            "is_intact": all(part["is_intact"] for part in parts),
+            "strays": sum(len(part["strays"]) for part in parts),
             "n_walkers": 1,
             "n_forces": 0,  # the set-up has counted them
         }

@@ -1,6 +1,7 @@
 """Shooting's arguments, and what a run makes of them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import attrs
@@ -13,7 +14,7 @@ from pathsampler.errors import warn
 from pathsampler.methods.shooting.bias_grid import BiasGrid, bias_grid
 from pathsampler.potentials.base import Potential, terms_of
 from pathsampler.potentials.builtin import own_evaluator
-from pathsampler.potentials.engine import Engine, engine_of, refuse_constrained
+from pathsampler.potentials.engine import Engine, Guard, engine_of, refuse_constrained
 from pathsampler.potentials.space import AtomSpace, space_of
 from pathsampler.problems.coordinates import Coordinate, CoordinateLike, as_coordinate, value_of
 from pathsampler.problems.reaction import Reaction, anchors, require_points
@@ -95,6 +96,7 @@ _CHEAP = Sizes(16, 1500, 180, 10, 6, 2, 10, 128, 600, 512, 128)
 _COSTLY = Sizes(8, 48, 48, 150, 4, 1, 84, 8, 400, 16, 25)
 # In a solvent a step costs so much that no work need be batched, and a path takes seconds.
 _LARGE = _COSTLY._replace(walkers=8, pilot_shots=100, shots_at_once=4, block_size=5, is_large=True)
+_PILOT_SHOTS_PER_WALKER = 25
 _LONG_PATHS = 8  # in a block, if legs have far to go once they are committed
 
 
@@ -111,7 +113,7 @@ class Setup:
     hottest: float
     may_heat_more: bool
     #: Which points, shape (n, dof), are still the user's system; None if heat can do it no harm.
-    intact: Callable[[Array], np.ndarray] | None
+    intact: Guard | None
     #: Whether it is a free molecule, whose place and orientation mean nothing.
     is_free: bool
     #: The nodes below and above which a leg is sure of its region.
@@ -135,6 +137,10 @@ class Setup:
     @property
     def is_constrained(self) -> bool:
         return bool((engine := engine_of(self.reaction.potential)) and engine.is_constrained)
+
+    @property
+    def is_solid(self) -> bool:
+        return bool((engine := engine_of(self.reaction.potential)) and engine.is_solid)
 
     def allows(self, x: Array, s: Array) -> np.ndarray:
         """Where walkers may go. A window has soft walls instead, since they begin outside it."""
@@ -161,8 +167,13 @@ def _is_biased_by_engine(reaction: Reaction, method: Options) -> bool:
 
 def sizes_for(reaction: Reaction, method: Options) -> Sizes:
     sizes = _COSTLY if engine_of(reaction.potential) or reaction.dof > _MOST_CHEAP_DOF else _CHEAP
-    if reaction.dof > _MOST_SMALL_DOF and _is_biased_by_engine(reaction, method):
-        sizes = _LARGE
+    if _is_biased_by_engine(reaction, method):
+        sizes = _LARGE if reaction.dof > _MOST_SMALL_DOF else sizes
+        if method.walkers:  # so that short walks make a short run
+            shots = np.clip(
+                _PILOT_SHOTS_PER_WALKER * method.walkers, _LARGE.pilot_shots, sizes.pilot_shots
+            )
+            sizes = sizes._replace(pilot_shots=int(shots))
     return sizes._replace(
         populations=method.populations or sizes.populations,
         walkers=method.walkers or sizes.walkers,
@@ -186,6 +197,21 @@ def check(reaction: Reaction, method: Options) -> None:
             f"The system is periodic, but {coordinate!r} changes when a molecule is replaced by "
             "its image. If it is a distance or an angle, give it cell=potential.cell."
         )
+    elif _drags_the_solid(reaction, coordinate):
+        raise ValueError(
+            f"Nothing holds the solid in place, so pushing {coordinate!r} would only drag it "
+            "along. Fix some atoms, or measure from other atoms and not from a point in space."
+        )
+
+
+def _drags_the_solid(reaction: Reaction, coordinate: Coordinate) -> bool:
+    if not (engine := engine_of(reaction.potential)) or engine.fixed.any() or not engine.is_solid:
+        return False
+    x = reaction.reactant.point.ravel()
+    x = np.stack([x, x + np.tile([0.7, -0.4, 0.5], len(x) // 3)])
+    is_free = abs(np.subtract(*engine.energy(x))) < 0.1 * reaction.kT
+    here, there = coordinate(x)
+    return is_free and not np.isclose(here, there, 1e-4)
 
 
 def _feels_the_images(reaction: Reaction, coordinate: Coordinate) -> bool:
@@ -202,8 +228,8 @@ def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
     engine = engine_of(reaction.potential)
     hottest = method.hottest or (max(engine.hottest / reaction.kT, 1) if engine else _HOTTEST)
     heating = method.heating or min(_HEATING, hottest)
-    tumbles = _ignores_rigid_motion(reaction, reaction.potential.energy, distances=[1])
-    if tumbles and method.coordinate is None:
+    tumbles = partial(_ignores_rigid_motion, reaction, reaction.potential.energy, distances=[1])
+    if method.coordinate is None and tumbles():
         raise ValueError(
             "A molecule tumbles, so its progress along a line says nothing. Give Shooting a "
             "coordinate, such as a Dihedral or a Distance."
@@ -212,7 +238,7 @@ def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
     grid = bias_grid(reaction, coordinate, method.window)
     low, high = (np.array(method.committed or (-np.inf, np.inf)) - grid.origin) / grid.spacing
     # A wall or a box may show only far away, so the energy's freedom must be known, not probed.
-    is_free = tumbles and all(map(_is_internal, terms_of(reaction.potential)))
+    is_free = all(map(_is_internal, terms_of(reaction.potential))) and tumbles()
     others = grid, reaction.reactant, reaction.product
     return Setup(
         reaction=reaction,
@@ -223,7 +249,7 @@ def set_up(reaction: Reaction, potential: Potential, method: Options) -> Setup:
         heating=heating,
         hottest=max(hottest, heating),
         may_heat_more=not (engine or method.heating),
-        intact=engine.guard(anchors(reaction)) if engine else None,
+        intact=_guard(engine, reaction) if engine else None,
         is_free=is_free and all(_ignores_rigid_motion(reaction, f, [1, 30, 1e3]) for f in others),
         committed=(low, high),
         starts=_starts(reaction, grid),
@@ -245,6 +271,18 @@ def _is_internal(term: Potential) -> bool:
     if isinstance(term, Engine):
         return term.is_internal
     return isinstance(space_of(term), AtomSpace) and own_evaluator(term) is not None
+
+
+def _guard(engine: Engine, reaction: Reaction) -> Guard:
+    """What the reaction itself changes in a solid may change, but not in the reactant."""
+    points = anchors(reaction)
+    if not engine.is_solid:
+        return engine.guard(points)
+    return partial(_either, reaction.reactant, engine.guard(points[:1]), engine.guard(points))
+
+
+def _either(region: Guard, inside: Guard, outside: Guard, x: Array) -> np.ndarray:
+    return np.where(region(x), inside(x), outside(x))
 
 
 def _ignores_rigid_motion(

@@ -22,7 +22,7 @@ from pathsampler.potentials.space import nearest_shift
 TOLERANCE = 0.03
 _DIVISORS = (1, 2, 3, 4, *(k << n for n in range(1, 14) for k in (3, 4)))
 _MOST_DIVISOR = 256  # a run that is costlier than asked for by more than this is not started
-_MOST_NUMBERS, _FEWEST_POINTS = 2_000_000, 2000
+_MOST_NUMBERS, _FEWEST_POINTS, _POINTS_PER_WALKER = 2_000_000, 2000, 100
 _WORST, _ORDINARY = 20, 40  # how many steps of each kind are searched for a ridge
 _NODES_PER_LOOK, _LONGEST_STRIDE = 0.8, 12  # so that a direct path has some thirty points
 _SCAN = np.arange(-16, 17) / 4  # in lengths of a step
@@ -84,6 +84,10 @@ class _Trials:
         self._setup, self._task, self._potential = setup, task, setup.potential
         reaction, grid, dof = setup.reaction, setup.grid, setup.reaction.dof
         most = max(_MOST_NUMBERS // (dof * (5 if setup.sizes.is_large else 1)), 100)
+        self._n_probes = 16 if setup.sizes.is_large else 200
+        if setup.is_biased_by_engine:  # so that short walks make a short run
+            most = min(most, _POINTS_PER_WALKER * setup.sizes.walkers)
+            self._n_probes = min(self._n_probes, 8 * setup.sizes.walkers)
 
         def drawn(among: np.ndarray, n: int) -> Array:
             return x[task.rng.choice(np.flatnonzero(among), min(n, most) * among.any())]
@@ -131,10 +135,7 @@ class _Trials:
         worst = np.argsort(defect)[-_WORST:]
         # Many smooth coordinates add up to a defect that is Gaussian, and does no harm.
         outlier = max(defect[worst].mean() - 4 * np.median(defect) / 0.67, 0.0)
-        stiffness = np.quantile(
-            task.context.dynamics.stiffness(x[: 16 if self._setup.sizes.is_large else 200], dt),
-            0.95,
-        )
+        stiffness = np.quantile(task.context.dynamics.stiffness(x[: self._n_probes], dt), 0.95)
         parts = [
             0.05 * outlier**2,
             0.15 * self._sharpest_ridge(x, y, np.append(worst, np.arange(_ORDINARY))),

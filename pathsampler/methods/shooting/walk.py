@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array
 from pathsampler._support.rigid import superpose
-from pathsampler.dynamics.bias import Bias
+from pathsampler.dynamics.base import positions
+from pathsampler.dynamics.bias import MOST_MOVE, Bias
 from pathsampler.dynamics.choice import described_by
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.shooting.legs import NEITHER, PRODUCT, REACTANT
@@ -23,7 +24,6 @@ STRIDE = 10  # steps of the user's dt from one look to the next
 _LOOKS_AT_ONCE, _NUMBERS_AT_ONCE = 100, 2_000_000
 # Per step of the user's dt. Equilibrium does not depend on them, and these mix well.
 _COLLISIONS = 1 / 500, 1 / 100
-_MOST_MOVE = 0.35  # nodes per step. At 1.2, the bias heats a gas, and its rates are off fivefold.
 _WALL = 1.0  # kT per node², past the first and the last
 _ENERGIES = 16  # that are computed in a round
 _SCOUTS_RUNS, _SCOUTS_LOOKS = 40, 100  # half are at the hottest; and the looks in each
@@ -56,7 +56,7 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
     setup, grid, reaction = round_.setup, round_.setup.grid, round_.setup.reaction
     divisor = context.stages["step"].divisor if "step" in context.stages else 1
     users_dt = divisor * context.dt
-    divisor = max(divisor, math.ceil(_speed(round_) * users_dt / _MOST_MOVE))
+    divisor = max(divisor, math.ceil(_speed(round_) * users_dt / MOST_MOVE))
     start, on_the_way, n_forces = round_.x[task.index], round_.on_the_way[task.index], 0
     if not round_.age and setup.has_scouts and groups(len(round_.x))[1][task.index]:
         start = on_the_way = _scouted(setup, task, start, users_dt / divisor / 2)
@@ -65,26 +65,32 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
     task = _under(bias, setup, task, reaction.kT, users_dt, users_dt / divisor)
 
     state, frames = task.start(start[None]), [np.empty((0, reaction.dof))]
-    s, regions = [], [round_.last_region[[task.index]]]
+    s, strays, visited = [np.empty(0)], [], round_.last_region[[task.index]]
     spacing = round_.frame_spacing
     at_once = int(np.clip(_NUMBERS_AT_ONCE // reaction.dof, 1, _LOOKS_AT_ONCE))
     for first in range(0, round_.n_looks, at_once):
         n_looks = min(at_once, round_.n_looks - first)
         state, x = task.advance(state, n_looks, stride=STRIDE * divisor)
+        if setup.intact and not setup.intact(x[-1])[0]:
+            # It is no longer the user's system, so it begins again. The verdict counts these.
+            strays.append(x[-1, 0])
+            state = task.start(setup.starts[[int(visited[-1] == PRODUCT)]])
+            continue
         s.append(grid(x := x[:, 0]))
         on_the_way = np.vstack([on_the_way, x[grid.is_on_the_way(s[-1])][-1:]])[-1]
-        regions.append(REACTANT * reaction.reactant(x) + PRODUCT * reaction.product(x))
+        regions = REACTANT * reaction.reactant(x) + PRODUCT * reaction.product(x)
+        visited = np.append(visited, regions[regions != NEITHER])
         if spacing:
             frames.append(x[-(first + 1) % spacing :: spacing].copy())
-    visited, nodes = np.concatenate(regions), np.concatenate(s)
-    visited = visited[visited != NEITHER]
+    nodes = np.concatenate(s)
     return {
         **(_kept(round_, bias, np.concatenate(frames), task.rng) if spacing else {}),
-        "last": x[-1],
+        "last": positions(state)[0],
         "on_the_way": on_the_way,
         "last_region": visited[-1],
         "counts": grid.tally(nodes[grid.covers(nodes)]),
         "crossings": np.count_nonzero(np.diff(visited)),
+        "strays": np.reshape(strays, (-1, reaction.dof)),
         "n_forces": n_forces + task.n_forces,
     }
 
@@ -92,7 +98,8 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
 def _speed(round_: Round) -> float:
     """The coordinate's thermal speed, in nodes, where the walkers are."""
     reaction, slopes = round_.setup.reaction, round_.setup.grid.with_gradient(round_.x)[1]
-    return float(np.median(np.sqrt(reaction.kT * slopes**2 @ mobility(reaction))))
+    speeds = np.sqrt(reaction.kT * np.nan_to_num(slopes) ** 2 @ mobility(reaction))
+    return float(np.median(speeds))
 
 
 def _under(bias: Bias, setup: Setup, task: Task, kT: float, users_dt: float, dt: float) -> Task:
@@ -130,11 +137,10 @@ def _kept(round_: Round, bias: Bias, x: Array, rng: np.random.Generator) -> dict
     most = excess(np.arange(grid.n_nodes, dtype=float)).max(initial=0.0)
     x = x[np.log(rng.random(len(x))) < excess(grid(x)) - most]
     if not len(x):
-        return {"position": x, "s": np.empty(0), "level": np.empty(0), "is_intact": True}
+        return {"position": x, "s": np.empty(0), "level": np.empty(0)}
     if setup.is_free:  # so that paths can be averaged and viewed
         home = setup.reaction.reactant.point.reshape(-1, 3)
         x = superpose(x.reshape(len(x), -1, 3), home).reshape(x.shape)
     s, some = grid(x), slice(None, None, math.ceil(len(x) / _ENERGIES))
     level = setup.potential.energy(x[some]) / kT - grid.read(round_.bias, s[some])
-    is_intact = not setup.intact or setup.intact(x).all()
-    return {"position": x, "s": s, "level": level, "is_intact": is_intact}
+    return {"position": x, "s": s, "level": level}

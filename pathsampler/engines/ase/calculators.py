@@ -1,0 +1,136 @@
+"""Lending calculators. Each holds state, so only one thread may use it at a time."""
+
+import contextlib
+import pickle
+import queue
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from types import ModuleType
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pathsampler._support import Array, name_of
+from pathsampler._support.lazy import extra
+from pathsampler.errors import CalculatorError
+
+_Result = TypeVar("_Result")
+_FARTHEST = 1e5  # Å; a position past it has blown up, and a calculator may crash or hang on it
+
+
+def library(module: str = "ase") -> ModuleType:
+    return extra(module, "ASEPotential", "ase")
+
+
+class Calculation:
+    """A calculator, and atoms of its own. Write positions to `x`, shape (dof,), and then ask."""
+
+    def __init__(self, template: Any, calculator: Any) -> None:
+        _check(calculator)
+        self.calculator, self._template, self._atoms = calculator, template, template.copy()
+        self._atoms.set_constraint()
+        self._atoms.calc = calculator
+        self.x: Array = self._atoms.positions.reshape(-1)
+        # With smeared electrons, the forces belong to the free energy.
+        is_smeared = "free_energy" in getattr(calculator, "implemented_properties", ())
+        options = {"force_consistent": True} if is_smeared else {}
+        self._energy = partial(calculator.get_potential_energy, **options)
+
+    def energy(self) -> float:
+        return self._ask(self._energy) if self._is_sound() else np.nan
+
+    def forces(self) -> Array:
+        """Shape (atom, 3)."""
+        if self._is_sound():
+            return np.ascontiguousarray(self._ask(self.calculator.get_forces), dtype=float)
+        return np.full_like(self._atoms.positions, np.nan)
+
+    def _is_sound(self) -> bool:
+        return self.x.dot(self.x) < _FARTHEST**2
+
+    def _ask(self, question: Callable[[Any], _Result]) -> _Result:
+        try:
+            return question(self._atoms)
+        except Exception as error:
+            atoms = self._template.copy()
+            atoms.positions = self._atoms.positions
+            cause = f"{name_of(self.calculator)} raised {type(error).__name__}: {error}"
+            raise CalculatorError(cause, atoms) from error
+
+
+class Calculators:
+    """As many as are needed at once, from `make`. Without it, callers take turns with `first`.
+
+    They outlive the threads of a stage, since a learned potential is slow to load.
+    """
+
+    def __init__(self, template: Any, make: Callable[[], Any] | None, first: Any = None) -> None:
+        self._template, self.make, self._first = template, make, first
+        self._idle: queue.LifoQueue[Calculation] = queue.LifoQueue()
+        if first is not None:
+            self._idle.put(Calculation(template, first))
+
+    @classmethod
+    def of(cls, atoms: Any, make: Callable[[], Any] | None) -> "Calculators":
+        """Without `make`, they are copies of the one that `atoms` has, if it can be copied."""
+        if make is None:
+            _check(atoms.calc)
+            make = _copier(atoms.calc)
+        elif not callable(make) or (hasattr(make, "get_forces") and not isinstance(make, type)):
+            raise TypeError(
+                "calculator must be a function that makes a new one, such as EMT or "
+                f"lambda: EMT(); got {make!r}."
+            )
+        return cls(atoms.copy(), make, make() if make else atoms.calc)
+
+    @contextlib.contextmanager
+    def lent(self) -> Iterator[Calculation]:
+        try:
+            calculation = self._idle.get(block=self.make is None)
+        except queue.Empty:
+            calculation = self._another()
+        try:
+            yield calculation
+        finally:
+            self._idle.put(calculation)
+
+    def _another(self) -> Calculation:
+        assert self.make is not None
+        if (calculator := self.make()) is self._first:
+            raise ValueError(
+                "calculator returned the same object twice, which two workers cannot share. Have "
+                "it make a new one at each call, or pass workers=1."
+            )
+        return Calculation(self._template, calculator)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Calculators, (self._template, self.make, None if self.make else self._first)
+
+
+def settings_of(calculator: Any) -> dict[str, Any]:
+    parameters = getattr(calculator, "parameters", None)
+    return {"kind": type(calculator), **(parameters if isinstance(parameters, Mapping) else {})}
+
+
+def _copier(calculator: Any) -> Callable[[], Any] | None:
+    import cloudpickle
+
+    # Copies of one that runs a program would overwrite each other's files.
+    if any(hasattr(calculator, name) for name in ("command", "profile", "write_input")):
+        return None
+    try:
+        copier = partial(pickle.loads, cloudpickle.dumps(calculator))
+        copier()
+    except Exception:
+        return None
+    return copier
+
+
+def _check(calculator: Any) -> None:
+    is_stored = isinstance(calculator, library("ase.calculators.singlepoint").SinglePointCalculator)
+    if is_stored or not hasattr(calculator, "get_forces"):
+        has = "only the stored results of one" if is_stored else f"{calculator!r} for one"
+        raise ValueError(
+            f"The atoms need a calculator, and have {has}. Set atoms.calc, or give calculator= a "
+            "function that returns one."
+        )

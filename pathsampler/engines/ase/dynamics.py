@@ -1,0 +1,86 @@
+"""Langevin steps on a calculator's forces."""
+
+import contextlib
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.dynamics.bias import Bias
+from pathsampler.dynamics.impulses import Impulses
+from pathsampler.dynamics.langevin import Inertial, kick_drift_collide
+from pathsampler.potentials.base import Potential
+from pathsampler.problems.reaction import mobility
+
+
+class Forces(Protocol):
+    """The forces at whatever was last written to `x`, shape (dof,)."""
+
+    x: Array
+
+    def forces(self) -> Array: ...
+
+
+@attrs.define(eq=False)
+class _OfAPotential:
+    potential: Potential
+    x: Array
+
+    def forces(self) -> Array:
+        return -self.potential.gradient(self.x)
+
+
+def through(potential: Potential) -> AbstractContextManager[Forces]:
+    """For a subclass that has changed the energy, so that its calculator does not know all."""
+    return contextlib.nullcontext(_OfAPotential(potential, np.empty(potential.dof)))
+
+
+@attrs.frozen(eq=False)
+class CalculatorDynamics(Inertial):
+    """BAOAB for one state after another, so that the calculator's neighbour list stays good."""
+
+    lend: Callable[[], AbstractContextManager[Forces]]
+    bias: Bias | None = None
+
+    def advance(
+        self, state: Array, dt: float, n_steps: int, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        state = self._layers(state).swapaxes(0, 1)
+        trajectories = rng.standard_normal((len(state), n_steps, 1, state.shape[-1]))
+        coefficients = self._coefficients(dt)
+        with self.lend() as calculation:
+            for one, trajectory in zip(state, trajectories, strict=True):
+                self._run(calculation, one, trajectory, dt, *coefficients)
+        return state, trajectories[:, :, 0].swapaxes(0, 1)
+
+    def _run(
+        self,
+        calculation: Forces,
+        state: Array,
+        trajectory: Array,
+        dt: float,
+        kick: Array,
+        memory: Array,
+        width: Array,
+    ) -> None:
+        """A force may take mere microseconds, so each step's last kick joins the next one's first.
+
+        `trajectory` holds the noise, which is replaced by the positions.
+        """
+        x, forces_at_x, joined = calculation.x[None], calculation.forces, -2 * kick
+        x[:], velocity, forces = state[0], state[1:2] + kick * state[2], -state[2:]
+        impulses = self.bias and Impulses(
+            self.bias, x[0], mobility(self.reaction), self.reaction.kT, dt
+        )
+        every = impulses.every if impulses else len(trajectory)
+        for first in range(0, len(trajectory), every):
+            rows = trajectory[first : first + every]
+            if impulses:
+                impulses.push(x[0], velocity[0], len(rows))
+            for row in rows:
+                kick_drift_collide(x, velocity, forces, row, joined, memory, width, dt)
+                forces = forces_at_x().reshape(1, -1)
+        state[0], state[1], state[2] = x, velocity + kick * forces, -forces

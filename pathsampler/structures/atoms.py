@@ -1,0 +1,57 @@
+"""Frames as ASE's ``Atoms``."""
+
+from typing import Any
+
+import numpy as np
+
+from pathsampler._support import xr
+from pathsampler._support.lazy import extra
+from pathsampler.results.frames import CELL
+
+_ANGSTROMS = {"angstrom": 1.0, "nm": 10.0}
+
+
+def to_atoms(frames: "xr.DataArray") -> Any:
+    """Return a frame as an ASE ``Atoms``, or a path as a list of them. Needs the ``ase`` extra.
+
+    They are in Å, and have the elements, the cell and its periodic axes. From an `ASEPotential`
+    they have its masses, tags and ``FixAtoms`` too.
+
+    Parameters
+    ----------
+    frames : xarray.DataArray, dimensions (atom, axis) or (time, atom, axis)
+        Such as ``paths.position[0, 50]`` or ``paths.mean_path``. For a bare array, use
+        `ASEPotential.to_atoms`.
+    """
+    is_atoms = isinstance(frames, xr.DataArray) and frames.dims[-2:] == ("atom", "axis")
+    if not is_atoms or frames.ndim > 3 or "element" not in frames.coords:
+        raise ValueError(
+            "frames must be a frame or a path of an all-atom system, with dimensions (atom, axis) "
+            "or (time, atom, axis), such as paths.position[0]."
+        )
+    ase, constraints = (extra(name, "to_atoms", "ase") for name in ("ase", "ase.constraints"))
+    scale = angstroms_per_unit(frames)
+    template = ase.Atoms(frames["element"].values.tolist())
+    if CELL[0] in frames.coords:
+        template.cell = scale * np.array([frames[name] for name in CELL])
+        template.pbc = [bool(frames[name].attrs.get("periodic", 1)) for name in CELL]
+    if "fixed" in frames.coords:
+        template.set_masses(frames["atom_mass"].values)
+        template.set_tags(frames["tag"].values)
+        if (is_fixed := frames["fixed"].values.astype(bool)).any():
+            template.set_constraint(constraints.FixAtoms(mask=is_fixed))
+    images = []
+    for positions in scale * frames.values.reshape(-1, *frames.shape[-2:]):
+        images.append(template.copy())
+        images[-1].positions = positions
+    return images if frames.ndim == 3 else images[0]
+
+
+def angstroms_per_unit(frames: "xr.DataArray") -> float:
+    """Only OpenMM's atoms and rebuilt ones have names, and only they may be in either unit."""
+    unit = frames.attrs.get("units")
+    if "atom_name" in frames.coords and unit not in _ANGSTROMS:
+        raise ValueError(
+            "frames has lost its unit; set frames.attrs['units'] to 'nm' or 'angstrom'."
+        )
+    return _ANGSTROMS.get(str(unit), 1.0)
