@@ -19,11 +19,13 @@ def measure(run: Run, higher: bool) -> dict[str, float]:
 
     `higher` says whether the run used more than the gradient.
     """
-    terms = [term for term in users_terms(run.problem.potential) if not engine_of(term)]
-    if not terms:
+    if not (terms := users_terms(run.problem.potential)):
         return {}
     x, errors = run.points, [0.0]
     for term in terms:
+        if engine := engine_of(term):
+            errors.append(engine.force_error(x[:: len(x) // 24 + 1]))
+            continue
         # Second differences of the energy cost the square of the dimension.
         names = offered(term) & {"gradient"} if x.shape[1] > 30 or not higher else offered(term)
         batches = [derivative_errors(term, x[i::3][:: len(x) // 24 + 1], names) for i in range(3)]
@@ -41,5 +43,5 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
             "derivatives",
             "A derivative that the potential writes differs from its energy's by "
             f"{paths.attrs['derivative_error']:.0%}, so the paths are wrong. Run check_derivatives "
-            "to see which.",
+            "to see which. A learned potential's forces must be the gradient of its energy.",
         )

@@ -153,10 +153,13 @@ def kick_drift_collide(
     memory: Array,
     width: Array,
     dt: float,
-) -> None:
-    """All of BAOAB but its last kick. `noise` is replaced by the new positions."""
+) -> float:
+    """All of BAOAB but its last kick. `noise` is replaced by the new positions. Returns Σx²."""
+    squares = 0.0
     for i in range(len(x)):
         for j in range(x.shape[1]):
             before = velocity[i, j] - kick[j] * gradient[i, j]
             velocity[i, j] = memory[j] * before + width[j] * noise[i, j]
             noise[i, j] = x[i, j] = x[i, j] + dt / 2 * (before + velocity[i, j])
+            squares += x[i, j] ** 2
+    return squares

@@ -56,6 +56,10 @@ class Engine(Potential):
         """If it can serve no more than one: why, with the remedy."""
         return None
 
+    def force_error(self, x: Array) -> float:
+        """By what share its forces differ from its energy's slope at `x`, shape (n, dof)."""
+        return 0.0
+
     @abstractmethod
     def guard(self, points: Array) -> Guard:
         """A test of which points are still the system that `points`, shape (n, dof), are."""

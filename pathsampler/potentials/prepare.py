@@ -1,17 +1,18 @@
 """From any potential to its evaluator."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.potentials.base import Potential, Sum, is_analytic, offered
+from pathsampler.potentials.base import Potential, Sum, offered
 from pathsampler.potentials.builtin import BuiltIn, own_evaluator
 from pathsampler.potentials.differences import DifferenceExpansion
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import Expansion, expansion_of_sum
 from pathsampler.potentials.formula import Formula
-from pathsampler.potentials.scales import measure_scales
+from pathsampler.potentials.scales import Scales, measure_scales
 from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
 
 
@@ -51,9 +52,12 @@ class Fitted(Evaluator):
     """
 
     def __init__(self, potential: Potential, uses: frozenset[str], x: Array, kT: float) -> None:
-        self._potential, self._uses = potential, uses
-        if not is_analytic(uses):
-            self.scales = measure_scales(potential.energy, x, kT)
+        self._potential, self._uses, self._x, self._kT = potential, uses, np.array(x), kT
+
+    @cached_property
+    def scales(self) -> Scales:
+        """They cost hundreds of energies for each axis, and a written gradient needs none."""
+        return measure_scales(self._potential.energy, self._x, self._kT)
 
     def energy(self, x: Array) -> Array:
         return self._potential.energy(x)

@@ -8,12 +8,15 @@ import numpy as np
 
 from pathsampler.effective import EffectivePotential
 from pathsampler.execution.job import Job
+from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.results.content import provenance
 from pathsampler.storage.describe import flatten, label
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
 FORMAT_VERSION = 2
 _ENERGIES = "potential energy along the straight line"
+_FORCES = "size of the forces beside the straight line"
+_JIGGLE = {"angstrom": 0.05, "nm": 0.005}  # off a minimum, where a force is all rounding
 
 
 def attributes(job: Job) -> dict[str, Any]:
@@ -33,6 +36,11 @@ def attributes(job: Job) -> dict[str, Any]:
     # This catches a change that no field shows, such as data that the energy reads from a file.
     with np.errstate(all="ignore"):
         setup[_ENERGIES] = np.nan_to_num(potential.energy(sampler.probes())).tolist()
+        if sampler.rounding:  # which hides a change in an energy that has a large offset
+            x, jiggle = sampler.probes(), _JIGGLE.get(length_unit(space_of(potential)), 0.0)
+            x = x + jiggle * np.sin(np.arange(x.shape[1]) ** 2)
+            forces = np.linalg.norm(potential.gradient(x), axis=-1)
+            setup[_FORCES] = np.nan_to_num(forces).tolist()
     readable = {name: _attribute(part) for name, part in settings.items() if part is not None}
     origin = provenance(sampler.content, sampler.format_version)
     if sampler.revision:
@@ -63,6 +71,7 @@ def differences(
 ) -> Differences:
     old, new = json.loads(stored["setup"]), json.loads(current["setup"])
     before, after = np.array(old.pop(_ENERGIES)), np.array(new.pop(_ENERGIES))
+    forces = [np.array(one.pop(_FORCES)) for one in (old, new) if _FORCES in one]
     functions = {name for one in (old, new) for name in one if one[name].startswith("function ")}
     found = Differences([], [])
     for name in old | new:
@@ -81,4 +90,7 @@ def differences(
     slack = 1e-9 + 100 * rounding  # its terms may be far larger than their sum
     if not found.settings and not np.allclose(before, after, slack, slack * stored["kT"]):
         found.settings.append(f"the {_ENERGIES} has changed")
+    is_comparable = len(forces) == 2 and not found.settings
+    if is_comparable and np.abs(np.subtract(*forces)).max() > 100 * slack * forces[0].max():
+        found.settings.append(f"the {_FORCES} has changed")
     return found

@@ -10,11 +10,20 @@ import numpy as np
 import psutil
 
 import pathsampler as ps
-from tests.benchmarks import ensembles, molecules, proteins, reactions, speed, storage, survey
+from tests.benchmarks import (
+    ensembles,
+    materials,
+    molecules,
+    proteins,
+    reactions,
+    speed,
+    storage,
+    survey,
+)
 
 BENCHMARKS = {
     function.__name__: function
-    for module in (speed, ensembles, reactions, survey, molecules, proteins, storage)
+    for module in (speed, ensembles, reactions, survey, molecules, materials, proteins, storage)
     for function in module.BENCHMARKS
 }
 

@@ -6,7 +6,7 @@ import queue
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from pathsampler._support import Array, name_of
 from pathsampler._support.lazy import extra
 from pathsampler.errors import CalculatorError
 
-_Result = TypeVar("_Result")
-_FARTHEST = 1e5  # Å; a position past it has blown up, and a calculator may crash or hang on it
+#: Of Σx², in Å². A point past it has blown up, and a calculator may crash or hang on it.
+MOST_SQUARES = 1e12
 
 
 def library(module: str = "ase") -> ModuleType:
@@ -31,31 +31,31 @@ class Calculation:
         self._atoms.set_constraint()
         self._atoms.calc = calculator
         self.x: Array = self._atoms.positions.reshape(-1)
+        self._rows, self._get_forces = np.empty((len(template), 3)), calculator.get_forces
+        self._forces = self._rows.reshape(1, -1)
         # With smeared electrons, the forces belong to the free energy.
         is_smeared = "free_energy" in getattr(calculator, "implemented_properties", ())
-        options = {"force_consistent": True} if is_smeared else {}
-        self._energy = partial(calculator.get_potential_energy, **options)
+        self._options = {"force_consistent": True} if is_smeared else {}
 
     def energy(self) -> float:
-        return self._ask(self._energy) if self._is_sound() else np.nan
+        try:
+            return self.calculator.get_potential_energy(self._atoms, **self._options)
+        except Exception as error:
+            raise self._failure(error) from error
 
     def forces(self) -> Array:
-        """Shape (atom, 3)."""
-        if self._is_sound():
-            return np.ascontiguousarray(self._ask(self.calculator.get_forces), dtype=float)
-        return np.full_like(self._atoms.positions, np.nan)
-
-    def _is_sound(self) -> bool:
-        return self.x.dot(self.x) < _FARTHEST**2
-
-    def _ask(self, question: Callable[[Any], _Result]) -> _Result:
+        """Shape (1, dof). The next call overwrites it."""
         try:
-            return question(self._atoms)
+            self._rows[:] = self._get_forces(self._atoms)
         except Exception as error:
-            atoms = self._template.copy()
-            atoms.positions = self._atoms.positions
-            cause = f"{name_of(self.calculator)} raised {type(error).__name__}: {error}"
-            raise CalculatorError(cause, atoms) from error
+            raise self._failure(error) from error
+        return self._forces
+
+    def _failure(self, error: Exception) -> CalculatorError:
+        atoms = self._template.copy()
+        atoms.positions = self._atoms.positions
+        cause = f"{name_of(self.calculator)} raised {type(error).__name__}: {error}"
+        return CalculatorError(cause, atoms)
 
 
 class Calculators:

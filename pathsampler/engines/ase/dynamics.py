@@ -12,12 +12,13 @@ from pathsampler._support import Array
 from pathsampler.dynamics.bias import Bias
 from pathsampler.dynamics.impulses import Impulses
 from pathsampler.dynamics.langevin import Inertial, kick_drift_collide
+from pathsampler.engines.ase.calculators import MOST_SQUARES
 from pathsampler.potentials.base import Potential
 from pathsampler.problems.reaction import mobility
 
 
 class Forces(Protocol):
-    """The forces at whatever was last written to `x`, shape (dof,)."""
+    """The forces, shape (1, dof), at whatever was last written to `x`, shape (dof,)."""
 
     x: Array
 
@@ -30,7 +31,7 @@ class _OfAPotential:
     x: Array
 
     def forces(self) -> Array:
-        return -self.potential.gradient(self.x)
+        return -self.potential.gradient(self.x[None])
 
 
 def through(potential: Potential) -> AbstractContextManager[Forces]:
@@ -70,17 +71,16 @@ class CalculatorDynamics(Inertial):
 
         `trajectory` holds the noise, which is replaced by the positions.
         """
-        x, forces_at_x, joined = calculation.x[None], calculation.forces, -2 * kick
-        x[:], velocity, forces = state[0], state[1:2] + kick * state[2], -state[2:]
-        impulses = self.bias and Impulses(
-            self.bias, x[0], mobility(self.reaction), self.reaction.kT, dt
-        )
-        every = impulses.every if impulses else len(trajectory)
-        for first in range(0, len(trajectory), every):
-            rows = trajectory[first : first + every]
-            if impulses:
-                impulses.push(x[0], velocity[0], len(rows))
-            for row in rows:
-                kick_drift_collide(x, velocity, forces, row, joined, memory, width, dt)
-                forces = forces_at_x().reshape(1, -1)
-        state[0], state[1], state[2] = x, velocity + kick * forces, -forces
+        point, forces_at_x, joined = calculation.x, calculation.forces, -2 * kick
+        point[:], velocity = state[0], state[1] + kick * state[2]
+        x, v, forces = point[None], velocity[None], -state[2:]  # as the kernel takes them
+        reaction = self.reaction
+        impulses = self.bias and Impulses(self.bias, point, mobility(reaction), reaction.kT, dt)
+        for i, row in enumerate(trajectory):
+            if impulses and i % impulses.every == 0:
+                impulses.push(point, velocity, min(impulses.every, len(trajectory) - i))
+            if not kick_drift_collide(x, v, forces, row, joined, memory, width, dt) < MOST_SQUARES:
+                state[:] = trajectory[i:] = np.nan
+                return
+            forces = forces_at_x()
+        state[0], state[1], state[2] = x, v + kick * forces, -forces

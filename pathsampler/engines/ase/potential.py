@@ -13,7 +13,13 @@ from pathsampler._support.units import ASE_TIME
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.dynamics.bias import Bias
 from pathsampler.dynamics.choice import SteppingEngine
-from pathsampler.engines.ase.calculators import Calculation, Calculators, library, settings_of
+from pathsampler.engines.ase.calculators import (
+    MOST_SQUARES,
+    Calculation,
+    Calculators,
+    library,
+    settings_of,
+)
 from pathsampler.engines.ase.dynamics import CalculatorDynamics, through
 from pathsampler.engines.ase.sites import InPlace, Sites
 from pathsampler.potentials.check import configuration
@@ -23,6 +29,7 @@ from pathsampler.potentials.space import AtomSpace
 from pathsampler.problems.reaction import Reaction
 
 _HIDDEN = {"setting": False}
+_SHIFT = 0.003  # Å: long for an energy in single precision, and short beside a thermal motion
 
 
 @attrs.frozen(slots=False, eq=False, init=False, repr=False)
@@ -124,7 +131,9 @@ class ASEPotential(SteppingEngine):
 
     @cached_property
     def is_solid(self) -> bool:  # type: ignore[override]
-        return Sites.of(self._atoms, self.cell, self._is_mobile).are_of_a_solid
+        if self.cell is None:
+            return Sites.of(self._atoms, None, self._is_mobile).are_packed
+        return not self._is_mobile.all()
 
     @property
     def why_one_worker(self) -> str | None:
@@ -154,6 +163,15 @@ class ASEPotential(SteppingEngine):
         lend = partial(through, self) if is_changed else self._calculators.lent
         return CalculatorDynamics(reaction, self, lend, bias)
 
+    def force_error(self, x: Array) -> float:
+        """Some learned potentials predict forces directly, and those have no equilibrium."""
+        shift, away = _SHIFT * np.random.default_rng(0).standard_normal((2, *x.shape)) * ~self.fixed
+        x = x + 10 * away  # from a minimum, where there is no force to compare
+        up, down = self.energy(np.stack([x + shift, x - shift]))
+        rise = 2 * np.einsum("ni,ni->n", self.gradient(x), shift)
+        miss = np.abs(up - down - rise) - 3 * self.rounding * np.abs(up)
+        return max(float(np.median(miss) / (np.median(np.abs(rise)) or 1.0)), 0.0)
+
     def guard(self, points: Array) -> Guard:
         sites = Sites.of(self.to_atoms(points[0]), self.cell, self._is_mobile)
         return InPlace(sites, sites.lost(points[-1]))
@@ -161,9 +179,10 @@ class ASEPotential(SteppingEngine):
     def _each(
         self, question: Callable[[Calculation], Any], shape: tuple[int, ...], x: Array
     ) -> Array:
-        answers = np.empty((len(x), *shape))
+        answers = np.full((len(x), *shape), np.nan)
         with self._calculators.lent() as calculation:
-            for i, calculation.x[:] in enumerate(x):
+            for i in np.flatnonzero(np.einsum("ni,ni->n", x, x) < MOST_SQUARES):
+                calculation.x[:] = x[i]
                 answers[i] = np.reshape(question(calculation), shape)
         return answers
 

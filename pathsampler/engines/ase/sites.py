@@ -40,8 +40,8 @@ class Sites:
         return cls(atoms.positions, lattice, atom[counts], neighbour[counts], bond[counts])
 
     @property
-    def are_of_a_solid(self) -> bool:
-        return np.bincount(self.atom, minlength=1).max() >= (_HELD if self.lattice else _PACKED)
+    def are_packed(self) -> bool:
+        return np.bincount(self.atom, minlength=1).max() >= _PACKED
 
     def lost(self, x: Array) -> Array:
         """The share of its neighbours that each atom has lost at one point, shape (atom,)."""

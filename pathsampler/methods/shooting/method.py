@@ -40,8 +40,8 @@ class Shooting(Options, Method):
     chance, from pilot shots, that a shot reacts. Errors come from the populations' scatter, and
     from the time step, which is divided until its share is under 3 %.
 
-    In OpenMM, each population is one walker instead, which takes OpenMM's own steps at the
-    reaction's temperature. Its bias is learnt in rounds, and is then kept fixed.
+    With OpenMM or ASE, each population is one walker instead, which follows the reaction's own
+    dynamics at its temperature. Its bias is learnt in rounds, and is then kept fixed.
 
     The rate is ν over the chance of having last been in the reactant, which needs only the
     reactant's basin and the barrier. If the product cannot be weighed, as in an escape,
@@ -72,9 +72,9 @@ class Shooting(Options, Method):
         return raises.
     populations, walkers : int, optional
         How many populations, and how many walkers in each. The defaults are 16 and 1,500, or as few
-        as 187 with longer moves if they are slow to mix; and 8 and 48 where forces are costly. In
-        OpenMM, `walkers` is the length of a population's one walk, in threes of crossings between
-        the regions: by default 48, or 8 above 100 atoms.
+        as 187 with longer moves if they are slow to mix; and 8 and 48 where forces are costly. With
+        OpenMM or ASE, `walkers` is the length of a population's one walk, in threes of crossings
+        between the regions: by default 48, or 8 above 100 atoms.
     heating : float, optional
         The temperature that cooling begins at, over the reaction's. The default is 6, raised up to
         `hottest` if the walkers do not mix; or what makes 1,200 K for an `OpenMMPotential`. Giving
@@ -82,7 +82,8 @@ class Shooting(Options, Method):
     hottest : float, optional
         The temperature, over the reaction's, that some walkers visit first, to find valleys that
         the regions' points do not lie in. The default is 48, or again what makes 1,200 K. Lower it
-        if heat takes your system apart.
+        if heat takes your system apart. An `ASEPotential` is heated only if you give this or
+        `heating`.
     max_steps : int
         A shot that takes more raises `TrappedPathError`.
     """

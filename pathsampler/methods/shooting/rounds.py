@@ -67,11 +67,14 @@ class Progress(Round):
         return _CROSSINGS_PER_WALKER * self.setup.sizes.walkers * len(self.x)
 
     @property
+    def share_done(self) -> float:
+        """Of the looks or of the crossings that are asked for, whichever is behind."""
+        looks = len(self.kept) * self.n_looks / (_LOOKS_PER_WALKER * self.setup.sizes.walkers)
+        return min(looks, self.crossings.sum() / self.wanted)
+
+    @property
     def is_done(self) -> bool:
-        n_looks = len(self.kept) * self.n_looks
-        is_long = n_looks >= _LOOKS_PER_WALKER * self.setup.sizes.walkers
-        is_enough = is_long and self.crossings.sum() >= self.wanted
-        return n_looks > 0 and (is_enough or self.looks_left <= 0)
+        return bool(self.kept) and (self.share_done >= 1 or self.looks_left <= 0)
 
     @property
     def looks_left(self) -> int:
@@ -100,7 +103,7 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
     trials = partial(step.choose, progress.setup, frames)
     yield Stage("step", 1, trials, step.Step.of, title="time step")
     while not progress.is_done:
-        so_far = f"{progress.crossings.sum():.0f} of {progress.wanted} crossings so far"
+        so_far = f"{progress.share_done:.0%} sampled, {progress.crossings.sum():.0f} crossings"
         yield round_(name := next(names), so_far)
         if name not in done:
             return

@@ -1,0 +1,120 @@
+"""Shooting on a calculator's forces."""
+
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pathsampler as ps
+from pathsampler.engines.ase.sites import InPlace
+from pathsampler.methods.reactive import ReactiveSampler
+from tests.cases import LIMIT
+from tests.execution.test_workers import client, executor, pool  # noqa: F401
+from tests.methods.shooting.test_shooting import quietly
+from tests.systems import MOLECULES, hop, slab
+
+units = pytest.importorskip("ase.units", reason="the ase extra is not installed")
+pytestmark = pytest.mark.slow
+
+from tests.engines.lattice import EggCrate, counted, hops, on_the_crate  # noqa: E402
+
+
+def small(**options):
+    return hops(ps.ASEPotential(on_the_crate(EggCrate(**options))), populations=4, walkers=2)
+
+
+def test_all_four_exits_count():
+    simulation, (rate, relative) = (
+        hops(ps.ASEPotential(on_the_crate(EggCrate())), walkers=12),
+        counted(),
+    )
+    paths = simulation.run(400, seed=0, workers=1)
+    assert ps.diagnose(paths).reliable
+    error = np.hypot(paths.rate_error, relative * rate)
+    assert abs(paths.rate - rate) < LIMIT * error < 0.75 * rate  # so one exit alone would fail
+    x, y = paths.position[:, -1, -1, :2].values.T
+    exits = np.rint(np.arctan2(y, x) / (np.pi / 2)) % 4 == np.arange(4)[:, None]
+    assert np.abs(exits.mean(axis=1) - 1 / 4).max() < LIMIT * np.sqrt(3 / 16 / 300)
+    assert ps.to_atoms(paths.position[0, 0])[0].position.tolist() == [1, 1, -2]
+
+
+@quietly
+def test_forces_that_are_no_gradient_are_not_reliable():
+    found = ps.diagnose(small(curl=0.2).run(10, seed=0, workers=1))
+    assert (found.verdict, "learned" in str(found)) == ("unreliable", True)
+
+
+@quietly
+@pytest.mark.parametrize("depth", [0.2, 0.0])
+def test_walkers_that_become_another_system_are_not_reliable(monkeypatch, depth):
+    """Here that is whenever the atom sinks so far. If it is often, the run stops."""
+    monkeypatch.setattr(InPlace, "__call__", lambda _, x: x[:, -1] > -depth)
+    simulation = hops(ps.ASEPotential(on_the_crate(EggCrate())), walkers=4)
+    if depth:
+        found = ps.diagnose(simulation.run(10, seed=0))
+        assert (found.verdict, "swapped" in str(found)) == ("unreliable", True)
+    else:
+        with pytest.raises(ValueError, match="swapped places") as caught:
+            simulation.run(10, seed=0)
+        assert (caught.value.trajectory[:, -1] <= -depth).all()
+
+
+@pytest.fixture(scope="module")
+def expected():
+    with warnings.catch_warnings(action="ignore"):
+        return small(offset=-1e5).run(20, seed=0, workers=1)
+
+
+@quietly
+def test_workers_do_not_change_a_bit(expected, executor):  # noqa: F811
+    xr.testing.assert_equal(small(offset=-1e5).run(20, seed=0, executor=executor), expected)
+
+
+@quietly
+def test_a_run_resumes_but_not_with_another_calculator(expected, tmp_path, monkeypatch):
+    options, run_stage = {"output": tmp_path / "a.nc", "resume": True}, ReactiveSampler.run_stage
+
+    def stopping(self, stage, index, tick):
+        if stage.name == "burn-in":
+            raise KeyboardInterrupt
+        return run_stage(self, stage, index, tick)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(ReactiveSampler, "run_stage", stopping)
+        small(offset=-1e5).run(20, seed=0, **options)
+    with pytest.raises(ValueError, match="forces beside the straight line has changed"):
+        small(offset=-1e5, barrier=0.135).run(20, **options)
+    xr.testing.assert_equal(small(offset=-1e5).run(20, workers=3, **options), expected)
+
+
+def test_an_adatom_on_copper():
+    emt = pytest.importorskip("asap3", reason="asap3 is not installed").EMT
+    atoms, case, picosecond = slab(None), MOLECULES["copper_adatom"], 1000 * units.fs
+    reaction, r = hop(ps.ASEPotential(atoms, emt), atoms)
+    harmonic = ps.harmonic_rate(reaction)
+    assert float(harmonic.barrier) == pytest.approx(case["barrier"], abs=0.002)
+    assert float(harmonic.prefactor * picosecond) == pytest.approx(case["prefactor"], rel=0.05)
+    paths = ps.Simulation(reaction, ps.Shooting(r, walkers=8), dt=5 * units.fs).run(100, seed=0)
+    assert ps.diagnose(paths).reliable
+    error = np.hypot(paths.rate_error / paths.rate, case["relative_error"])
+    assert abs(np.log(paths.rate * picosecond / case["rate"])) < LIMIT * error < np.log(4)
+    assert float(paths.mean_duration / picosecond) == pytest.approx(case["mean_duration"], rel=0.15)
+
+
+@quietly
+def test_a_short_run_on_ases_own_emt(tmp_path):
+    """The layer under the adatom is fixed, so that the harmonic rate is nearly right."""
+    from ase.calculators.emt import EMT
+    from ase.io import read
+
+    atoms = slab(EMT(), size=(2, 2, 1), free_layers=0)
+    reaction, r = hop(ps.ASEPotential(atoms), atoms, 600)
+    method = ps.Shooting(r, populations=4, walkers=2)
+    simulation = ps.Simulation(reaction, method, dt=12 * units.fs, block_size=10)
+    paths = simulation.run(20, seed=0, workers=1)
+    harmonic = 4 * ps.harmonic_rate(reaction).rate
+    assert abs(np.log(paths.rate / harmonic)) < LIMIT * paths.rate_error / paths.rate
+    images = read(ps.write_trajectory(paths.position[0], tmp_path / "hop.traj"), ":")
+    assert [r(images[k].positions.ravel()) for k in (0, -1)] == pytest.approx([0.4, 2.2], abs=0.01)
+    assert np.array_equal(images[50].positions[:4], atoms.positions[:4])
