@@ -88,7 +88,7 @@ def _push(
     factor: float,
 ) -> None:
     knots, slopes = spline[0], spline[1]
-    i = min(max(np.searchsorted(knots, node), 1), len(knots) - 1)
+    i = np.searchsorted(knots[1:-1], node) + 1
     share = (node - knots[i]) / (knots[i - 1] - knots[i])
     slope = slopes[i] + share * (slopes[i - 1] - slopes[i])
     for k in range(len(axes)):

@@ -14,7 +14,7 @@ from pathsampler.engines.openmm import platforms
 from pathsampler.methods.shooting import setup
 from tests.cases import DATA, LIMIT
 from tests.methods.shooting.test_shooting import quietly
-from tests.systems import MOLECULES, alanine, is_intact, negative_psi
+from tests.systems import MOLECULES, alanine, argon, is_intact, negative_psi
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
 app, unit = pytest.importorskip("openmm.app"), openmm.unit
@@ -142,24 +142,22 @@ def test_the_guard_sees_a_mirror_image_and_a_cis_peptide(potential):
 
 @pytest.mark.slow
 @quietly
-def test_heated_walkers_serve_a_plain_function_and_results_are_written(tmp_path, monkeypatch):
+def test_heated_walkers_serve_a_plain_function(monkeypatch):
     monkeypatch.setattr(
         setup, "_COSTLY", setup._COSTLY._replace(hot_moves=10, cold_moves=12, pilot_shots=30)
     )
-    reaction, phi, psi = alanine(600)
-    simulation = ps.Simulation(
-        reaction, ps.Shooting(lambda x: phi(x), populations=4, walkers=6), dt=0.001, block_size=2
+    potential, r = argon("8e4*(r - 0.3)^2*(r - 0.5)^2"), ps.Distance(0, 1)
+    short, long = ([0, 0, 0, length, 0, 0] for length in (0.3, 0.5))
+    ends = ps.Interval(r, 0, 0.33, short), ps.Interval(r, 0.47, 1, long)
+    reaction = ps.Reaction(potential, *ends, 2.0, mass=40, collision_rate=2)
+    method = ps.Shooting(lambda x: r(x), populations=4, walkers=12)
+    paths = ps.Simulation(reaction, method, dt=0.01, block_size=4).run(4, seed=0)
+    assert "n_crossings" not in paths.attrs
+    assert paths.position.dims == ("path", "time", "atom", "axis")
+    assert (paths.position.units, paths.rate.units) == ("nm", "1/ps")
+    assert r(paths.position)[:, [0, -1]].values == pytest.approx(
+        np.tile([0.33, 0.47], (4, 1)), 0.01
     )
-    with simulation.run(2, seed=0, output=tmp_path / "paths.nc") as paths:
-        assert paths.position.dims == ("path", "time", "atom", "axis")
-        assert (paths.position.units, paths.rate.units) == ("nm", "1/ps")
-        assert phi(paths.position).dims == ("path", "time")
-        assert ps.plotting.plot_projection(paths, phi, psi).get_xlabel() == "Dihedral(4, 6, 8, 14)"
-        again = app.PDBFile(str(ps.write_trajectory(paths.position[1], tmp_path / "path.pdb")))
-        np.testing.assert_allclose(
-            again.getPositions(True, 50)._value, paths.position[1, 50], atol=1e-4
-        )
-        assert [a.name for a in again.topology.atoms()] == paths.atom_name.values.tolist()
 
 
 @pytest.mark.slow
@@ -183,6 +181,15 @@ def test_alanine_dipeptide(case, dt, options, heating):
     share = negative_psi(paths, phi, psi)
     assert abs(share["mean"] - case["negative_psi_at_phi_0"]) < LIMIT * share.mean_error
     assert is_intact(paths)
+
+
+def test_results_are_labelled_and_written(tmp_path):
+    paths, (_, phi, psi) = xr.load_dataset(DATA / "format_2_alanine.nc"), alanine(600)
+    assert phi(paths.position).dims == ("path", "time")
+    assert ps.plotting.plot_projection(paths, phi, psi).get_xlabel() == "Dihedral(4, 6, 8, 14)"
+    again = app.PDBFile(str(ps.write_trajectory(paths.position[1], tmp_path / "path.pdb")))
+    np.testing.assert_allclose(again.getPositions(True, 5)._value, paths.position[1, 5], atol=1e-4)
+    assert [a.name for a in again.topology.atoms()] == paths.atom_name.values.tolist()
 
 
 @pytest.mark.slow

@@ -95,9 +95,9 @@ def test_a_run_of_format_1_resumes_with_its_own_drift(tmp_path):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
 def test_true_paths_are_the_same_both_ways():
-    pair = ps.pair_structures(ps.Structure(helix(20, bend=-0.9)), ps.Structure(helix(20, bend=1.2)))
+    pair = ps.pair_structures(ps.Structure(helix(12, bend=-0.9)), ps.Structure(helix(12, bend=1.2)))
     runs = [
-        ps.protein_simulation(one, ps.Shooting(walkers=8), temperature=60).run(16, seed=i)
+        ps.protein_simulation(one, ps.Shooting(), temperature=60).run(48, seed=i)
         for i, one in enumerate((pair, backward(pair)))
     ]
     errors = np.hypot(*(paths.mean_duration_error for paths in runs))

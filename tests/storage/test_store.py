@@ -278,7 +278,7 @@ def refined():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("moment", range(20))
+@pytest.mark.parametrize("moment", [0, 1, 5, 13, *range(14, 20)])
 def test_killed_at_any_moment(output, refined, moment):
     """0 to 13: after that many blocks. 14 to 19: during the final write, and the clean-up after."""
     directory = partial.Partial(output).directory

@@ -62,8 +62,8 @@ class ShootingPoints:
         used, typical = np.flatnonzero(chance), float(pilot["typical_steps"])
         most_at_once = max(48, 256 // setup.reaction.dof) if setup.sizes.shots_at_once > 100 else 16
         at_once = int(np.clip(typical / 60, 3, most_at_once))
-        if setup.is_biased_by_engine:  # each change of leg costs an engine
-            at_once = most_at_once
+        if setup.is_biased_by_engine or context.stages["step"].stride > 1:
+            at_once = most_at_once  # each change of leg costs an engine
         at_rest, doubts = states.weighed(setup, pilot)
         return cls(
             samples,

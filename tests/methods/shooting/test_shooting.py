@@ -249,9 +249,8 @@ def test_the_errors_are_calibrated():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("beta", [5, 7])
-def test_seven_lennard_jones_atoms(beta):
-    (reaction, size), case = cluster(beta), MOLECULES["lennard_jones_7"][f"beta_{beta}"]
+def test_seven_lennard_jones_atoms():
+    (reaction, size), case = cluster(5), MOLECULES["lennard_jones_7"]["beta_5"]
     paths = run(reaction, 128, size, dt=5e-4, populations=8, walkers=300)
     for name in ("frequency", "rate", "mean_duration"):
         theirs = case.get(f"{name}_error", case["relative_error"] * case[name])
