@@ -31,9 +31,10 @@ class Impulses:
         if not self._is_analytic:
             self._difference(np.zeros(len(x), dtype=bool))
         self._node, rises = self._measure(x)
-        move = dt * np.sqrt(kT * rises**2 @ mobility[self._axes]) / abs(self._h * bias.spacing)
+        speed = float(np.sqrt(kT * rises**2 @ mobility[self._axes])) / self._h
+        move: float = dt * speed / abs(bias.spacing)
         #: Steps from one impulse to the next.
-        self.every = round(np.clip(MOST_MOVE / move, 1, _MOST_STEPS)) if move > 0 else 1
+        self.every = max(round(min(MOST_MOVE / move, _MOST_STEPS)), 1) if move > 0 else 1
 
     def push(self, x: Array, velocity: Array, n_steps: int) -> None:
         """Add to `velocity` what the bias would in so many steps."""
