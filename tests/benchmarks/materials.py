@@ -1,6 +1,7 @@
 """An adatom on Cu(100), with asap3's EMT."""
 
 import time
+import timeit
 
 import pathsampler as ps
 from tests.benchmarks.reactions import measured
@@ -51,8 +52,14 @@ def calculator_overhead():
 
     began = time.perf_counter()
     n_forces = float(adatom(calculator).run(200, seed=0, workers=1).n_forces)
-    ratio = (time.perf_counter() - began) / inside
-    print(f"  x {ratio:.2f}; the calculator takes {1e6 * inside / n_forces:.0f} us a force")
+    whole, theirs = (time.perf_counter() - began) / n_forces, inside / n_forces
+    idle = clocked(id)
+    clock = timeit.timeit(lambda: idle(0)) / 1e6 - timeit.timeit(lambda: id(0)) / 1e6
+    clocks_inside = (inside - theirs * n_forces) / 1e6
+    print(
+        f"  x {(whole - clock) / (theirs - clocks_inside):.3f}, or {whole / theirs:.3f} with the "
+        f"clock's own time; the calculator takes {1e6 * theirs:.0f} us a force"
+    )
 
 
 BENCHMARKS = (copper, calculator_overhead)
