@@ -1,5 +1,7 @@
 """An energy along a coordinate, added to steer a dynamics."""
 
+from typing import TypeVar
+
 import attrs
 import numpy as np
 
@@ -10,6 +12,8 @@ from pathsampler.problems.coordinates import Coordinate
 #: Nodes that the coordinate may move, at its thermal speed, between two looks at the bias's force.
 #: At 1.2, the bias heats a gas, and its rates are off fivefold.
 MOST_MOVE = 0.35
+
+_Values = TypeVar("_Values", float, Array)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -37,10 +41,11 @@ class Bias(Potential):
         return np.concatenate([[before], self.table, [after]])
 
     def energy(self, x: Array) -> Array:
-        return self.at(self._node(x))[0]
+        return self.at(self.node(np.asarray(self.coordinate(x))))[0]
 
     def gradient(self, x: Array) -> Array:
-        return self.at(self._node(x))[1][..., None] / self.spacing * self.coordinate.gradient(x)
+        slope = self.at(self.node(np.asarray(self.coordinate(x))))[1]
+        return slope[..., None] / self.spacing * self.coordinate.gradient(x)
 
     def at(self, s: Array) -> tuple[Array, Array]:
         """The energy, and its slope by s."""
@@ -51,6 +56,7 @@ class Bias(Potential):
         energy = b + rise * t + bend * (t**2 + 0.25) / 2 + self.wall * past**2 / 2
         return energy, rise + bend * t + self.wall * past
 
-    def _node(self, x: Array) -> Array:
-        s = np.asarray(self.coordinate(x) - self.origin) / self.spacing
+    def node(self, value: _Values) -> _Values:
+        """The s of these values of the coordinate."""
+        s = (value - self.origin) / self.spacing
         return s % (len(self.table) - 1) if self.closed else s

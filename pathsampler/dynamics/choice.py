@@ -11,7 +11,7 @@ from pathsampler.problems.reaction import Reaction
 
 
 class SteppingEngine(Engine):
-    """One that takes steps by itself."""
+    """One that takes steps with inertia by itself."""
 
     @abstractmethod
     def dynamics(self, reaction: Reaction, bias: Bias | None = None) -> Dynamics | str:
@@ -20,9 +20,11 @@ class SteppingEngine(Engine):
 
 def engines_own(reaction: Reaction, bias: Bias | None = None) -> Dynamics | str:
     """As `SteppingEngine.dynamics`, for any potential."""
-    if isinstance(reaction.potential, SteppingEngine):
-        return reaction.potential.dynamics(reaction, bias)
-    return "it cannot step a sum of potentials. Make the other terms forces of its own"
+    if not isinstance(reaction.potential, SteppingEngine):
+        return "it cannot step a sum of potentials. Make the other terms forces of its own"
+    if reaction.mass is None:
+        return "its steps have inertia. Give the Reaction mass= and collision_rate="
+    return reaction.potential.dynamics(reaction, bias)
 
 
 def described_by(reaction: Reaction, potential: Potential, bias: Bias | None = None) -> Dynamics:

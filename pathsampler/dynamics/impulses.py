@@ -61,8 +61,7 @@ class Impulses:
             rises = values[1:-1] - value
             if coordinate.period:
                 rises = nearest_shift(rises, coordinate.period)
-        node = (float(value) - self._bias.origin) / self._bias.spacing
-        return node % self._period if self._period else node, np.asarray(rises, dtype=float)
+        return self._bias.node(float(value)), np.asarray(rises, dtype=float)
 
     def _moving(self, x: Array, value: float) -> np.ndarray:
         """The axes that the coordinate depends on at `x`, or has depended on."""

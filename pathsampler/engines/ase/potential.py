@@ -157,8 +157,6 @@ class ASEPotential(SteppingEngine):
         return atoms
 
     def dynamics(self, reaction: Reaction, bias: Bias | None = None) -> Dynamics | str:
-        if reaction.mass is None:
-            return "its steps have inertia. Give the Reaction mass= and collision_rate="
         is_changed = self._overrides(ASEPotential)
         lend = partial(through, self) if is_changed else self._calculators.lent
         return CalculatorDynamics(reaction, self, lend, bias)

@@ -175,8 +175,6 @@ class OpenMMPotential(SteppingEngine):
     def dynamics(self, reaction: Reaction, bias: Bias | None = None) -> Dynamics | str:
         if self._overrides(OpenMMPotential):
             return "it cannot see what a subclass adds. Make that a force of the system"
-        if reaction.mass is None:
-            return "its steps have inertia. Give the Reaction mass= and collision_rate="
         masses = (reaction.mass * np.ones(self.dof)).reshape(-1, 3)
         if np.ndim(reaction.collision_rate) or np.ptp(masses, axis=1).any():
             return "it takes one collision_rate, and one mass for each atom"

@@ -11,6 +11,7 @@ from pathsampler._support import Array, scipy, validate
 from pathsampler.dynamics.bias import Bias
 from pathsampler.dynamics.choice import engines_own
 from pathsampler.errors import warn
+from pathsampler.landscape.rigid import Rigid
 from pathsampler.methods.shooting.bias_grid import BiasGrid, bias_grid
 from pathsampler.potentials.base import Potential, terms_of
 from pathsampler.potentials.builtin import own_evaluator
@@ -207,11 +208,9 @@ def check(reaction: Reaction, method: Options) -> None:
 def _drags_the_solid(reaction: Reaction, coordinate: Coordinate) -> bool:
     if not (engine := engine_of(reaction.potential)) or engine.fixed.any() or not engine.is_solid:
         return False
-    x = reaction.reactant.point.ravel()
-    x = np.stack([x, x + np.tile([0.7, -0.4, 0.5], len(x) // 3)])
-    is_free = abs(np.subtract(*engine.energy(x))) < 0.1 * reaction.kT
-    here, there = coordinate(x)
-    return is_free and not np.isclose(here, there, 1e-4)
+    x = reaction.reactant.point.reshape(1, -1)
+    here, there = coordinate(np.vstack([x, x + np.tile([0.7, -0.4, 0.5], x.size // 3)]))
+    return not np.isclose(here, there, 1e-4) and bool(Rigid.of(engine, x))
 
 
 def _feels_the_images(reaction: Reaction, coordinate: Coordinate) -> bool:
