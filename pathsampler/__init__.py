@@ -28,12 +28,14 @@ from pathsampler.errors import (
 )
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
 from pathsampler.kinetics.harmonic import harmonic_rate
+from pathsampler.landscape.action import minimum_action_path
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.grid.method import ExactGrid
 from pathsampler.methods.shooting.method import Shooting
+from pathsampler.methods.splitting.method import Splitting
 from pathsampler.noise import Noise
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer, Stretch
@@ -41,6 +43,7 @@ from pathsampler.observers.frames import Energy, MeanPath, Observable
 from pathsampler.potentials.autodiff import JaxPotential
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.check import check_derivatives
+from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.harmonic import Harmonic
 from pathsampler.potentials.models import DoubleWell, MexicanHat, MuellerBrown
 from pathsampler.potentials.space import Space
@@ -124,6 +127,7 @@ __all__ = [
     "Shooting",
     "Simulation",
     "Space",
+    "Splitting",
     "Stage",
     "Stretch",
     "Structure",
@@ -132,6 +136,7 @@ __all__ = [
     "TabulatedPotential",
     "Task",
     "TrappedPathError",
+    "VectorField",
     "__version__",
     "channel_fractions",
     "check_derivatives",
@@ -140,6 +145,7 @@ __all__ = [
     "diagnose",
     "find_minima",
     "harmonic_rate",
+    "minimum_action_path",
     "minimum_energy_path",
     "pair_structures",
     "path_density",

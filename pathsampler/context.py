@@ -8,6 +8,7 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.effective import EffectivePotential, evaluator_near, using
+from pathsampler.potentials.base import Potential
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.prepare import prepared
 from pathsampler.potentials.scaled import Anisotropic, scaled
@@ -95,6 +96,11 @@ class Context(Preparing):
         context = Context(inner, attrs.evolve(effective, potential=potential), self.n_steps)
         context._original = bridge
         return context
+
+    @property
+    def system(self) -> Potential:
+        """Another name for `potential`, which a reaction's context has too."""
+        return self.potential
 
     def __repr__(self) -> str:
         return f"Context({self.bridge!r}, dt={self.dt:g})"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
-from pathsampler.potentials.base import Potential, is_analytic, offered
+from pathsampler.potentials.base import Potential, is_analytic, offered, require_potential
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import node_sum, pointwise
 from pathsampler.potentials.prepare import Fitted, evaluator_for
@@ -38,7 +38,7 @@ class EffectivePotential:
     _ready: Evaluator | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        validate.instance(self.potential, Potential, "potential", "MuellerBrown()")
+        require_potential(self.potential)
         if self.method not in _METHODS:
             raise ValueError(f"method must be one of {_METHODS}; got {self.method!r}.")
         if self.method == "analytic" and not is_analytic(offered(self.potential)):

@@ -12,6 +12,10 @@ class SamplingWarning(UserWarning):
     """A result was produced, but it may not be the ensemble that was asked for."""
 
 
+class NoPotentialError(TypeError, ValueError):
+    """An energy is asked of a system that has none."""
+
+
 class NonFinitePathError(FloatingPointError, RuntimeError):
     """A path, or its action, became NaN or infinite.
 

@@ -85,8 +85,9 @@ class Simulation:
     problem : Bridge or Reaction
         ``bridge`` is another name for it, as an argument and as an attribute.
     method : DriftModel or Method
-        A bridge takes a drift, and a reaction a `Method`, such as `ExactGrid` or `Shooting`. It has
-        no default, because it is a scientific choice. ``drift`` is another name for it.
+        A bridge takes a drift, and a reaction a `Method`, such as `ExactGrid`, `Shooting` or
+        `Splitting`. It has no default, because it is a scientific choice. ``drift`` is another name
+        for it.
     dt : float
         The longest time step. A bridge shortens it until a whole number of steps lies between
         frames, and a reaction's method as far as it needs. The result records the one in use.
@@ -164,7 +165,7 @@ class Simulation:
     def _check_method(self) -> None:
         problem, method = self.problem, self.method
         if isinstance(problem, Reaction):
-            example = "ExactGrid() in up to 3 dimensions, or Shooting()"
+            example = "ExactGrid() in up to 3 dimensions, Shooting() or Splitting()"
             validate.instance(method, Method, "A Reaction's method", example)
             if self.dynamics is not None:
                 validate.instance(self.dynamics, Dynamics, "dynamics", "a subclass with a step")
@@ -184,7 +185,7 @@ class Simulation:
     def _selection(self) -> np.ndarray | None:
         if self.stored_atoms is None:
             return None
-        if not (isinstance(self.problem, Reaction) and engine_of(self.problem.potential)):
+        if not (isinstance(self.problem, Reaction) and engine_of(self.problem.system)):
             raise ValueError("stored_atoms is for a Reaction of an all-atom system; leave it out.")
         return validate.selection(self.stored_atoms, "stored_atoms", self.problem.dof // 3)
 
@@ -285,7 +286,7 @@ class Simulation:
         """
         n_paths = validate.count(n_paths, "n_paths")
         seed = None if seed is None else validate.count(seed, "seed", 0)
-        pool, engine = Workers(workers, executor, progress), engine_of(self.problem.potential)
+        pool, engine = Workers(workers, executor, progress), engine_of(self.problem.system)
         if engine and engine.why_one_worker and pool.n_local != 1:
             warnings.warn(engine.why_one_worker, RuntimeWarning, stacklevel=2)
             pool = Workers(1, None, progress)

@@ -3,7 +3,7 @@
 The numbers in data/reference.json were computed by code independent of this package: "drifts" by
 converged quadrature, "approximate" from 10,000 Euler paths of the paper's equations, and "exact"
 by a transfer operator. Profiles are at tenths of the duration. Those in data/reactions.json are
-likewise independent, by finite volumes on 500 × 500 points.
+likewise independent, by finite volumes on 500 × 500 points, and so are those in data/driven.json.
 """
 
 import json
@@ -20,6 +20,7 @@ SHARED = Path(__file__).parents[2] / "shared"
 REFERENCE = json.loads((DATA / "reference.json").read_text())
 APPROXIMATE, EXACT = REFERENCE["approximate"], REFERENCE["exact"]
 REACTIONS = json.loads((DATA / "reactions.json").read_text())
+DRIVEN = json.loads((DATA / "driven.json").read_text())
 MUELLER = EXACT["mueller_AB"]["formula"]
 
 #: In standard errors. One comparison in 150,000 exceeds it by chance; the suite makes about 5,000.
@@ -88,6 +89,39 @@ def lifted(name):
     return ps.Reaction(potential, *regions, plane.kT, diffusion=plane.diffusion)
 
 
+def driven(name):
+    case = DRIVEN[name]
+    regions = (ps.Ball(*case[region]) for region in ("reactant", "product"))
+    return ps.Reaction(ps.VectorField(case["drift"], "x y"), *regions, diffusion=case["diffusion"])
+
+
+class RotatedField(ps.VectorField):
+    """A field in the plane, with 18 stable directions added, and all of them rotated."""
+
+    def __init__(self, plane):
+        self.plane, self.axes = plane, ortho_group.rvs(20, random_state=0)
+
+    def drift(self, x):
+        y = x @ self.axes
+        parts = self.plane.drift(y[..., :2]), -np.linspace(1, 5, 18) * y[..., 2:]
+        return np.concatenate(parts, axis=-1) @ self.axes.T
+
+    def flat(self, x):
+        return x @ self.axes[:, :2]
+
+
+def lifted_curl():
+    """The reaction, and the distance from its reactant within the plane."""
+    plane = driven("curl")
+    field = RotatedField(plane.system)
+    regions = (
+        ps.Region(lambda x, b=b: b(field.flat(x)), field.axes[:, :2] @ b.point)
+        for b in (plane.reactant, plane.product)
+    )
+    reaction = ps.Reaction(field, *regions, diffusion=plane.diffusion)
+    return reaction, lambda x: np.linalg.norm(field.flat(x) - plane.reactant.point, axis=-1)
+
+
 def _sticky(x):
     return np.stack([1 - 0.9 * np.exp(-4 * (x[..., 0] - 0.2) ** 2), 0.3 + 0 * x[..., 0]], axis=-1)
 
@@ -101,7 +135,7 @@ def net_crossings(x, cut, period=0):
 
 def flux_share(paths, case, flat=lambda x: x):
     crossings = net_crossings(
-        flat(paths.position.values), case["cut"], 2 * np.pi * case["periodic"]
+        flat(paths.position.values), case["cut"], 2 * np.pi * case.get("periodic", 0)
     )
     return ps.weighted_statistics(paths, crossings)
 

@@ -45,3 +45,17 @@ def test_one_dimensional_paths_are_drawn_against_time():
     assert plotting.plot_paths(paths, ps.DoubleWell()).get_xlabel() == "time"
     with pytest.raises(ValueError, match="Energy"):
         plotting.plot_energy(paths)
+
+
+def test_a_field_with_its_paths_and_its_route():
+    field = ps.VectorField(("x - x^3 + y", "-y"), "x y", units="mV")
+    reaction = ps.Reaction(field, ps.Ball((-1, 0), 0.3), ps.Ball((1, 0), 0.3), diffusion=0.1)
+    paths = ps.Simulation(reaction, ps.ExactGrid(spacing=0.04), dt=0.01).run(10, seed=0)
+    route = ps.minimum_action_path(field, (-1, 0), (1, 0), n_images=33)
+    ax = ps.plotting.plot_field(field, [(-2, 2), (-1, 1)], route=route)
+    assert ax.get_xlabel() == "x (mV)" and (ax.lines[0].get_xydata() == route.position).all()
+    assert len(ps.plotting.plot_paths(paths, field).patches) > 0  # the streamlines' arrows
+    line = ps.plotting.plot_field(ps.VectorField("-2*x", "x"), (0, 1)).lines[0]
+    assert line.get_ydata()[-1] == -2
+    with pytest.raises(ValueError, match="box"):
+        ps.plotting.plot_field(field)

@@ -28,11 +28,12 @@ PUBLIC = """
     reconstruct_atoms SamplingWarning NonFinitePathError plotting __version__
     Angle Coordinate Interval Dynamics Method ReactivePath Stage Task ReactionContext Finding
     read_profile ASEPotential CalculatorError harmonic_rate to_atoms
+    VectorField Splitting minimum_action_path
 """
 HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase"
 PLOTS = (
-    "channels committor coordinate current density energy histogram paths potential profile "
-    "projection protein scan"
+    "channels committor coordinate current density energy field histogram paths potential "
+    "profile projection protein scan"
 )
 
 

@@ -10,6 +10,9 @@ from typing import Any
 # reorder sums, which makes a path's bits depend on its place in a block.
 OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
+#: Points that a generated kernel takes at once.
+LANES = 32
+
 LOCK = threading.RLock()
 
 

@@ -1,16 +1,47 @@
-"""The compiled generator behind `Noise`.
+"""The compiled generator behind `Noise`, and behind kernels that draw their own noise.
 
 A NumPy Generator per path would take the GIL for every path at every stretch, which stalls the
 other threads. So the streams are NumPy's SFC64, bit for bit, advanced by a compiled loop.
 """
 
+import numba
 import numpy as np
 
-from pathsampler._support.compiling import kernel
+from pathsampler._support.compiling import LANES, OPTIONS, kernel
 from pathsampler._support.validate import Array
 from pathsampler._support.vector_math import cos, log, prefer_wide_vectors, sin
 
 _CHUNK = 256  # pairs of numbers
+_inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)
+_Word = np.uint64
+
+
+@_inline
+def advanced(a: _Word, b: _Word, c: _Word, counter: _Word) -> tuple[float, tuple[_Word, ...]]:
+    """A stream's next uniform number, and its state after that."""
+    bits, turned = a + b + counter, (c << _Word(24)) | (c >> _Word(40))
+    state = b ^ (b >> _Word(11)), c + (c << _Word(3)), turned + bits, counter + _Word(1)
+    return np.int64(bits >> _Word(11)) * 2.0**-53, state
+
+
+@_inline
+def _normals(first: float, second: float) -> tuple[float, float]:
+    """Box and Muller's transform of two uniform numbers."""
+    radius, angle = np.sqrt(-2 * log(1 - first)), 2 * np.pi * second
+    return radius * cos(angle), radius * sin(angle)
+
+
+@_inline
+def fill_lanes(states: np.ndarray, out: Array, at: int) -> None:
+    """Two rows of normal numbers, from streams side by side: `states` has 4 rows of LANES."""
+    first = _Word(at)
+    for i in range(LANES):
+        u, (a, b, c, n) = advanced(
+            states[i], states[LANES + i], states[2 * LANES + i], states[3 * LANES + i]
+        )
+        v, (a, b, c, n) = advanced(a, b, c, n)
+        states[i], states[LANES + i], states[2 * LANES + i], states[3 * LANES + i] = a, b, c, n
+        out[first + _Word(i)], out[first + _Word(LANES + i)] = _normals(u, v)
 
 
 @kernel("u2! f3! i")
@@ -25,14 +56,11 @@ def fill(states: np.ndarray, out: Array, normal: int) -> None:
         for first in range(0, total, 2 * _CHUNK):
             size = min(2 * _CHUNK, total - first)
             for i in range(size + size % 2):
-                bits = a + b + counter
-                a, b, c = b ^ (b >> u(11)), c + (c << u(3)), ((c << u(24)) | (c >> u(40))) + bits
-                counter += u(1)
-                work[u(i % 2 * _CHUNK + i // 2)] = np.int64(bits >> u(11)) * 2.0**-53
-            if normal:  # Box and Muller's transform
+                uniform, (a, b, c, counter) = advanced(a, b, c, counter)
+                work[u(i % 2 * _CHUNK + i // 2)] = uniform
+            if normal:
                 for i in range((size + 1) // 2):
-                    radius, angle = np.sqrt(-2 * log(1 - work[i])), 2 * np.pi * work[_CHUNK + i]
-                    work[i], work[_CHUNK + i] = radius * cos(angle), radius * sin(angle)
+                    work[i], work[_CHUNK + i] = _normals(work[i], work[_CHUNK + i])
             for i in range(size):
                 flat[at] = work[u(i % 2 * _CHUNK + i // 2)]
                 at, column = at + u(1), column + 1

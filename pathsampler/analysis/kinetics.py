@@ -15,6 +15,7 @@ from pathsampler.kinetics.surface_error import from_cells, from_replicas
 from pathsampler.methods.grid import checks
 from pathsampler.methods.reactive import ReactiveSampler
 from pathsampler.potentials.base import Potential
+from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import XYZ, space_of
 from pathsampler.potentials.tabulated.replicas import check_alike
 from pathsampler.problems.reaction import Reaction
@@ -41,6 +42,10 @@ def solve_kinetics(
               k = \frac{\nu}{\int \rho (1 - q)}, \qquad
               \langle t \rangle = \frac{\int \rho\, q (1 - q)}{\nu}
 
+    For a `VectorField`, ρ is solved for too. The chance :math:`q^-` of having last been in the
+    reactant then takes the place of 1 − q, and the generator :math:`b \cdot \nabla + D \Delta`
+    that of the first equation.
+
     A table's edges and unsampled cells reflect. If the product has no bottom or no far side, as in
     an escape, ``reverse_rate`` and ``frequency`` are NaN, and the current adds up to ``rate``.
 
@@ -52,6 +57,7 @@ def solve_kinetics(
         pass, and takes in any other deep well nearby.
     spacing : float or array_like, shape (dof,), optional
         By default the grid is refined until the errors are below 0.5 %, or it fills `max_bytes`.
+        For a field that is 1 % in two dimensions, and 4 % in three.
     max_bytes : int
     replicas : sequence of Potential, optional
         Two or more independent estimates of the reaction's surface, from separate runs or blocks of
@@ -65,6 +71,8 @@ def solve_kinetics(
         ``committor``, with one ``committor_error``; ``reactive_density``, which integrates to 1;
         and ``reactive_current`` (..., dof). Where the energy is too high to matter, the committor
         is that of the nearest node below; in unsampled cells it is NaN.
+
+        For a `VectorField`: ``backward_committor`` and ``stationary_density``, on the grid.
 
         With `replicas`, or a table that has an ``error``: ``rate_surface_error``, and likewise for
         the reverse rate and the frequency. They are usually far larger than the grid's.
@@ -108,7 +116,7 @@ def _of_each(
 
 def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Dataset":
     reaction, committor = solution.reaction, solution.committor
-    scan, space = committor.network.scan, space_of(reaction.potential)
+    scan, space = committor.network.scan, space_of(reaction.system)
     names = space.variables or XYZ[: reaction.dof]
     units = space.units or ("1",) * reaction.dof
     labels = rate_labels(space.time_unit)
@@ -118,7 +126,7 @@ def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Data
     numbers = with_errors(solution.numbers, solution.errors) | surface_errors
     variables: dict[str, Any] = {k: ((), v, labelled(*labels[k])) for k, v in numbers.items()}
     density = committor.reactive / committor.reactive.sum() / scan.spacing.prod()
-    q = np.where(scan.no_data.reshape(scan.shape), np.nan, filled(committor))
+    q = np.where(scan.no_data.reshape(scan.shape), np.nan, filled(committor, committor.forward))
     q_error = solution.errors["committor"]
     variables |= {
         "committor": (names, q, labelled("committor")),
@@ -130,6 +138,13 @@ def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Data
         ),
         "reactive_current": ((*names, "dof"), _current(solution), labelled("reactive current")),
     }
+    if is_driven := isinstance(reaction.system, VectorField):
+        backward = filled(committor, committor.came_from[0])
+        stationary = committor.network.probability.reshape(scan.shape) / scan.spacing.prod()
+        variables |= {
+            "backward_committor": (names, backward, labelled("backward committor")),
+            "stationary_density": (names, stationary, labelled("stationary density")),
+        }
     periods = np.multiply(scan.shape, scan.spacing) * scan.wraps
     coords = {
         name: (name, points, labelled(name, unit) | {"period": period})
@@ -138,10 +153,10 @@ def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Data
     diffusion = reaction.diffusion
     attributes = {
         **provenance(Content.KINETICS, ReactiveSampler.format_version),
-        "potential": label(reaction.potential),
+        "potential": label(reaction.system),
         "reactant": label(reaction.reactant),
         "product": label(reaction.product),
-        "kT": reaction.kT,
+        **({} if is_driven else {"kT": reaction.kT}),
         "diffusion": "a function" if callable(diffusion) else np.asarray(diffusion).tolist(),
         **solution.measures,
     }
@@ -156,5 +171,5 @@ def _current(solution: Solution) -> np.ndarray:
     for nodes in (edges.low, edges.high):
         current[nodes, edges.axis] += committor.fluxes * edges.length / 2
     if np.isnan(solution.numbers["frequency"]):  # so that the total is the rate
-        current /= committor.network.probability @ committor.backward
+        current /= committor.network.probability @ committor.came_from[0]
     return current.reshape(*scan.shape, -1) / scan.spacing.prod()

@@ -19,7 +19,7 @@ def measure(run: Run, higher: bool) -> dict[str, float]:
 
     `higher` says whether the run used more than the gradient.
     """
-    if not (terms := users_terms(run.problem.potential)):
+    if not (terms := users_terms(run.problem.system)):
         return {}
     x, errors = run.points, [0.0]
     for term in terms:

@@ -14,6 +14,9 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
     withheld: tuple[str, ...] = ()
     if '"method.window.0"' in result.attrs.get("setup", ""):
         withheld = ("rate", *NEED_THE_PRODUCT)
+    elif result.attrs.get("forward_only"):
+        withheld = NEED_THE_PRODUCT
+        yield Finding("reverse rate", "not sampled; for it, run reaction.reversed()")
     elif result.attrs.get("unweighed_product"):
         withheld = NEED_THE_PRODUCT
         advice = (

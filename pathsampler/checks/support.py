@@ -17,7 +17,7 @@ _MOST_STRAYING = 0.05
 
 def measure(run: Run, may_stray: bool) -> dict[str, float]:
     """Paths `may_stray` unless the edges of the data reflect them."""
-    potential, paths = run.problem.potential, run.paths
+    potential, paths = run.problem.system, run.paths
     if not tables_in(potential):
         return {}
     touched = np.empty((2, paths.sizes["path"]), dtype=bool)

@@ -4,9 +4,11 @@ from abc import abstractmethod
 
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.dynamics.bias import Bias
+from pathsampler.dynamics.driven import Driven
 from pathsampler.dynamics.langevin import langevin
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, System
 from pathsampler.potentials.engine import Engine, refuse_constrained
+from pathsampler.potentials.field import VectorField
 from pathsampler.problems.reaction import Reaction
 
 
@@ -27,9 +29,13 @@ def engines_own(reaction: Reaction, bias: Bias | None = None) -> Dynamics | str:
     return reaction.potential.dynamics(reaction, bias)
 
 
-def described_by(reaction: Reaction, potential: Potential, bias: Bias | None = None) -> Dynamics:
-    """`potential` is the reaction's, ready for many calls."""
+def described_by(reaction: Reaction, system: System, bias: Bias | None = None) -> Dynamics:
+    """`system` is the reaction's, ready for many calls."""
+    if isinstance(system, VectorField):
+        return Driven(reaction, system)
+    if not isinstance(system, Potential):
+        raise ValueError("The reaction has no potential or field, so give Simulation dynamics=.")
     if isinstance(own := engines_own(reaction, bias), Dynamics):
         return own
     refuse_constrained(reaction.potential, own)
-    return langevin(reaction, potential if bias is None else potential + bias)
+    return langevin(reaction, system if bias is None else system + bias)

@@ -1,5 +1,7 @@
 """The Langevin dynamics that a `Reaction` describes. Each scheme costs one force a step."""
 
+from abc import abstractmethod
+
 import attrs
 import numpy as np
 
@@ -7,7 +9,13 @@ from pathsampler._support import Array, kernel
 from pathsampler.drifts.stiffness import largest_eigenvalue
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.potentials.base import Potential
-from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, diffusion_slopes, inertia
+from pathsampler.problems.reaction import (
+    Reaction,
+    anchors,
+    diffusion_at,
+    drift_at,
+    inertia,
+)
 
 
 def langevin(reaction: Reaction, potential: Potential) -> Dynamics:
@@ -17,12 +25,8 @@ def langevin(reaction: Reaction, potential: Potential) -> Dynamics:
     return (Overdamped if reaction.mass is None else Inertial)(reaction, potential)
 
 
-@attrs.frozen(eq=False)
-class _Langevin(Dynamics):
-    reaction: Reaction
-    potential: Potential
-
-    reversible = True
+class _Batched(Dynamics):
+    """One that writes `advance`, on states of several layers."""
 
     def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
         return self.advance(x.copy(), dt, 1, rng)[0]
@@ -32,6 +36,14 @@ class _Langevin(Dynamics):
         if state.ndim != 3:
             raise ValueError("These dynamics step states, not positions; make them with start.")
         return np.ascontiguousarray(state.swapaxes(0, 1))
+
+
+@attrs.frozen(eq=False)
+class _Langevin(_Batched):
+    reaction: Reaction
+    potential: Potential
+
+    reversible = True
 
 
 def curvature(
@@ -46,11 +58,20 @@ def curvature(
     return largest_eigenvalue(restoring, np.zeros(x.shape), 0.05 * np.sqrt(reaction.kT * spread))
 
 
-class Overdamped(_Langevin):
-    """Heun's scheme. A state is a position and the last gradient."""
+class Heun(_Batched):
+    """Heun's scheme for dx = −mobility · slope dt + √(2D) dW. A state is x and the last slope."""
+
+    reaction: Reaction
+
+    @abstractmethod
+    def _slope(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _mobility(self, dt: float) -> Array | float:
+        """Times dt."""
 
     def start(self, x: Array, rng: np.random.Generator) -> Array:
-        return np.stack([x, self.potential.gradient(x)], axis=1)
+        return np.stack([x, self._slope(x)], axis=1)
 
     def reverse(self, state: Array) -> Array:
         return state
@@ -64,15 +85,22 @@ class Overdamped(_Langevin):
     def advance(
         self, state: Array, dt: float, n_steps: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        x, gradient = layers = self._layers(state)
+        x, slope = layers = self._layers(state)
         trajectory, ones = rng.standard_normal((n_steps, *x.shape)), np.ones(x.shape[1])
-        mobility = dt * self.reaction.diffusion / self.reaction.kT * ones
+        mobility = self._mobility(dt) * ones
         width = np.sqrt(2 * dt * self.reaction.diffusion) * ones
         for row in trajectory:
-            _predict(x, gradient, row, mobility, width)
-            predicted = np.ascontiguousarray(self.potential.gradient(x), dtype=float)
-            _correct(x, gradient, predicted, row, mobility)
+            _predict(x, slope, row, mobility, width)
+            _correct(x, slope, np.ascontiguousarray(self._slope(x), dtype=float), row, mobility)
         return layers.swapaxes(0, 1), trajectory
+
+
+class Overdamped(Heun, _Langevin):
+    def _slope(self, x: Array) -> Array:
+        return self.potential.gradient(x)
+
+    def _mobility(self, dt: float) -> Array | float:
+        return dt * self.reaction.diffusion / self.reaction.kT
 
     def stiffness(self, x: Array, dt: float) -> Array:
         # At the limit of 1, Heun's step loses a fifth of a well's variance.
@@ -122,8 +150,7 @@ class VaryingDiffusion(_Langevin):
         reaction = self.reaction
         diffusion = diffusion_at(reaction, x)
         steps = 1e-3 * np.sqrt(dt * diffusion_at(reaction, anchors(reaction)).mean(axis=0))
-        force = -self.potential.gradient(x)
-        drift = diffusion * force / reaction.kT + diffusion_slopes(reaction, x, steps)
+        drift = drift_at(reaction, x, steps)
         return x + dt * drift + np.sqrt(2 * dt * diffusion) * rng.standard_normal(x.shape)
 
 

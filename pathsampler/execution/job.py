@@ -49,7 +49,7 @@ class Job:
     def observe(self, groups: Iterable[Group]) -> Block:
         made: list[int] = []
         parts, sampler = [], self.sampler
-        shape = frame_shape(space_of(sampler.problem.potential))
+        shape = frame_shape(space_of(sampler.problem.system))
         for group in groups:
             parts.append(part := record(self.observers, *group))
             x = part["position"].reshape(len(group.paths), sampler.n_frames, *shape)

@@ -19,6 +19,7 @@ from pathsampler.execution.job import Job
 from pathsampler.execution.pace import Pace
 from pathsampler.execution.progress import progress_bar
 from pathsampler.methods.sampler import Block
+from pathsampler.potentials.field import signature
 
 _POLL = 0.2  # seconds between updates of the progress bar
 
@@ -224,7 +225,7 @@ def _uses_jax(job: Job, payload: bytes) -> bool:
     modules, profiler = set(), sys.getprofile()
     sys.setprofile(lambda frame, *_: modules.add(frame.f_globals.get("__name__", "")))
     try:
-        job.sampler.problem.potential.energy(job.sampler.probes())
+        signature(job.sampler.problem.system, job.sampler.probes())
     finally:
         sys.setprofile(profiler if callable(profiler) else None)
     return b"jax.numpy" in payload or any(name.startswith("jax.") for name in modules)

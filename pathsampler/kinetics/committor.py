@@ -18,12 +18,17 @@ class Committor:
     network: Network
     #: q and 1 − q at each node. Each is accurate where it is tiny, and the other is then 1.
     forward: Array
-    backward: Array
+    complement: Array
+
+    @property
+    def came_from(self) -> tuple[Array, Array]:
+        """The chance of having last been in the reactant, and in the product."""
+        return self.complement, self.forward
 
     @cached_property
     def rises(self) -> Array:
         """The change in q along each edge."""
-        q, p, (low, high) = self.forward, self.backward, self.network.edges[:2]
+        q, p, (low, high) = self.forward, self.complement, self.network.edges[:2]
         return np.where(q[low] < 0.5, q[high] - q[low], p[low] - p[high])
 
     @cached_property
@@ -31,17 +36,27 @@ class Committor:
         return self.network.edges.conductance * self.rises
 
     @cached_property
+    def resistance(self) -> Array:
+        """Each edge's share of the barrier, which adds up to the frequency."""
+        return self.network.edges.conductance * self.rises * self.rises
+
+    @cached_property
+    def frequency(self) -> float:
+        return float(self.fluxes @ self.rises)
+
+    @cached_property
     def reactive(self) -> Array:
         """The probability of being at each node, on a reactive path."""
-        return self.network.probability * self.forward * self.backward
+        return self.network.probability * self.forward * self.came_from[0]
 
     @cached_property
     def numbers(self) -> dict[str, float]:
-        frequency, probability = self.fluxes @ self.rises, self.network.probability
+        frequency = self.frequency
+        reactant, product = (self.network.probability @ side for side in self.came_from)
         return {
-            "frequency": float(frequency),
-            "rate": float(frequency / (probability @ self.backward)),
-            "reverse_rate": float(frequency / (probability @ self.forward)),
+            "frequency": frequency,
+            "rate": float(frequency / reactant),
+            "reverse_rate": float(frequency / product),
             "mean_duration": float(self.reactive.sum() / frequency),
         }
 
@@ -59,7 +74,7 @@ def solve(network: Network) -> Committor:
     range of ρ, and each round gains digits where the last lost them.
     """
     free, matrix = network.kind == FREE, _matrix(network)
-    correct = _multigrid(matrix) if len(network.scan.axes) == 3 else _factorised(matrix)
+    correct = _multigrid(matrix) if len(network.scan.axes) == 3 else factorised(matrix)
     q, p = ((network.basin == label).astype(float) for label in (PRODUCT, REACTANT))
     imbalance = Committor(network, q, p).imbalance()[free]
     for _ in range(_RESTARTS):
@@ -73,7 +88,7 @@ def solve(network: Network) -> Committor:
     solved = network.kind != OUTSIDE
     committor = Committor(network, q.clip(0, 1) * solved, p.clip(0, 1) * solved)
     leaving = committor.imbalance()[network.kind == REACTANT].sum()
-    if not abs(leaving / committor.numbers["frequency"] - 1) < 1e-3:
+    if not abs(leaving / committor.frequency - 1) < 1e-3:
         raise ValueError(
             "The committor did not converge: the flux out of the reactant is not that over the "
             "barrier. Check the units of kT, or give a smaller box."
@@ -90,7 +105,7 @@ def _matrix(network: Network) -> Any:
     return (scipy.sparse.diags(np.ravel(links.sum(axis=1))) - links).tocsr()[free][:, free]
 
 
-def _factorised(matrix: Any) -> Any:
+def factorised(matrix: Any) -> Any:
     # With no pivoting, the scale of a row does not matter, and the matrix stays an M-matrix.
     options = {"SymmetricMode": True}
     return scipy.sparse.linalg.splu(

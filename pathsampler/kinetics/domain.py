@@ -6,7 +6,10 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, flood
+from pathsampler.kinetics.stationary import Quasipotential
 from pathsampler.landscape.scan import Scan, own_box
+from pathsampler.potentials.base import Potential
+from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import bounding_box, periods_of
 from pathsampler.potentials.tabulated.potential import tables_in
 from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, seams
@@ -18,11 +21,15 @@ _HEADROOM, _POPULATED = 15.0, 8.0
 _HIGHEST = 250.0  # a wall above this is taken to be impassable
 _DEEPEST = 600.0  # below the reactant; floating point cannot hold the weight of much more
 _ROUNDS = 24
+_MOST_TRIMS = 5  # a field's landscape depends on the grid, so a trimmed box may have to grow again
 _ACROSS_A_REGION = 7  # grid points, where the budget allows
 
 
 @attrs.frozen(eq=False)
 class Domain:
+    #: The reaction's potential and kT; or for a field, what stands in for them.
+    landscape: Potential
+    kT: float
     #: Shape (dof, 2).
     box: Array
     wraps: list[bool]
@@ -35,13 +42,13 @@ class Domain:
     #: If so, the product cannot be weighed, and the box ends just inside it.
     is_open: bool
 
-    def scan(self, reaction: Reaction, counts: Array) -> Scan:
+    def scan(self, counts: Array) -> Scan:
         """Nodes at the centres of cells, so that open faces reflect; or from the seam on."""
         axes = [
             low + (high - low) * (np.arange(n) + (0 if wraps else 0.5)) / n
             for (low, high), n, wraps in zip(self.box, counts.astype(int), self.wraps, strict=True)
         ]
-        return Scan(reaction.potential, axes, self.wraps)
+        return Scan(self.landscape, axes, self.wraps)
 
     def counts(self, reaction: Reaction, n_nodes: float, most_nodes: float) -> Array:
         """Points per axis for about `n_nodes` below the ceiling, or more for a small region."""
@@ -55,7 +62,7 @@ class Domain:
 
 def region_widths(reaction: Reaction, box: Array) -> Array:
     """Each region's width along each axis through its point, shape (2, dof)."""
-    periods, widths = periods_of(reaction.potential, reaction.dof), []
+    periods, widths = periods_of(reaction.system, reaction.dof), []
     reach = np.diag(np.where(periods > 0, periods / 2, np.ptp(box, axis=1)))
     for region, point in zip((reaction.reactant, reaction.product), anchors(reaction), strict=True):
         inside = np.tile(point, (len(box), 1))
@@ -78,27 +85,30 @@ def find_domain(reaction: Reaction, box: Array | None) -> Domain:
 
 def _settled(reaction: Reaction, box: Array | None, is_open: bool) -> Domain:
     """Grow and trim a box until it holds every pass and every populated well, and no more."""
-    potential, ends = reaction.potential, anchors(reaction)
-    periods = periods_of(potential, reaction.dof)
-    fixed = box is not None or bool(tables_in(potential))
-    limit = box if box is not None else own_box(potential) if fixed else None
+    system, ends = reaction.system, anchors(reaction)
+    periods = periods_of(system, reaction.dof)
+    fixed = box is not None or bool(tables_in(system))
+    limit = box if box is not None else own_box(system) if fixed else None
     if limit is None:
         scale = np.sqrt(diffusion_at(reaction, ends).mean(axis=0))
         reach = 1.5 * scale * np.linalg.norm((ends[1] - ends[0]) / scale)
-        seam = seams(potential, ends[0])
+        seam = seams(system, ends[0])
         around = ends.mean(axis=0)[:, None] + np.outer(reach, [-1, 1])
         box = np.where(periods[:, None] > 0, np.column_stack([seam, seam + periods]), around)
     else:
         box = limit
     survey = _Survey(reaction, box, is_open)
     free = ~np.array(survey.scan.wraps)[:, None]
+    n_trims = 0
     for _ in range(_ROUNDS):
         cut = survey.touched() & free & (not fixed)
         wanted = survey.extent() + cut * np.outer(np.ptp(box, axis=1), [-0.5, 0.5])
         wanted = np.where(free, wanted.clip(box[:, :1], box[:, 1:]) if fixed else wanted, box)
         if not (fixed or cut.any()):
             wanted = _with_far_wells(survey, wanted, free)
-        if not cut.any() and (np.abs(wanted - box) < 0.1 * np.ptp(box, axis=1)[:, None]).all():
+        n_trims += not cut.any()
+        fits = (np.abs(wanted - box) < 0.1 * np.ptp(box, axis=1)[:, None]).all()
+        if not cut.any() and (fits or n_trims > _MOST_TRIMS):
             return survey.domain()
         box = wanted
         try:
@@ -106,7 +116,7 @@ def _settled(reaction: Reaction, box: Array | None, is_open: bool) -> Domain:
         except _NoDomainError:  # the box has grown until its nodes miss the regions
             break
     raise _NoDomainError(
-        "No box holds this reaction: the energy does not rise far from the reactant, so it has no "
+        "No box holds this reaction: far from the reactant nothing pushes back, so it has no "
         "equilibrium. Add a confining term, or give a box, whose faces then reflect."
     )
 
@@ -115,7 +125,7 @@ def _with_far_wells(survey: "_Survey", box: Array, free: np.ndarray) -> Array:
     """A deep well that belongs to neither region still holds probability."""
     for factor in (1, 4):
         widened = box + free * np.outer(np.ptp(box, axis=1), [-factor, factor])
-        wide = Scan.of(survey.reaction.potential, widened)
+        wide = Scan.of(survey.landscape, widened)
         is_low = wide.energy < survey.populated
         if survey.is_open:
             is_low &= np.isfinite(survey.levels(wide, wide.energy)[0])
@@ -127,23 +137,30 @@ def _with_far_wells(survey: "_Survey", box: Array, free: np.ndarray) -> Array:
     return box
 
 
+def _landscape(reaction: Reaction, box: Array, is_open: bool) -> tuple[Potential, float]:
+    if isinstance(reaction.system, VectorField):
+        return Quasipotential.of(reaction, box, is_open), 1.0
+    return reaction.potential, reaction.kT
+
+
 class _Survey:
     """A coarse look at one box."""
 
     def __init__(self, reaction: Reaction, box: Array, is_open: bool) -> None:
         self.reaction, self.box, self.is_open = reaction, box, is_open
-        self.scan = scan = Scan.of(reaction.potential, box)
-        kT, ends = reaction.kT, [scan.nearest_node(point) for point in anchors(reaction)]
+        self.landscape, self.kT = _landscape(reaction, box, is_open)
+        self.scan = scan = Scan.of(self.landscape, box)
+        kT, ends = self.kT, [scan.nearest_node(point) for point in anchors(reaction)]
         level, highest_pass = self.levels(scan, scan.energy)
         if not highest_pass - scan.energy[ends[0]] < _HIGHEST * 2 * kT:
             raise _NoDomainError(
                 f"The way from the reactant to the product climbs over {2 * _HIGHEST:g} kT. Check "
-                "the units of kT and the energy."
+                "the units of kT and the energy; or for a field, the diffusion."
             )
         nodes = list(zip((reaction.reactant, reaction.product), ends, strict=True))[: 2 - is_open]
         bottoms = [scan.energy[r(scan.points)].min(initial=scan.energy[node]) for r, node in nodes]
         self.populated = max(bottoms) + _POPULATED * kT
-        if tables_in(reaction.potential):  # holes are closed, so the pass may be higher
+        if tables_in(reaction.system):  # holes are closed, so the pass may be higher
             around = self.levels(scan, np.where(scan.no_data, np.inf, scan.energy))
             level, highest_pass = around if np.isfinite(around[1]) else (level, highest_pass)
         wells = (scan.energy < self.populated) & (level < highest_pass + _HIGHEST * kT)
@@ -188,7 +205,8 @@ class _Survey:
         # How much the energy varies along an axis measures how many features it has.
         rises = [np.nanmean(np.abs(np.diff(energy, axis=axis))) for axis in range(mask.ndim)]
         variation = np.multiply(rises, mask.shape)
-        variation = np.nan_to_num(variation) + 10 * self.reaction.kT
+        variation = np.nan_to_num(variation) + 10 * self.kT
         detail = (variation / variation.max()) ** 0.7
         filled = float(mask.mean())
-        return Domain(self.box, self.scan.wraps, self.ceiling, filled, detail, self.is_open)
+        extent = self.box, self.scan.wraps, self.ceiling
+        return Domain(self.landscape, self.kT, *extent, filled, detail, self.is_open)

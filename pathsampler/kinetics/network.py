@@ -13,6 +13,7 @@ import numpy as np
 
 from pathsampler._support import Array, flood, scipy
 from pathsampler.landscape.scan import Scan
+from pathsampler.potentials.base import require_potential
 from pathsampler.problems.reaction import Reaction, diffusion_at, overlap
 from pathsampler.problems.regions import Region, boundary
 
@@ -62,13 +63,15 @@ class Network:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def build(reaction: Reaction, scan: Scan, ceiling: float, regions: Sequence[Region]) -> Network:
-    """`regions` stand for the reactant and the product."""
+def build(
+    reaction: Reaction, scan: Scan, kT: float, ceiling: float, regions: Sequence[Region]
+) -> Network:
+    """The energy is that of `scan`. `regions` stand for the reactant and the product."""
     in_a, in_b = (region(scan.points) for region in regions)
     usable = (scan.energy <= ceiling) & ~scan.no_data
     if (in_a & in_b & usable).any():
         raise overlap()
-    energy = np.where(usable, scan.energy, np.inf) / reaction.kT
+    energy = np.where(usable, scan.energy, np.inf) / kT
     for name, inside in (("reactant", in_a), ("product", in_b)):
         if not (inside & usable).any():
             raise RegionTooSmallError(name)
@@ -82,7 +85,8 @@ def build(reaction: Reaction, scan: Scan, ceiling: float, regions: Sequence[Regi
         )
     weight = np.exp(energy.min() - energy)
     total = weight[kind != OUTSIDE].sum()
-    edges = _edges(reaction, scan, kind, regions, rim - _DEEPEST_TRAP, energy.min() - np.log(total))
+    floor, offset = rim - _DEEPEST_TRAP, energy.min() - np.log(total)
+    edges = _edges(reaction, scan, kT, kind, regions, floor, offset)
     probability = np.where(kind == OUTSIDE, 0.0, weight / total)
     return Network(scan, kind, probability, basin, edges, float(weight.sum() / total - 1))
 
@@ -90,14 +94,13 @@ def build(reaction: Reaction, scan: Scan, ceiling: float, regions: Sequence[Regi
 def _edges(
     reaction: Reaction,
     scan: Scan,
+    kT: float,
     kind: np.ndarray,
     regions: Sequence[Region],
     floor: Array,
     offset: float,
 ) -> Edges:
-    above = scan.beside[:, 1::2]
-    low, axis = np.nonzero((above >= 0) & (kind[above] != OUTSIDE) & (kind[:, None] != OUTSIDE))
-    high = above[low, axis]
+    low, high, axis = scan.edges(kind != OUTSIDE)
     if (kind[low] + kind[high] == REACTANT + PRODUCT).any():
         raise ValueError(
             "The reactant and the product touch; leave a gap between them, or lower spacing."
@@ -111,7 +114,7 @@ def _edges(
                 ends[side, cut] = boundary(region, ends[1 - side, cut], ends[side, cut])
     spacing, middle, edge = scan.spacing[axis], ends.mean(axis=0), np.arange(len(axis))
     length = np.maximum((ends[1] - ends[0])[edge, axis], _SHORTEST_EDGE * spacing)
-    energy = reaction.potential.energy(middle) / reaction.kT
+    energy = require_potential(scan.system).energy(middle) / kT
     energy = np.maximum(energy, np.maximum(floor[low], floor[high]))
     # A spike between two nodes is a wall, but must not cut a node off altogether.
     energy = np.fmin(energy, np.maximum(floor[low], floor[high]) + _DEEPEST_TRAP + 50)

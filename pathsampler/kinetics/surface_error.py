@@ -39,11 +39,11 @@ def from_cells(solution: Solution) -> dict[str, float]:
     """
     reaction, committor = solution.reaction, solution.committor
     network = committor.network
-    errors = error_at(reaction.potential, network.scan.points)
+    errors = error_at(reaction.system, network.scan.points)
     if errors is None:
         return {}
-    barrier = np.average(errors[network.edges.low], weights=committor.fluxes * committor.rises)
-    sides = committor.backward, committor.forward, 1.0
+    barrier = np.average(errors[network.edges.low], weights=committor.resistance)
+    sides = *committor.came_from, 1.0
     states = [np.average(errors, weights=network.probability * side) for side in sides]
     return _named(solution.numbers, np.hypot(states, barrier) / reaction.kT)
 

@@ -7,7 +7,7 @@ from pathsampler._support import Array, flood, scipy, validate, xr
 from pathsampler.landscape.rigid import Rigid
 from pathsampler.landscape.scan import Scan, axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape, descent
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, require_potential
 from pathsampler.potentials.engine import refuse_constrained
 from pathsampler.potentials.space import length_unit, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
@@ -52,7 +52,7 @@ def find_minima(
     array([[-1.024],
            [ 0.974]])
     """
-    validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    require_potential(potential)
     refuse_constrained(potential, "a descent takes others")
     limits = own_box(potential) if box is None else validate.box(box, dof=potential.dof)
     if limits is None:

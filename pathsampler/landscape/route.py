@@ -11,7 +11,7 @@ from pathsampler.landscape.ends import Ends
 from pathsampler.landscape.scan import Scan
 from pathsampler.landscape.stationary import Landscape, count_unstable, newton
 from pathsampler.landscape.string import relax, respaced
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, require_potential
 from pathsampler.potentials.check import check_ends, configuration
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.potentials.tabulated.potential import unsupported
@@ -62,7 +62,7 @@ def minimum_energy_path(
     >>> float(ps.minimum_energy_path(ps.DoubleWell(barrier=3), -1, 1).barrier.round(6))
     3.0
     """
-    validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    require_potential(potential)
     first, last = configuration(start, "start", potential), configuration(end, "end", potential)
     if first.shape != last.shape:
         raise ValueError("start and end must have the same number of coordinates.")
@@ -112,7 +112,7 @@ def _lowest_way(scan: Scan, start: Array, end: Array) -> Array:
     nodes = [target]
     while nodes[-1] != source:
         nodes.append(previous[nodes[-1]])
-    points, space = np.vstack([start, scan.points[nodes[-2:0:-1]], end]), space_of(scan.potential)
+    points, space = np.vstack([start, scan.points[nodes[-2:0:-1]], end]), space_of(scan.system)
     steps = space.nearest_image(points[1:], points[:-1]) - points[:-1]
     points[1:] = start + steps.cumsum(axis=0)
     points[-1] = space.nearest_image(end, points[-1])

@@ -11,7 +11,7 @@ from pathsampler._support import Array
 from pathsampler.context import Context, Preparing, context_of_step
 from pathsampler.dynamics.base import Dynamics, positions
 from pathsampler.errors import NonFinitePathError
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, System, require_potential
 from pathsampler.problems.reaction import Reaction
 
 
@@ -24,8 +24,8 @@ class ReactionContext(Preparing):
     """
 
     reaction: Reaction
-    #: The reaction's potential, ready for many calls.
-    potential: Potential
+    #: The reaction's system, ready for many calls.
+    system: System = attrs.field(alias="potential")
     dynamics: Dynamics
     #: The time step in use.
     dt: float
@@ -33,6 +33,11 @@ class ReactionContext(Preparing):
     #: What each finished `Stage` has left, by its name.
     stages: Mapping[str, Any] = attrs.field(factory=dict)
     _prepared: list[tuple[Any, Any]] = attrs.field(factory=list)
+
+    @property
+    def potential(self) -> Potential:
+        """The `system`. It raises if that is no potential."""
+        return require_potential(self.system)
 
     @cached_property
     def _of_step(self) -> Context:
@@ -48,6 +53,7 @@ class ReactionContext(Preparing):
                 )
             if name not in ("effective", "action_factor", "free_variance", "scale"):
                 raise AttributeError(name)
+            require_potential(self.system)
             if self.reaction.friction is None:
                 raise ValueError(
                     f"An observer needs context.{name}, as the action does, but that exists only "
@@ -93,9 +99,15 @@ class Task:
         return state
 
     def advance(
-        self, state: Array, n_steps: int, *, check: bool = True, stride: int = 1
+        self,
+        state: Array,
+        n_steps: int,
+        *,
+        check: bool = True,
+        stride: int = 1,
+        dt: float | None = None,
     ) -> tuple[Array, Array]:
-        """Take `n_steps` of the dynamics, each of length ``context.dt``. `state` may be modified.
+        """Take `n_steps` of the dynamics, each `dt` or ``context.dt`` long. `state` may change.
 
         Returns the last states, and the positions after each step, shape (n_steps, n, dof).
         Raises `NonFinitePathError` if a state blows up. Leave that `check` to yourself if a path
@@ -103,7 +115,7 @@ class Task:
         each of the `n_steps` stands for that many.
         """
         self.tick()
-        dynamics, dt, shape = self.context.dynamics, self.context.dt, positions(state).shape
+        dynamics, dt, shape = self.context.dynamics, dt or self.context.dt, positions(state).shape
         if stride == 1:
             state, x = dynamics.advance(state, dt, n_steps, self.rng)
         else:

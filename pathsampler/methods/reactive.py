@@ -21,7 +21,7 @@ from pathsampler.methods.sampler import Block, Group, Sampler, Tick, read_only
 from pathsampler.observers.action import PathWeight
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.observers.recording import checked
-from pathsampler.potentials.base import offered
+from pathsampler.potentials.base import Potential, offered
 from pathsampler.potentials.prepare import evaluator_for, prepared
 from pathsampler.potentials.space import space_of
 from pathsampler.problems.reaction import Reaction, anchors
@@ -106,7 +106,7 @@ class ReactiveSampler(Sampler):
             **self.stepper,
             "reactant": reaction.reactant,
             "product": reaction.product,
-            "kT": reaction.kT,
+            "kT": None if np.isnan(reaction.kT) else reaction.kT,
             **{k: v if callable(v) else np.asarray(v).tolist() for k, v in constants.items()},
             "dt": self.context.dt,
             **({} if self.stored_atoms is None else {"stored_atoms": self.stored_atoms}),
@@ -116,7 +116,8 @@ class ReactiveSampler(Sampler):
         return anchors(self.problem, 6)
 
     def fingerprint(self, x: Array) -> Array:
-        return super().fingerprint(x) + self.problem.kT * self.method.fingerprint(x, self.context)
+        scale = np.nan_to_num(self.problem.kT, nan=1.0)
+        return super().fingerprint(x) + scale * self.method.fingerprint(x, self.context)
 
     def unseen_code(self) -> tuple[str, ...]:
         method = self.method
@@ -144,7 +145,7 @@ class ReactiveSampler(Sampler):
         return [self._group(i, ReactivePath(anchors(self.problem, 7 + i))) for i in range(n_paths)]
 
     def describe(self) -> Mapping[str, tuple[str, str]]:
-        unit = space_of(self.problem.potential).time_unit
+        unit = space_of(self.problem.system).time_unit
         return {
             **rate_labels(unit),
             "duration": ("duration of the path", unit),
@@ -170,9 +171,10 @@ class ReactiveSampler(Sampler):
             **derivatives.measure(run, higher=False),
             **support.measure(run, may_stray=self.method.uses_dynamics),
         }
-        if self.method.uses_dynamics:
+        own = self.method.measure(paths, context)
+        if self.method.uses_dynamics and "step_stiffness" not in own:
             found |= step.measure(run, context.dynamics, context.dt)
-        return found | {**self.method.measure(paths, context)}
+        return found | {**own}
 
     def conclude(self, paths: "xr.Dataset") -> dict[str, Any]:
         """The method's own findings, so that a file can be judged where its class is unknown."""
@@ -239,15 +241,16 @@ def reactive_sampler(
     if stepper is not None and not method.uses_dynamics:
         raise ValueError(
             f"{type(method).__name__} solves the reaction's own equations, so it cannot use the "
-            f"given {argument}. Leave that out, or use Shooting()."
+            f"given {argument}. Leave that out, or use Shooting() or Splitting()."
         )
-    potential = reaction.potential
-    if "gradient" not in offered(potential):  # fix the finite-difference steps
-        evaluator = evaluator_for(potential, anchors(reaction), reaction.kT)
-        potential = prepared(potential, evaluator, reaction.dof)
+    system = reaction.system
+    if isinstance(system, Potential) and "gradient" not in offered(system):  # fix its steps
+        system = prepared(
+            system, evaluator_for(system, anchors(reaction), reaction.kT), reaction.dof
+        )
     dynamics = Integrated(reaction, stepper) if isinstance(stepper, Integrator) else stepper
-    dynamics = dynamics or described_by(reaction, potential)
-    context = ReactionContext(reaction, potential, dynamics, dt, n_frames)
+    dynamics = dynamics or described_by(reaction, system)
+    context = ReactionContext(reaction, system, dynamics, dt, n_frames)
     with one_thread_per_library():
         context.prepared(method)
     return ReactiveSampler(

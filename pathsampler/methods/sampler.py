@@ -13,6 +13,7 @@ from pathsampler.methods.base import Stage
 from pathsampler.methods.context import ReactionContext
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.engine import rounding_of
+from pathsampler.potentials.field import signature
 from pathsampler.problems.bridge import Bridge
 from pathsampler.problems.reaction import Reaction
 from pathsampler.results.content import Content
@@ -91,7 +92,7 @@ class Sampler(ABC):
     @property
     def rounding(self) -> float:
         """By what share an energy may differ when it is computed again, past double precision's."""
-        return rounding_of(self.problem.potential)
+        return rounding_of(self.problem.system)
 
     def seconds_per_path(self) -> float | None:
         """On one core, if that is known before any is made."""
@@ -99,7 +100,7 @@ class Sampler(ABC):
 
     def fingerprint(self, x: Array) -> Array:
         """A number at each point, shape (n,), that changes if the user's problem does."""
-        return np.asarray(self.problem.potential.energy(x), dtype=float)
+        return signature(self.problem.system, x)
 
     def unseen_code(self) -> tuple[str, ...]:
         """If stored paths are too costly to make again: the settings whose code may not change."""

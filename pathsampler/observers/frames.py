@@ -34,7 +34,7 @@ class MeanPath(Observer):
         return {"mean_path": (dims, origin + mean), "path_variance": (dims, variance)}
 
     def describe(self, context: Context) -> Mapping[str, tuple[str, str]]:
-        space = space_of(context.potential)
+        space = space_of(context.system)
         return {
             "mean_path": ("unweighted mean position", length_unit(space)),
             "path_variance": ("unweighted variance of the position", length_unit(space, 2)),

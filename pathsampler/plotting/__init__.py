@@ -4,7 +4,7 @@ Plots show the paths as they were sampled, unless ``weighted=True`` is asked for
 """
 
 from pathsampler.plotting.kinetics import plot_committor, plot_current
-from pathsampler.plotting.landscape import plot_density, plot_paths, plot_potential
+from pathsampler.plotting.landscape import plot_density, plot_field, plot_paths, plot_potential
 from pathsampler.plotting.projection import plot_projection
 from pathsampler.plotting.proteins import plot_protein
 from pathsampler.plotting.statistics import (
@@ -23,6 +23,7 @@ __all__ = [
     "plot_current",
     "plot_density",
     "plot_energy",
+    "plot_field",
     "plot_histogram",
     "plot_paths",
     "plot_potential",

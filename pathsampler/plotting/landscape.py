@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, mpl, xr
+from pathsampler._support import Array, mpl, validate, xr
 from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.landscape.scan import own_box
 from pathsampler.plotting.axes import Axes, axes_for, label_of, variable_label, with_unit
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, require_potential
+from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import XYZ, lower_edges, periods_of, space_of, wrapped
 from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 from pathsampler.results.content import is_reactive
@@ -50,6 +51,7 @@ def plot_potential(
     colorbar : bool
     ax : matplotlib.axes.Axes, optional
     """
+    require_potential(potential)
     limits = own_box(potential) if box is None else np.atleast_2d(np.asarray(box, dtype=float))
     shapes = [(dof, 2) for dof in (1, 2, 3) if potential.dof in (None, dof)]
     if limits is None or limits.shape not in shapes:
@@ -80,6 +82,48 @@ def plot_potential(
             ax.figure.colorbar(shading, ax=ax, label=height, format="%.3g")
         ax.set(xlabel=names[0], ylabel=names[1], xlim=limits[0], ylim=limits[1])
     _landmarks(ax, _Window.of(periods_of(potential, dof), limits), minima, route)
+    return ax
+
+
+def plot_field(
+    field: VectorField,
+    box: ArrayLike | None = None,
+    *,
+    route: "xr.Dataset | None" = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the streamlines of a two-dimensional field, or the curve of a one-dimensional one.
+
+    Parameters
+    ----------
+    field : VectorField
+    box : array_like, shape (dof, 2), optional
+        (low, high) on each axis. A field that is periodic on every axis needs none.
+    route : xarray.Dataset, optional
+        From `minimum_action_path`, to be drawn dashed.
+    ax : matplotlib.axes.Axes, optional
+    """
+    validate.instance(field, VectorField, "field", "VectorField(('x - x^3',), ('x',))")
+    limits = own_box(field) if box is None else validate.box(box)
+    if limits is None or len(limits) > 2 or field.dof not in (None, len(limits)):
+        raise ValueError(
+            "box must be one (low, high) pair per axis of a field in one or two dimensions. For "
+            "more dimensions, use plot_projection."
+        )
+    ax, dof = axes_for(ax), len(limits)
+    axes = [np.linspace(low, high, 120) for low, high in limits]
+    with np.errstate(all="ignore"):
+        drift = field.drift(np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, dof))
+    names = [variable_label(space_of(field), i, XYZ[i]) for i in range(dof)]
+    if dof == 1:
+        ax.plot(axes[0], drift)
+        ax.set(xlabel=names[0], ylabel="drift")
+        return ax
+    across, up = np.ma.masked_invalid(drift.T.reshape(2, len(axes[1]), -1))
+    style: dict[str, Any] = {"color": "#7f9dbd", "linewidth": 0.6, "arrowsize": 0.7, "zorder": 0}
+    ax.streamplot(axes[0], axes[1], across, up, **style)
+    ax.set(xlabel=names[0], ylabel=names[1], xlim=limits[0], ylim=limits[1])
+    _landmarks(ax, _Window.of(periods_of(field, dof), limits), None, route)
     return ax
 
 
@@ -118,10 +162,10 @@ def _landmarks(ax: Axes, window: _Window, minima: Any, route: Any) -> None:
     def shown(x: Array, energy: Any) -> Array:
         return x[:, :2] if x.shape[1] > 1 else np.column_stack([x, energy])
 
-    if route is not None:
-        if len(window.low) > 1:  # in one dimension, the route is the curve itself
-            for piece in window.pieces(route["position"].values):
-                ax.plot(*piece[:, :2].T, color="black", linewidth=1.3, linestyle="--", zorder=3)
+    if route is not None and len(window.low) > 1:  # in one dimension, it is the curve itself
+        for piece in window.pieces(route["position"].values):
+            ax.plot(*piece[:, :2].T, color="black", linewidth=1.3, linestyle="--", zorder=3)
+    if route is not None and "saddle_position" in route:
         saddles = shown(wrapped(route["saddle_position"].values, *window), route["saddle_energy"])
         ax.plot(*saddles.T, "X", color="black", markeredgecolor="white", markersize=9, zorder=4)
     if minima is not None:
@@ -133,7 +177,7 @@ def _landmarks(ax: Axes, window: _Window, minima: Any, route: Any) -> None:
 
 def plot_paths(
     paths: "xr.Dataset",
-    potential: Potential | None = None,
+    potential: Potential | VectorField | None = None,
     *,
     box: ArrayLike | None = None,
     max_paths: int = 100,
@@ -142,7 +186,7 @@ def plot_paths(
     colorbar: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw paths and their unweighted mean over the contours of U.
+    """Draw paths and their unweighted mean over the contours of U, or a field's streamlines.
 
     In one dimension they are drawn against time. In more than two, the first two coordinates are
     drawn. Contours need exactly two. Periodic coordinates are wrapped into the view.
@@ -150,7 +194,7 @@ def plot_paths(
     Parameters
     ----------
     paths : xarray.Dataset
-    potential : Potential, optional
+    potential : Potential or VectorField, optional
     box : array_like, shape (2, 2), optional
         The view; by default it fits the paths, or one period.
     max_paths : int
@@ -182,8 +226,10 @@ def plot_paths(
     window = _Window.of(periods, view)
 
     ax.set(xlabel=names[0], ylabel=names[1])
-    if potential is not None and dof == 2:
-        plot_potential(potential, view, colorbar=colorbar, ax=ax)
+    if isinstance(potential, VectorField) and dof == 2:
+        plot_field(potential, view, ax=ax)
+    elif potential is not None and dof == 2:
+        plot_potential(require_potential(potential), view, colorbar=colorbar, ax=ax)
     lines = [window.pieces(line) for line in x[:-1]]
     shades = np.resize(mpl.colors.to_rgba_array(colors), (len(lines), 4))
     shades = shades.repeat(list(map(len, lines)), axis=0)

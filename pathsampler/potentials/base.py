@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
+from pathsampler.errors import NoPotentialError
 from pathsampler.potentials.differences import DifferenceExpansion
 from pathsampler.potentials.expansion import full_hessian, pointwise, product_at
 from pathsampler.potentials.scales import measure_scales
@@ -18,7 +19,19 @@ from pathsampler.potentials.space import Space, merge, repeats, space_of
 DERIVATIVES = ("gradient", "hessian", "hessian_product", "laplacian", "laplacian_gradient")
 
 
-class Potential(ABC):
+class System:
+    """What moves: a `Potential` or a `VectorField`. A bare one is known only to a `Dynamics`."""
+
+    #: Number of degrees of freedom, or None if any number will do.
+    dof: Any = None
+    #: A `Space`: the variables' names, units and periods. None states nothing.
+    space: Any = None
+
+    def __repr__(self) -> str:
+        return "None"
+
+
+class Potential(System, ABC):
     """An energy landscape U(x).
 
     A subclass that writes `energy` is complete. Each derivative that it adds replaces a finite
@@ -38,11 +51,6 @@ class Potential(ABC):
     >>> Tilted().gradient([1.0]).round(6)
     array([0.25])
     """
-
-    #: Number of degrees of freedom, or None if any number will do.
-    dof: Any = None
-    #: A `Space`: the variables' names, units and periods. None states nothing.
-    space: Any = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -158,8 +166,20 @@ class Sum(Potential):
         return " + ".join(map(repr, self.terms))
 
 
-def terms_of(potential: Potential) -> tuple[Potential, ...]:
-    return potential.terms if isinstance(potential, Sum) else (potential,)
+def terms_of(system: System) -> tuple[Potential, ...]:
+    if isinstance(system, Sum):
+        return system.terms
+    return (system,) if isinstance(system, Potential) else ()
+
+
+def require_potential(system: Any) -> Potential:
+    if isinstance(system, System) and not isinstance(system, Potential):
+        raise NoPotentialError(
+            "This needs a potential, and the system has none. Splitting gives its rate and paths. "
+            "For a VectorField there is also minimum_action_path; and in up to 3 dimensions, "
+            "solve_kinetics and ExactGrid."
+        )
+    return validate.instance(system, Potential, "potential", "MuellerBrown()")
 
 
 def offered(potential: Potential) -> frozenset[str]:

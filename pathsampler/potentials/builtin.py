@@ -4,7 +4,7 @@ from abc import abstractmethod
 from functools import cached_property
 
 from pathsampler._support import Array
-from pathsampler.potentials.base import Potential, terms_of
+from pathsampler.potentials.base import Potential, System, terms_of
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import full_hessian, pointwise, product_at
 
@@ -48,6 +48,6 @@ def own_evaluator(potential: Potential) -> Evaluator | None:
     return potential._evaluator if ours else None  # type: ignore[attr-defined]
 
 
-def users_terms(potential: Potential) -> list[Potential]:
+def users_terms(system: System) -> list[Potential]:
     """The parts of `potential` whose energy is a user's Python code."""
-    return [term for term in terms_of(potential) if own_evaluator(term) is None]
+    return [term for term in terms_of(system) if own_evaluator(term) is None]

@@ -1,6 +1,7 @@
 """Checks on what a user gives: a potential's shapes and derivatives, and the points on it."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array, validate
 from pathsampler._support.units import ASE_TIME, known_energy, thermal_energy
 from pathsampler.errors import warn
-from pathsampler.potentials.base import DERIVATIVES, Potential, offered
+from pathsampler.potentials.base import DERIVATIVES, Potential, System, offered, require_potential
 from pathsampler.potentials.builtin import users_terms
 from pathsampler.potentials.engine import rounding_of
+from pathsampler.potentials.field import VectorField, signature
 from pathsampler.potentials.prepare import Fitted, Prepared
 from pathsampler.potentials.space import frame_shape, repeats, space_of
 from pathsampler.potentials.tabulated.potential import unsupported
@@ -33,44 +35,49 @@ def _method(potential: Potential, name: str, direction: Array) -> Callable[[Arra
     return method
 
 
-def check_vectorised(potential: Potential, x: Array) -> None:
+def check_vectorised(system: System, x: Array) -> None:
     """Raise unless each method maps a batch of points to a batch of independent values.
 
-    `x` has shape (n, dof), and shows where the potential will be used.
+    `x` has shape (n, dof), and shows where the system will be used.
     """
     # Not dof points, so that swapped axes show; and scattered, since the ends are often stationary
     # points, where a derivative is all rounding.
     rng, shape = np.random.default_rng(0), (5 if x.shape[1] == 3 else 3, x.shape[1])
     scale = np.ptp(x, axis=0).max() or np.abs(x).max() or 1.0
     x = rng.dirichlet(np.ones(len(x)), shape[0]) @ x + 1e-3 * scale * rng.uniform(-1, 1, shape)
-    for term in users_terms(potential):
-        _check_methods(term, x)
+    for term in users_terms(system):
+        for name in ("energy", *sorted(offered(term))):
+            method = _method(term, name, np.ones(x.shape[1]))
+            _check_method(
+                method, f"{type(term).__name__}.{name}", _SHAPES[name], x, rounding_of(term)
+            )
+    if isinstance(system, VectorField):
+        _check_method(system.drift, f"{type(system).__name__}.drift", 1, x, 0.0)
 
 
-def _check_methods(potential: Potential, x: Array) -> None:
-    for name in ("energy", *sorted(offered(potential))):
-        method = _method(potential, name, np.ones(x.shape[1]))
-        label = f"{type(potential).__name__}.{name}"
-        shape = (len(x),) + x.shape[1:] * _SHAPES[name]
-        rule = (
-            f"{label} must be vectorised: given x of shape {x.shape} it must return an array of "
-            f"shape {shape}, one entry per point. Index with x[..., i], reduce with axis=-1, and "
-            "use NumPy functions in place of math and if"
-        )
-        given = x.copy()
-        with np.errstate(all="ignore"):
-            values, alone = (validate.call(method, y, rule) for y in (given, x[-1:].copy()))
-        if not isinstance(values, np.ndarray) or values.shape != shape:
-            kind = type(values).__name__
-            raise ValueError(f"{rule}. It returned {kind} of shape {np.shape(values)}.")
-        if values.dtype.kind not in "iuf" or values.dtype in (np.float32, np.float16):
-            raise TypeError(f"{label} must return real float64 values; got {values.dtype}.")
-        if not np.array_equal(given, x):
-            raise ValueError(f"{label} modified its argument x; work on a copy.")
-        scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-        slack = scale * (1e-6 + 1e4 * rounding_of(potential))
-        if np.shape(alone) != values[-1:].shape or (abs(alone - values[-1:]) > slack).any():
-            raise ValueError(f"{rule}. Its value at a point depends on the rest of the batch.")
+def _check_method(
+    method: Callable[[Array], Array], label: str, rank: int, x: Array, rounding: float
+) -> None:
+    shape = (len(x),) + x.shape[1:] * rank
+    rule = (
+        f"{label} must be vectorised: given x of shape {x.shape} it must return an array of "
+        f"shape {shape}, one entry per point. Index with x[..., i], reduce with axis=-1, and "
+        "use NumPy functions in place of math and if"
+    )
+    given = x.copy()
+    with np.errstate(all="ignore"):
+        values, alone = (validate.call(method, y, rule) for y in (given, x[-1:].copy()))
+    if not isinstance(values, np.ndarray) or values.shape != shape:
+        kind = type(values).__name__
+        raise ValueError(f"{rule}. It returned {kind} of shape {np.shape(values)}.")
+    if values.dtype.kind not in "iuf" or values.dtype in (np.float32, np.float16):
+        raise TypeError(f"{label} must return real float64 values; got {values.dtype}.")
+    if not np.array_equal(given, x):
+        raise ValueError(f"{label} modified its argument x; work on a copy.")
+    scale = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    slack = scale * (1e-6 + 1e4 * rounding)
+    if np.shape(alone) != values[-1:].shape or (abs(alone - values[-1:]) > slack).any():
+        raise ValueError(f"{rule}. Its value at a point depends on the rest of the batch.")
 
 
 def derivative_errors(potential: Potential, x: Array, names: frozenset[str]) -> dict[str, float]:
@@ -115,7 +122,7 @@ def check_derivatives(
     ValueError
         Naming each derivative that is wrong.
     """
-    validate.instance(potential, Potential, "potential", "MuellerBrown()")
+    require_potential(potential)
     tolerance = validate.positive(tolerance, "tolerance")
     points = validate.points(validate.finite_array(x, "x"), potential.dof)
     dof = points.shape[-1]
@@ -132,38 +139,42 @@ def check_derivatives(
     return errors
 
 
-def configuration(value: ArrayLike, name: str, potential: Potential) -> Array:
+def configuration(value: ArrayLike, name: str, system: System) -> Array:
     """One point, flattened to shape (dof,)."""
     x = validate.finite_array(value, name)
-    if x.size == 0 or (x.ndim > 1 and x.shape != frame_shape(space_of(potential))):
+    if x.size == 0 or (x.ndim > 1 and x.shape != frame_shape(space_of(system))):
         raise ValueError(f"{name} has shape {x.shape}; pass one point, of shape (dof,).")
-    if potential.dof not in (None, x.size):
+    if system.dof not in (None, x.size):
         raise ValueError(
-            f"{name} has {x.size} coordinate(s), but the potential has {potential.dof} degrees of "
-            f"freedom; pass an array of shape ({potential.dof},)."
+            f"{name} has {x.size} coordinate(s), but there are {system.dof} degrees of "
+            f"freedom; pass an array of shape ({system.dof},)."
         )
     return x.reshape(-1)
 
 
-def check_ends(potential: Potential, ends: Mapping[str, Array]) -> None:
-    """Raise unless the potential works, as it says it does, at these named points."""
-    x = np.stack(list(ends.values()))
-    check_vectorised(potential, x)
+def check_ends(system: System, ends: Mapping[str, Array]) -> None:
+    """Raise unless the system works, as it says it does, at these named points."""
+    x, what = np.stack(list(ends.values())), _quantity(system)
+    check_vectorised(system, x)
     with np.errstate(all="ignore"):
-        energies = potential.energy(x)
-    for name, energy, outside in zip(ends, energies, unsupported(potential, x), strict=True):
+        energies = signature(system, x)
+    for name, energy, outside in zip(ends, energies, unsupported(system, x), strict=True):
         if not np.isfinite(energy):
-            raise ValueError(f"The energy at {name} is {energy}; move {name} to a finite one.")
+            raise ValueError(f"The {what} at {name} is {energy}; move {name} to a finite one.")
         if outside:
             raise ValueError(
                 f"{name} lies outside the table or in an unsampled cell. Check the order of the "
                 "coordinates, or extend the table."
             )
-    _check_space(potential, x)
+    _check_space(system, x)
 
 
-def _check_space(potential: Potential, ends: Array) -> None:
-    space, dof = space_of(potential), ends.shape[1]
+def _quantity(system: System) -> str:
+    return "energy" if isinstance(system, Potential) else "drift"
+
+
+def _check_space(system: System, ends: Array) -> None:
+    space, dof = space_of(system), ends.shape[1]
     if len(space.variables) not in (0, dof):
         raise ValueError(
             f"The potential's space names {len(space.variables)} variable(s), but the points have "
@@ -174,10 +185,10 @@ def _check_space(potential: Potential, ends: Array) -> None:
     rng = np.random.default_rng(0)
     x = rng.dirichlet(np.ones(len(ends)), 64) @ ends + rng.uniform(-1, 1, (64, dof)) * space.periods
     for axis, (name, period) in enumerate(zip(space.variables, space.periods, strict=True)):
-        if period and not repeats(potential.energy, x, axis, period):
+        if period and not repeats(partial(signature, system), x, axis, period):
             raise ValueError(
-                f"The energy does not repeat along {name} with the period {period:g} that the "
-                "potential states. Give the period in that variable's units, or leave it out."
+                f"The {_quantity(system)} does not repeat along {name} with the period {period:g} "
+                "that is stated. Give the period in that variable's units, or leave it out."
             )
 
 

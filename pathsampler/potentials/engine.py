@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.potentials.base import Potential, terms_of
+from pathsampler.potentials.base import Potential, System, terms_of
 
 #: A test of points, from shape (n, dof) to booleans of shape (n,).
 Guard: TypeAlias = Callable[[Array], np.ndarray]
@@ -69,12 +69,12 @@ class Engine(Potential):
         return any(getattr(type(self), k) is not vars(base)[k] for k in ("energy", "gradient"))
 
 
-def engine_of(potential: Potential) -> Engine | None:
-    return next((term for term in terms_of(potential) if isinstance(term, Engine)), None)
+def engine_of(system: System) -> Engine | None:
+    return next((term for term in terms_of(system) if isinstance(term, Engine)), None)
 
 
-def rounding_of(potential: Potential) -> float:
-    return engine.rounding if (engine := engine_of(potential)) else 0.0
+def rounding_of(system: System) -> float:
+    return engine.rounding if (engine := engine_of(system)) else 0.0
 
 
 def refuse_constrained(potential: Potential, reason: str, *, fixed_will_do: bool = False) -> None:

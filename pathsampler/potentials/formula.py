@@ -17,6 +17,7 @@ FUNCTIONS = (
     *("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
     *("asin", "acos", "atan", "atan2", "asinh", "erf", "erfc"),
 )
+_ABS = "fabs"  # as the math module names it
 OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -61,11 +62,16 @@ class Formula:
 
     @staticmethod
     @functools.lru_cache(maxsize=256)
-    def parse(text: str, variables: tuple[str, ...], parameters: tuple[str, ...]) -> "Formula":
+    def parse(
+        text: str, variables: tuple[str, ...], parameters: tuple[str, ...], is_smooth: bool = True
+    ) -> "Formula":
+        """One that need not be smooth, since it is never differentiated, may hold abs."""
         names = {name: repr(value) for name, value in _CONSTANTS.items()}
         names |= {name: f"x{i}" for i, name in enumerate(variables)}
         names |= {name: f"p{i}" for i, name in enumerate(parameters)}
-        formula = Formula(" ".join(_tokens(text, names)), len(variables), len(parameters))
+        formula = Formula(
+            " ".join(_tokens(text, names, is_smooth)), len(variables), len(parameters)
+        )
         try:
             formula.evaluate(lambda name: None, _check_only)
         except SyntaxError:
@@ -88,6 +94,15 @@ class Formula:
         text = " + ".join(f"( {one} )" for one in texts)
         return Formula(text, terms[0].dof, offset) if len(text.split()) <= _MOST_TOKENS else None
 
+    @staticmethod
+    def vector(components: Sequence["Formula"]) -> "Formula":
+        """Several, of the same variables and parameters, to be evaluated together."""
+        return attrs.evolve(components[0], text=" ; ".join(one.text for one in components))
+
+    @property
+    def components(self) -> list["Formula"]:
+        return [attrs.evolve(self, text=text) for text in self.text.split(" ; ")]
+
     def scaled(self) -> "Formula":
         """The formula with each variable multiplied by a new parameter, after the others."""
         n = self.n_parameters
@@ -106,7 +121,7 @@ class Formula:
             match node:
                 case ast.Constant(value=float() as value):
                     return value
-                case ast.Name(id=name) if name not in FUNCTIONS:
+                case ast.Name(id=name) if name not in (*FUNCTIONS, _ABS):
                     return symbol(name)
                 case ast.BinOp() if type(node.op) in OPERATORS:
                     # Long sums lean left; walking down them keeps the recursion shallow.
@@ -120,7 +135,7 @@ class Formula:
                     return result
                 case ast.UnaryOp() if type(node.op) in OPERATORS:
                     operation, arguments = OPERATORS[type(node.op)], [node.operand]
-                case ast.Call(func=ast.Name(id=name), keywords=[]) if name in FUNCTIONS:
+                case ast.Call(func=ast.Name(id=name), keywords=[]) if name in (*FUNCTIONS, _ABS):
                     operation, arguments = name, node.args
                     if len(arguments) != (wanted := 2 if name == "atan2" else 1):
                         raise ValueError(f"In the formula, {name} takes {wanted} argument(s).")
@@ -162,7 +177,7 @@ def _constant(operation: Any, values: Sequence[float]) -> float:
     return result
 
 
-def _tokens(text: str, names: dict[str, str]) -> list[str]:
+def _tokens(text: str, names: dict[str, str], is_smooth: bool) -> list[str]:
     tokens: list[str] = []
     depth, text = 0, _plain(text)
     for match in _TOKEN.finditer(text):
@@ -178,7 +193,7 @@ def _tokens(text: str, names: dict[str, str]) -> list[str]:
                 "numbers, names, brackets and + - * / ^."
             )
         elif text[match.end() : match.end() + 80].lstrip().startswith("(") and word not in names:
-            tokens.append(_function(word))
+            tokens.append(_ABS if word.lower() == "abs" and not is_smooth else _function(word))
         elif word in names:
             tokens.append(names[word])
         elif word == "e" and text[match.end() : match.end() + 80].lstrip().startswith(("^", "**")):
@@ -212,8 +227,9 @@ def _plain(text: str) -> str:
 def _function(name: str) -> str:
     if name in _KINKED:
         raise ValueError(
-            f"The formula uses {name!r}, which has a kink, but the method needs three derivatives "
-            "of U. Use a smooth form, such as sqrt(x^2 + 0.01) for abs(x)."
+            f"The formula uses {name!r}, which has a kink, but a potential needs three "
+            "derivatives. Use a smooth form, such as sqrt(x^2 + 0.01) for abs(x). A VectorField "
+            "may use abs."
         )
     if _ALIASES.get(name, name) not in FUNCTIONS:
         raise ValueError(

@@ -209,6 +209,19 @@ def nearest_shift(shift: Array, periods: Array | float) -> Array:
     return wrapped(shift, periods, -periods / 2)
 
 
+def squared_distance(x: Array, center: Array, periods: Array, unit: Array | float = 1.0) -> Array:
+    """From `center` to each point, shape (..., dof), the short way round, in each axis's `unit`."""
+    if periods.any() or len(center) > 3:
+        shift = nearest_shift(x - center, periods) if periods.any() else x - center
+        shift /= unit
+        return np.einsum("...i,...i->...", shift, shift)
+    units = unit * np.ones(len(center))  # NumPy is far faster along columns than along short rows
+    total = np.square((x[..., 0] - center[0]) / units[0])
+    for i in range(1, len(center)):
+        total += np.square((x[..., i] - center[i]) / units[i])
+    return total
+
+
 def bounding_box(x: Array, margin: Array | float = 0.0) -> Array:
     """(low, high) on each axis, shape (dof, 2), round the points `x`, shape (n, dof)."""
     return np.column_stack([x.min(axis=0) - margin, x.max(axis=0) + margin])

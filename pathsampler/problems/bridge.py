@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, brief, validate
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, require_potential
 from pathsampler.potentials.check import check_ends, checked_kT, configuration
 from pathsampler.potentials.engine import refuse_constrained
 from pathsampler.potentials.space import space_of
@@ -57,7 +57,7 @@ class Bridge:
         diffusion: ArrayLike | None = None,
         images: str | None = None,
     ) -> None:
-        validate.instance(potential, Potential, "potential", "MuellerBrown()")
+        require_potential(potential)
         refuse_constrained(potential, "a Bridge takes others. Use a Reaction, with Shooting")
         if (friction is None) == (diffusion is None):
             raise ValueError(
@@ -89,6 +89,11 @@ class Bridge:
                 "the same number."
             )
         check_ends(potential, {"start": self.start, "end": self.end})
+
+    @property
+    def system(self) -> Potential:
+        """Another name for `potential`, which a `Reaction` has too."""
+        return self.potential
 
     @property
     def dof(self) -> int:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
 from pathsampler._support.units import plain, refuse_quantities
-from pathsampler.potentials.base import Potential
+from pathsampler.potentials.base import Potential, System, require_potential
 from pathsampler.potentials.check import check_ends, checked_kT, configuration
 from pathsampler.potentials.engine import engine_of
+from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in
 from pathsampler.problems.profile import Profile
@@ -25,7 +26,9 @@ class Reaction:
 
     Parameters
     ----------
-    potential : Potential
+    potential : Potential, VectorField or None
+        A field takes `diffusion` alone, which may be 0 on some axes. None takes nothing more, and
+        is for `Splitting` with a `Dynamics` of your own. ``system`` holds any of the three.
     reactant, product : Region
         They must not overlap. Each should hold the bottom of its well.
     kT : float
@@ -45,10 +48,10 @@ class Reaction:
     1.07e-03
     """
 
-    potential: Potential
+    system: System = attrs.field(alias="potential", metadata={"stored_as": "potential"})
     reactant: Region
     product: Region
-    kT: float
+    kT: float  # NaN if there is no potential
     _friction: Any
     _diffusion: Any
     mass: Any
@@ -56,40 +59,58 @@ class Reaction:
 
     def __init__(
         self,
-        potential: Potential,
+        potential: System | None,
         reactant: Region,
         product: Region,
-        kT: float,
+        kT: float = np.nan,
         *,
         friction: ArrayLike | None = None,
         diffusion: Any = None,
         mass: ArrayLike | None = None,
         collision_rate: ArrayLike | None = None,
     ) -> None:
-        validate.instance(potential, Potential, "potential", "MuellerBrown()")
+        system = System() if potential is None else potential
+        if not isinstance(system, System):
+            require_potential(system)
+        refuse_quantities(space_of(system).time_unit, friction, diffusion, collision_rate)
+        reactant, product = _regions(system, {"reactant": reactant, "product": product})
+        dof, per_axis = reactant.point.size, validate.optional(validate.positive_per_axis)
+        has_kT = not (kT is None or (isinstance(kT, float) and np.isnan(kT)))
+        if not isinstance(system, Potential):
+            if has_kT or any(value is not None for value in (friction, mass, collision_rate)):
+                raise ValueError(
+                    "kT, friction and mass are for a potential. A VectorField takes only "
+                    "diffusion, the D of dx = b dt + √(2D) dW."
+                )
+            constants = np.nan, None, _noise_of(system, diffusion, dof), None, None
+            self.__attrs_init__(system, reactant, product, *constants)  # type: ignore[attr-defined]
+            return
         n_given = sum(value is not None for value in (friction, diffusion, mass))
         if n_given != 1 or (mass is None) != (collision_rate is None):
             raise ValueError(
                 "Give exactly one of friction and diffusion, which is kT / friction; or, for "
                 "inertia, both mass and collision_rate."
             )
-        refuse_quantities(space_of(potential).time_unit, friction, diffusion, collision_rate)
-        reactant, product = _regions(potential, {"reactant": reactant, "product": product})
-        dof, per_axis = reactant.point.size, validate.optional(validate.positive_per_axis)
+        if not has_kT:
+            raise ValueError("A reaction on a potential needs kT, a positive number.")
         if isinstance(diffusion, Profile):
-            line = _line(potential, reactant, product, 50)
-            diffusion = diffusion.along(space_of(potential), line)
+            diffusion = diffusion.along(space_of(system), _line(system, reactant, product, 50))
         self.__attrs_init__(  # type: ignore[attr-defined]
-            potential,
+            system,
             reactant,
             product,
-            checked_kT(kT, potential),
+            checked_kT(kT, system),
             per_axis(friction, "friction", dof),
             diffusion if callable(diffusion) else per_axis(diffusion, "diffusion", dof),
-            None if mass is None else _masses(mass, potential, dof),
+            None if mass is None else _masses(mass, system, dof),
             per_axis(collision_rate, "collision_rate", dof),
         )
         diffusion_at(self, anchors(self, 5))
+
+    @property
+    def potential(self) -> Potential:
+        """The `system`. It raises if that is no potential."""
+        return require_potential(self.system)
 
     @property
     def dof(self) -> int:
@@ -101,12 +122,12 @@ class Reaction:
         """D: a number, shape (dof,), or the function."""
         if self.mass is not None:
             return self.kT / (_immovable(self.mass) * self.collision_rate)
-        return self.kT / self._friction if self._diffusion is None else self._diffusion
+        return self._diffusion if self._friction is None else self.kT / self._friction
 
     @property
     def friction(self) -> Any:
-        """γ; None if D is a function, or there is inertia."""
-        if callable(self._diffusion) or self.mass is not None:
+        """γ; None if D is a function, or there is inertia, or no potential."""
+        if callable(self._diffusion) or self.mass is not None or np.isnan(self.kT):
             return None
         return self.kT / self._diffusion if self._friction is None else self._friction
 
@@ -115,7 +136,8 @@ class Reaction:
         return attrs.evolve(self, reactant=self.product, product=self.reactant)
 
     def __repr__(self) -> str:
-        return f"Reaction({self.potential!r}, {self.reactant!r}, {self.product!r}, kT={self.kT:g})"
+        kT = "" if np.isnan(self.kT) else f", kT={self.kT:g}"
+        return f"Reaction({self.system!r}, {self.reactant!r}, {self.product!r}{kT})"
 
 
 def anchors(reaction: Reaction, n: int = 2) -> Array:
@@ -123,13 +145,13 @@ def anchors(reaction: Reaction, n: int = 2) -> Array:
 
     If the product has none, the line has no length.
     """
-    return _line(reaction.potential, reaction.reactant, reaction.product, n)
+    return _line(reaction.system, reaction.reactant, reaction.product, n)
 
 
-def _line(potential: Potential, reactant: Region, product: Region, n: int) -> Array:
+def _line(system: System, reactant: Region, product: Region, n: int) -> Array:
     start = reactant.point.ravel()
     end = start if product.point is None else product.point.ravel()
-    return np.linspace(start, space_of(potential).nearest_image(end, start), n)
+    return np.linspace(start, space_of(system).nearest_image(end, start), n)
 
 
 def require_points(reaction: Reaction, needed_by: str) -> None:
@@ -140,11 +162,11 @@ def require_points(reaction: Reaction, needed_by: str) -> None:
         )
 
 
-def seams(potential: Potential, point: Array) -> Array:
+def seams(system: System, point: Array) -> Array:
     """Where each periodic axis begins: at a table's first point, or else as `point` suggests."""
-    if tables := tables_in(potential):
+    if tables := tables_in(system):
         return np.array([points[0] for points in tables[0].axes])
-    return lower_edges(periods_of(potential, len(point)), point)
+    return lower_edges(periods_of(system, len(point)), point)
 
 
 def diffusion_at(reaction: Reaction, x: Array) -> Array:
@@ -174,6 +196,14 @@ def diffusion_slopes(reaction: Reaction, x: Array, steps: Array) -> Array:
     return np.transpose(rises) / (2 * steps)
 
 
+def drift_at(reaction: Reaction, x: Array, steps: Array) -> Array:
+    """An overdamped reaction's drift at `x`, shape (n, dof). `steps` are for `diffusion_slopes`."""
+    if isinstance(reaction.system, VectorField):
+        return reaction.system.drift(x)
+    force = -reaction.potential.gradient(x)
+    return diffusion_at(reaction, x) * force / reaction.kT + diffusion_slopes(reaction, x, steps)
+
+
 def mobility(reaction: Reaction) -> Array:
     """How readily each coordinate moves, up to a common factor: D, or 1/m. Shape (dof,)."""
     return (
@@ -192,6 +222,23 @@ def _immovable(mass: Any) -> Any:
     return np.where(mass > 0, mass, np.inf) if np.ndim(mass) else mass
 
 
+def _noise_of(system: System, diffusion: Any, dof: int) -> Any:
+    """The diffusion of a system that has no potential."""
+    if callable(diffusion):
+        raise ValueError(
+            "A VectorField's diffusion is constant. For noise that depends on x, write a Dynamics, "
+            "and give it to Simulation with Splitting()."
+        )
+    if diffusion is None and isinstance(system, VectorField):
+        raise ValueError("A VectorField needs diffusion, the D of dx = b dt + √(2D) dW.")
+    if diffusion is None:
+        return None
+    given = validate.finite_array(diffusion, "diffusion")
+    is_quiet = (given == 0) & given.any()
+    validate.positive_per_axis(np.where(is_quiet, 1.0, given).tolist(), "diffusion", dof)
+    return given.ravel() if np.ptp(given) else given.item(0)
+
+
 def _masses(given: Any, potential: Potential, dof: int) -> Any:
     mass, atoms = plain(given, "mass"), frame_shape(space_of(potential))[:-1]
     mass = np.repeat(mass, 3) if atoms and np.shape(mass) == atoms else mass
@@ -201,7 +248,7 @@ def _masses(given: Any, potential: Potential, dof: int) -> Any:
     return validate.positive_per_axis(mass, "mass", dof) * ~engine.massless
 
 
-def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
+def _regions(system: System, given: dict[str, Region]) -> list[Region]:
     """The two regions, checked, and told of the potential's periods."""
     for name, region in given.items():
         if not isinstance(region, Region):
@@ -209,14 +256,14 @@ def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
     if not points_in(given["reactant"]):
         raise ValueError("The reactant has no point; give it one that lies inside, with point=.")
     firsts = {k: (points_in(r) or points_in(given["reactant"]))[0] for k, r in given.items()}
-    a, b = (configuration(point, f"The {k}'s point", potential) for k, point in firsts.items())
+    a, b = (configuration(point, f"The {k}'s point", system) for k, point in firsts.items())
     if a.shape != b.shape:
         raise ValueError("The reactant and the product must have the same number of coordinates.")
-    line = np.linspace(a, space_of(potential).nearest_image(b, a), 201)
+    line = np.linspace(a, space_of(system).nearest_image(b, a), 201)
     regions = {}
     for (name, region), near in zip(given.items(), (a, b), strict=True):
         validate.mask(region.contains, line, line.shape[:1], f"The {name}'s function")
-        region = with_periods(region, periods_of(potential, len(a)), seams(potential, a), near)
+        region = with_periods(region, periods_of(system, len(a)), seams(system, a), near)
         point = point_of(region)
         if points_in(region) and (point is None or not region(point.reshape(1, -1))[0]):
             raise ValueError(
@@ -225,8 +272,8 @@ def _regions(potential: Potential, given: dict[str, Region]) -> list[Region]:
             )
         regions[f"the {name}"] = with_array_point(region)
     points = {name: r.point.ravel() for name, r in regions.items() if r.point is not None}
-    check_ends(potential, points)
-    if (engine := engine_of(potential)) and np.abs(b - a)[engine.fixed].max(initial=0) > 1e-4:
+    check_ends(system, points)
+    if (engine := engine_of(system)) and np.abs(b - a)[engine.fixed].max(initial=0) > 1e-4:
         raise ValueError(
             "The regions' points have fixed atoms in different places; make them alike."
         )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, brief, name_of, validate
-from pathsampler.potentials.space import nearest_shift, wrapped
+from pathsampler.potentials.space import nearest_shift, squared_distance, wrapped
 from pathsampler.problems.coordinates import Coordinate, CoordinateLike, as_coordinate, value_of
 
 _optional_array = validate.optional(validate.finite_array)
@@ -125,11 +125,8 @@ class Ball(Region):
         return self.center
 
     def contains(self, x: ArrayLike) -> np.ndarray:
-        shift = validate.points(x, self.center.size) - self.center.ravel()
-        if self.periods.any():
-            shift = nearest_shift(shift, self.periods)
-        shift /= self.radius.ravel()
-        return np.einsum("...i,...i->...", shift, shift) <= 1
+        x, center = validate.points(x, self.center.size), self.center.ravel()
+        return squared_distance(x, center, self.periods, self.radius.ravel()) <= 1
 
     def __repr__(self) -> str:
         return f"Ball({brief(self.center)}, {brief(self.radius)})"

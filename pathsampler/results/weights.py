@@ -50,6 +50,13 @@ def allowance(n_families: float) -> float:
     return float(scipy.special.stdtrit(max(n_families - 1, 1), 0.97725) / 2)
 
 
+def ratio_of_means(above: Array, below: Array) -> tuple[float, float]:
+    """The ratio of two means over the populations, and its standard error."""
+    value, n = above.mean() / below.mean(), len(above)
+    error = np.std(above / above.mean() - below / below.mean(), ddof=1) * value / np.sqrt(n)
+    return float(value), float(error * allowance(n))
+
+
 def copies(paths: "xr.Dataset") -> np.ndarray | None:
     """A number for each path, shared by its copies; None if there are none.
 

@@ -161,7 +161,7 @@ def _fields(value: Any) -> dict[str, Any]:
             setting = getattr(value, field.name)
             default = isinstance(setting, int | float | str | None) and setting == field.default
             if field.init and field.metadata.get("setting", True) and not default:
-                fields[field.name] = setting
+                fields[field.metadata.get("stored_as", field.name)] = setting
         return fields
     if not (_is_users(kind) or any(map(_is_ours, kind.__mro__))):
         return fields

@@ -15,7 +15,7 @@ from pathsampler.storage.locks import LIBRARY, lock_problem
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
 
-_REQUIRED = ("setup", "seed", "dt", "kT")
+_REQUIRED = ("setup", "seed", "dt")
 
 
 def check_version(attributes: Mapping[str, Any], path: Path) -> None:

@@ -39,7 +39,7 @@ class Checksum(NamedTuple):
 
 def runs_users_code(job: Job) -> bool:
     sampler = job.sampler
-    return not is_built_in((sampler.problem.potential, sampler.settings(), job.observers))
+    return not is_built_in((sampler.problem.system, sampler.settings(), job.observers))
 
 
 @np.errstate(all="ignore")

@@ -21,7 +21,7 @@ class Schema:
 
     def __init__(self, job: Job, attributes: Mapping[str, Any]) -> None:
         self.job, self.attributes, sampler = job, attributes, job.sampler
-        self._space = space_of(sampler.problem.potential)
+        self._space = space_of(sampler.problem.system)
         self._labels = {"position": ("position", length_unit(self._space)), **sampler.describe()}
         for observer in job.observers:
             self._labels |= observer.describe(sampler.context)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pathsampler.effective import EffectivePotential
 from pathsampler.execution.job import Job
+from pathsampler.potentials.field import signature
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.results.content import provenance
 from pathsampler.storage.describe import flatten, label
@@ -21,7 +22,7 @@ _JIGGLE = {"angstrom": 0.05, "nm": 0.005}  # off a minimum, where a force is all
 
 def attributes(job: Job) -> dict[str, Any]:
     """The result's attributes. ``setup`` has every detail; the others are for people."""
-    sampler, potential = job.sampler, job.sampler.problem.potential
+    sampler, potential = job.sampler, job.sampler.problem.system
     settings = {
         "potential": potential,
         **sampler.settings(),
@@ -35,8 +36,9 @@ def attributes(job: Job) -> dict[str, Any]:
         setup |= flatten(name, part, () if name == "potential" else (potential,))
     # This catches a change that no field shows, such as data that the energy reads from a file.
     with np.errstate(all="ignore"):
-        setup[_ENERGIES] = np.nan_to_num(potential.energy(sampler.probes())).tolist()
+        setup[_ENERGIES] = np.nan_to_num(signature(potential, sampler.probes())).tolist()
         if sampler.rounding:  # which hides a change in an energy that has a large offset
+            potential = sampler.problem.potential
             x, jiggle = sampler.probes(), _JIGGLE.get(length_unit(space_of(potential)), 0.0)
             x = x + jiggle * np.sin(np.arange(x.shape[1]) ** 2)
             forces = np.linalg.norm(potential.gradient(x), axis=-1)
@@ -88,7 +90,8 @@ def differences(
             )
     # Another processor may round the energy differently.
     slack = 1e-9 + 100 * rounding  # its terms may be far larger than their sum
-    if not found.settings and not np.allclose(before, after, slack, slack * stored["kT"]):
+    scale = stored.get("kT", np.abs(before).max())
+    if not found.settings and not np.allclose(before, after, slack, slack * scale):
         found.settings.append(f"the {_ENERGIES} has changed")
     is_comparable = len(forces) == 2 and not found.settings
     if is_comparable and np.abs(np.subtract(*forces)).max() > 100 * slack * forces[0].max():

@@ -12,6 +12,7 @@ import psutil
 import pathsampler as ps
 from tests.benchmarks import (
     ensembles,
+    fields,
     materials,
     molecules,
     proteins,
@@ -23,7 +24,17 @@ from tests.benchmarks import (
 
 BENCHMARKS = {
     function.__name__: function
-    for module in (speed, ensembles, reactions, survey, molecules, materials, proteins, storage)
+    for module in (
+        speed,
+        ensembles,
+        reactions,
+        fields,
+        survey,
+        molecules,
+        materials,
+        proteins,
+        storage,
+    )
     for function in module.BENCHMARKS
 }
 

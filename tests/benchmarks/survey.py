@@ -1,15 +1,17 @@
-"""Shooting against the grid on random landscapes, to see whether "reliable" keeps its promise.
+"""Methods against the grid on random landscapes, to see whether "reliable" keeps its promise.
 
-For other seeds:  python -m tests.benchmarks.survey FIRST LAST
+For other seeds:  python -m tests.benchmarks.survey METHOD FIRST LAST
 """
 
 import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 from scipy.optimize import minimize
 
 import pathsampler as ps
@@ -106,15 +108,33 @@ def landscape(seed):
     return Landscape(reaction, truth, step / fastest, step < SENSIBLE, traits)
 
 
-def trial(seed):
+def stirred(case, seed):
+    """The landscape's force, with a curl added and another temperature on each axis."""
+    reaction, rng = case.reaction, np.random.default_rng([seed, 1])
+    energy = sympy.sympify(reaction.potential.formula)
+    forces = [-energy.diff(name) for name in "xy"]
+    curl = rng.uniform(-1, 1) / np.sqrt(reaction.friction.prod())
+    drift = forces / reaction.friction + curl * np.array([-forces[1], forces[0]])
+    diffusion = reaction.diffusion * rng.uniform(0.7, 1.4, 2)
+    field = ps.VectorField(list(drift), "x y")
+    reaction = ps.Reaction(field, reaction.reactant, reaction.product, diffusion=diffusion)
+    return case._replace(reaction=reaction, truth=reaction, traits=[*case.traits, "driven"])
+
+
+def trial(method, seed):
     """Whether the step is sensible and the run reliable; and each number's ratio and deviation."""
     warnings.simplefilter("ignore", ps.SamplingWarning)
     case, began = landscape(seed), time.perf_counter()
+    if (
+        method is ps.Splitting
+        and seed % 2
+        and case.reaction.dof == 2
+        and case.reaction.mass is None
+    ):
+        case = stirred(case, seed)
     truth = ps.solve_kinetics(case.truth)
     try:
-        paths = ps.Simulation(case.reaction, ps.Shooting(), dt=case.dt).run(
-            400, seed=seed, workers=1
-        )
+        paths = ps.Simulation(case.reaction, method(), dt=case.dt).run(400, seed=seed, workers=1)
     except (ValueError, ps.NonFinitePathError) as error:
         print(f"  {seed:<5}refused; {', '.join(case.traits)}: {error}", flush=True)
         return case.is_sensible, False, np.full((2, 2), np.nan)
@@ -134,10 +154,11 @@ def trial(seed):
     return case.is_sensible, reliable, np.array(figures)
 
 
-def survey(seeds=SEEDS):
+def survey(seeds=SEEDS, method=ps.Shooting):
     """Shooting's rate and duration over the grid's (and in errors), on random landscapes."""
     with ProcessPoolExecutor() as pool:
-        sensible, reliable, figures = map(np.array, zip(*pool.map(trial, seeds), strict=True))
+        trials = pool.map(partial(trial, method), seeds)
+        sensible, reliable, figures = map(np.array, zip(*trials, strict=True))
     ratio, z = np.moveaxis(figures[reliable], -1, 0)
     wrong = ((np.abs(z) > 4) & (np.abs(ratio - 1) > 0.1)).any(axis=1)
     print(f"  Reliable: {reliable.sum()} of {len(seeds)};", end=" ")
@@ -149,7 +170,12 @@ def survey(seeds=SEEDS):
         print(f"RMS {np.sqrt(np.mean(column**2)):.2f}, worst {np.abs(column).max():.1f}.")
 
 
-BENCHMARKS = (survey,)
+def splitting_survey():
+    """The same for Splitting, with half of the planes made into driven fields."""
+    survey(method=ps.Splitting)
+
+
+BENCHMARKS = (survey, splitting_survey)
 
 if __name__ == "__main__":
-    survey(range(int(sys.argv[1]), int(sys.argv[2]) + 1))
+    survey(range(int(sys.argv[2]), int(sys.argv[3]) + 1), getattr(ps, sys.argv[1]))

@@ -14,10 +14,14 @@ from tests.methods.users import Staged, Waiting
 METHODS = {
     "ExactGrid": ps.ExactGrid(),
     "Shooting": ps.Shooting(walkers=200),
+    "Splitting": ps.Splitting(),
     "Waiting": Waiting(),
     "Staged": Staged(),
 }
-SMALL = METHODS | {"Shooting": ps.Shooting(populations=4, walkers=40)}
+SMALL = METHODS | {
+    "Shooting": ps.Shooting(populations=4, walkers=40),
+    "Splitting": ps.Splitting(walkers=40),
+}
 quietly = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
 
 
@@ -40,10 +44,11 @@ def scores(paths, kinetics):
     return np.array(found)
 
 
-@pytest.mark.parametrize("name", ["ExactGrid", "Shooting", "Waiting"])
+@pytest.mark.parametrize("name", ["ExactGrid", "Shooting", "Splitting", "Waiting"])
 def test_the_distribution(name):
     method, dt = METHODS[name], 0.004
-    paths = ps.Simulation(reaction(), method, dt=dt, block_size=500).run(1000, seed=0)
+    size = 50 if name == "Splitting" else 500  # its blocks are its populations
+    paths = ps.Simulation(reaction(), method, dt=dt, block_size=size).run(1000, seed=0)
     # A boundary that is looked at only between steps acts as if it lay this much farther off.
     edge = 0.8 + 0.5826 * np.sqrt(2 * 0.3 * dt) * (name == "Waiting")
     assert scores(paths, ps.solve_kinetics(reaction(edge=edge))).max() < LIMIT
@@ -105,7 +110,7 @@ def test_a_run_that_is_interrupted_after_every_write(name, expected, tmp_path, m
 
     monkeypatch.setattr(Partial, "write", write_and_stop)
     options = {"seed": 0, "workers": 1, "output": tmp_path / "paths.nc", "resume": True}
-    n_parts = {"Shooting": 4 + 3, "Staged": 3}.get(name, 0)
+    n_parts = {"Shooting": 4 + 3, "Splitting": 1, "Staged": 3}.get(name, 0)
     for _ in range(n_parts + 3):
         with pytest.raises(KeyboardInterrupt, match="resume=True"):
             simulation(name).run(20, **options)

@@ -9,7 +9,7 @@ import numpy as np
 from pathsampler._support import Array, scipy
 from pathsampler.kinetics.committor import Committor
 from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT
-from pathsampler.problems.reaction import Reaction, diffusion_at, diffusion_slopes
+from pathsampler.problems.reaction import Reaction, diffusion_at, diffusion_slopes, drift_at
 
 # Limits on a step: in relaxation times; in distances to a region or a wall; and in changes of ln D.
 # With them, mean durations are within about 1 % of the grid's.
@@ -45,14 +45,13 @@ def tabulate(reaction: Reaction, committor: Committor) -> Field:
     diffusion, force = np.ones(x.shape), np.zeros(x.shape)
     diffusion[solved] = diffusion_at(reaction, x[solved])
     stretching = diffusion_slopes(reaction, x[solved], 1e-3 * scan.spacing)
-    gradient = reaction.potential.gradient(x[solved])
-    force[solved] = stretching - diffusion[solved] * gradient / reaction.kT
+    force[solved] = drift_at(reaction, x[solved], 1e-3 * scan.spacing)
     cell = scan.spacing / np.sqrt(np.average(diffusion, axis=0, weights=committor.reactive))
 
     slope = committor_slope(committor)
     steepness = np.sqrt((diffusion * slope**2).sum(axis=1))
     distances = []
-    sides = (REACTANT, committor.forward, 1), (PRODUCT, committor.backward, -1)
+    sides = (REACTANT, committor.forward, 1), (PRODUCT, committor.complement, -1)
     for label, height, sign in sides:
         apart = _distance_to(net.kind == label, committor, cell)
         local = np.fmin(height / steepness, 2 * apart)
@@ -68,7 +67,7 @@ def tabulate(reaction: Reaction, committor: Committor) -> Field:
     strides = np.append(np.cumprod(scan.shape[:0:-1])[::-1], 1)
     axes = np.column_stack([x[0], scan.spacing, scan.shape, strides, scan.wraps])
     steps_at = np.where(net.kind == FREE, committor.reactive / step, 0.0)
-    steps_at /= committor.numbers["frequency"]
+    steps_at /= committor.frequency
     edges = net.edges
     entering = np.unique(np.concatenate([nodes[net.kind[nodes] == PRODUCT] for nodes in edges[:2]]))
     exits, near, slowest = _exits(committor), _NEAR * cell.max(), x[committor.reactive.argmax()]

@@ -54,7 +54,7 @@ def _starts(field: Field, reaction: Reaction, uniform: Array) -> Array:
     reach = 1.5 * along * np.copysign(spacing, outside - on_edge)
     crosses = reactant(moved - reach) & ~reactant(moved + reach)
     starts = np.where(crosses[:, None], boundary(reactant, moved + reach, moved - reach), on_edge)
-    return space_of(reaction.potential).nearest_image(starts, reactant.point.ravel())
+    return space_of(reaction.system).nearest_image(starts, reactant.point.ravel())
 
 
 def _trimmed(
@@ -80,7 +80,7 @@ def _trimmed(
 
 def _on_the_product(field: Field, reaction: Reaction, before: Array, last: Array) -> Array:
     """Where each path's last step, or the shortest way on from its end, enters the product."""
-    landings = space_of(reaction.potential).nearest_image(field.landings, last[:, None])
+    landings = space_of(reaction.system).nearest_image(field.landings, last[:, None])
     cells = (landings - last[:, None]) / field.axes[:, 1]
     nearest = landings[np.arange(len(last)), np.square(cells).sum(axis=-1).argmin(axis=1)]
     arrived = reaction.product(last)[:, None]

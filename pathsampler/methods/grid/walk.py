@@ -1,4 +1,4 @@
-"""One reactive path: dx = (−βD∇U + ∇·D + 2D∇ln q) dt + √(2D) dW, on a tabulated field.
+"""One reactive path: dx = (b + 2D∇ln q) dt + √(2D) dW, where b is the plain drift, on a table.
 
 Steps are Heun's, of the length that the field allows. The drift is singular at the reactant, where
 the distance to the boundary is a three-dimensional Bessel process, which is stepped exactly. At the
@@ -13,6 +13,7 @@ import numpy as np
 
 from pathsampler._support import Array, kernel
 from pathsampler._support.compiling import OPTIONS
+from pathsampler._support.streams import advanced
 
 _inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)
 _Q, _TO_REACTANT, _TO_PRODUCT, _STEP, _SLOPE = range(5)
@@ -22,11 +23,10 @@ _u = np.uint64
 @_inline
 def _uniform(state: np.ndarray) -> float:
     """The next number of the path's SFC64 stream."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
-    bits = a + b + counter
-    state[0], state[1], state[3] = b ^ (b >> _u(11)), c + (c << _u(3)), counter + _u(1)
-    state[2] = ((c << _u(24)) | (c >> _u(40))) + bits
-    return np.int64(bits >> _u(11)) * 2.0**-53
+    uniform, (state[0], state[1], state[2], state[3]) = advanced(
+        state[0], state[1], state[2], state[3]
+    )
+    return uniform
 
 
 @_inline

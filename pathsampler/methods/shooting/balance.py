@@ -26,7 +26,7 @@ def refuse_irreversible(context: ReactionContext) -> None:
         raise ValueError(
             f"Shooting cannot use {type(dynamics).__name__}, which is not reversible: it starts "
             "from the Boltzmann distribution, and takes one leg of each shot for the path's past. "
-            "Use a method that only steps forward in time."
+            "Use Splitting(), which only steps forward in time."
         )
     point = context.reaction.reactant.point.reshape(1, -1).copy()
     dynamics.reverse(np.asarray(dynamics.start(point, np.random.default_rng(0))))  # may refuse

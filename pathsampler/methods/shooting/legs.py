@@ -1,10 +1,4 @@
-"""The legs of many two-way shots, stepped together until each reaches a region.
-
-A diffusing path can enter a region and leave it within one step. Looking only after each step then
-acts as if the boundary lay 0.58 of a step's noise farther off. So a point is also drawn round the
-middle of each step, as a Brownian bridge's would be. Its scatter is widened until, for a plane
-boundary, the shift is 0. That needs no distance to the region, and no force.
-"""
+"""The legs of many two-way shots, stepped together until each reaches a region."""
 
 from collections.abc import Iterator
 
@@ -15,12 +9,9 @@ from pathsampler._support import Array
 from pathsampler.dynamics.base import positions
 from pathsampler.errors import NonFinitePathError, ShotError, TrappedPathError
 from pathsampler.methods.context import Task
+from pathsampler.methods.looks import LAST_STEP, NEITHER, PRODUCT, REACTANT, SCATTER, look
 from pathsampler.problems.reaction import overlap
 
-NEITHER, REACTANT, PRODUCT = 0, 1, 2
-#: That scatter, in units of a step's noise; and the share of its last step that a diffusing leg is
-#: taken to last. A test derives both from free diffusion. A smooth leg ends in mid-step.
-SCATTER, LAST_STEP = 0.9086, 0.2
 _MOST_MARKS, _MOST_MARKED = 200, 10**7  # times and numbers of the legs' past, in case one fails
 
 
@@ -81,10 +72,10 @@ class Legs:
         n_steps = max(n_steps // self.stride, 2)
         while len(self.running):
             x, finite = self._advance(n_steps)
-            where, found_at = self._look(x)
+            where, found_at = look(self._setup.reaction, x, self._scatter, self._task.rng)
             outside = np.logical_and.accumulate(where == NEITHER, axis=0)
             last, leg = outside.sum(axis=0).clip(max=n_steps - 1), np.arange(x.shape[1])
-            region, s = where[last, leg], self._setup.grid(_flat(x[1:])).reshape(where.shape)
+            region, s = where[last, leg], self._nodes(x[1:])
             entry = np.stack([x[last, leg], found_at[last, leg]])
             self._check(x[1:], outside, finite, region)
             self._commit(x[1:], outside, s, region)
@@ -108,19 +99,8 @@ class Legs:
         finite = np.logical_and.accumulate(np.isfinite(x).all(axis=-1), axis=0)
         return np.concatenate([before, np.where(finite[..., None], x, before)]), finite
 
-    def _look(self, x: Array) -> tuple[np.ndarray, Array]:
-        """The region that each step reaches, shape (step, leg), and the point that lies in it."""
-        reaction, shape = self._setup.reaction, (len(x) - 1, x.shape[1])
-        regions, points = {REACTANT: reaction.reactant, PRODUCT: reaction.product}, _flat(x[1:])
-        where = REACTANT * reaction.reactant(points) + PRODUCT * reaction.product(points)
-        if n_samples := self._scatter.shape[1]:
-            middle, points = (points + _flat(x[:-1])) / 2, points.copy()
-            drawn = self._task.rng.integers(n_samples, size=len(points))
-            for (label, region), scatter in zip(regions.items(), self._scatter, strict=True):
-                within_step = middle + scatter.take(drawn, axis=0)
-                visited = np.flatnonzero(region(within_step) & (where == NEITHER))
-                where[visited], points[visited] = label, within_step[visited]
-        return where.reshape(shape), points.reshape(*shape, -1)
+    def _nodes(self, x: Array) -> Array:
+        return self._setup.grid(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])
 
     def _commit(self, x: Array, outside: np.ndarray, s: Array, region: np.ndarray) -> None:
         grid, (low, high), outcome = self._setup.grid, self._setup.committed, self._outcome
@@ -170,7 +150,3 @@ class Legs:
         """A running leg's origin, its marks, and those of its latest steps that are `shown`."""
         marks = [points[legs == self.running[leg]] for legs, points in self._marks]
         return np.vstack([self._origin[leg], *marks, x[shown[:, leg], leg]])
-
-
-def _flat(x: Array) -> Array:
-    return x.reshape(-1, x.shape[-1])

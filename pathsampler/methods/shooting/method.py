@@ -93,9 +93,10 @@ class Shooting(Options, Method):
 
     def prepare(self, context: ReactionContext) -> Setup | None:
         """None until the product has a point."""
+        reaction, potential = context.reaction, context.potential
         balance.refuse_irreversible(context)
-        check(reaction := context.reaction, self)
-        return None if reaction.product.point is None else set_up(reaction, context.potential, self)
+        check(reaction, self)
+        return None if reaction.product.point is None else set_up(reaction, potential, self)
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
         stages = []

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, scipy
 from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.looks import NEITHER, PRODUCT, REACTANT
 from pathsampler.methods.shooting import states
 from pathsampler.methods.shooting.bias_grid import BiasGrid
-from pathsampler.methods.shooting.legs import NEITHER, PRODUCT, REACTANT, Legs
+from pathsampler.methods.shooting.legs import Legs
 from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Setup
 

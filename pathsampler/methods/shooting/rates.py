@@ -4,7 +4,7 @@ import numpy as np
 
 from pathsampler._support import Array, xr
 from pathsampler.results.rates import RATES, with_errors
-from pathsampler.results.weights import allowance, effective_size, population_label
+from pathsampler.results.weights import effective_size, population_label, ratio_of_means
 
 
 def by_population(paths: "xr.Dataset", at_rest: Array) -> tuple[Array, Array, Array]:
@@ -25,10 +25,10 @@ def estimate(paths: "xr.Dataset", at_rest: Array, step_error: float) -> dict[str
     flux, time, (reactant, product) = by_population(paths, at_rest)
     weights, n_shots = np.exp(paths["log_weight"].values), paths["n_shots"].values.sum()
     estimates = {
-        "frequency": _ratio(flux, reactant + product),
-        "rate": _ratio(flux, reactant),
-        "reverse_rate": _ratio(flux, product),
-        "mean_duration": _ratio(time, flux),
+        "frequency": ratio_of_means(flux, reactant + product),
+        "rate": ratio_of_means(flux, reactant),
+        "reverse_rate": ratio_of_means(flux, product),
+        "mean_duration": ratio_of_means(time, flux),
     }
     values, errors = ({name: pair[i] for name, pair in estimates.items()} for i in (0, 1))
     # The populations' scatter can fall below that of the shots alone only by chance.
@@ -36,10 +36,3 @@ def estimate(paths: "xr.Dataset", at_rest: Array, step_error: float) -> dict[str
     for name in ("frequency", "rate", "reverse_rate"):
         errors[name] = np.maximum(errors[name], counting * values[name])
     return with_errors(values, {k: np.hypot(errors[k], step_error * values[k]) for k in RATES})
-
-
-def _ratio(above: Array, below: Array) -> tuple[float, float]:
-    """The ratio of two means over the populations, and its standard error."""
-    value, n = above.mean() / below.mean(), len(above)
-    error = np.std(above / above.mean() - below / below.mean(), ddof=1) * value / np.sqrt(n)
-    return float(value), float(error * allowance(n))

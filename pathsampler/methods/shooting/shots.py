@@ -8,7 +8,8 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.methods.base import ReactivePath
 from pathsampler.methods.context import Task
-from pathsampler.methods.shooting.legs import NEITHER, PRODUCT, Legs, Segment
+from pathsampler.methods.looks import NEITHER, PRODUCT
+from pathsampler.methods.shooting.legs import Legs, Segment
 from pathsampler.methods.shooting.pilot import ShootingPoints
 from pathsampler.methods.shooting.setup import Setup
 from pathsampler.problems.regions import boundary

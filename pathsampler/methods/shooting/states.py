@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array
 from pathsampler.methods.context import Task
-from pathsampler.methods.shooting.legs import NEITHER, PRODUCT, REACTANT, Legs
+from pathsampler.methods.looks import NEITHER, PRODUCT, REACTANT
+from pathsampler.methods.shooting.legs import Legs
 from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Setup
 

@@ -5,7 +5,6 @@ that begin at the walkers' points, in five parts. Each part's coefficient is fit
 to the errors of undivided runs against the grid.
 """
 
-import enum
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.looks import Motion, motion_of, one_step, twice
 from pathsampler.methods.shooting.setup import Setup
 from pathsampler.potentials.space import nearest_shift
 
@@ -26,14 +26,6 @@ _MOST_NUMBERS, _FEWEST_POINTS, _POINTS_PER_WALKER = 2_000_000, 2000, 100
 _WORST, _ORDINARY = 20, 40  # how many steps of each kind are searched for a ridge
 _NODES_PER_LOOK, _LONGEST_STRIDE = 0.8, 12  # so that a direct path has some thirty points
 _SCAN = np.arange(-16, 17) / 4  # in lengths of a step
-
-
-class Motion(enum.IntEnum):
-    """By the power of dt in the mean square of a very short step."""
-
-    DISCRETE = 0  # it ignores dt, so its own steps are the truth
-    DIFFUSIVE = 1
-    INERTIAL = 2
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -104,31 +96,15 @@ class _Trials:
         self._ends = ends.repeat(np.clip(most // 4, 32, 1024), axis=0)
         #: The point and the direction of the sharpest ridge so far.
         self._ridge = np.empty((2, 0, dof))
-        # Steps so short that the force has no part in them.
-        (_, short), (noise, shorter) = (self._twice(task.context.dt / k) for k in (16, 64))
-        power = np.log(np.median((short / shorter)[shorter > 0])) / np.log(4)
-        self.motion = Motion(np.clip(np.rint(np.nan_to_num(power, posinf=0)), 0, 2))
+        self.motion, noise = motion_of(task, self._ends)
         #: As in `Step`, for the undivided step.
-        self.noise = np.sqrt(64) * noise[:, : None if self.motion is Motion.DIFFUSIVE else 0]
-
-    def _stepped(self, state: Array, dt: float) -> Array:
-        task = self._task
-        task.tick()
-        task.n_forces += len(state)
-        return task.context.dynamics.advance(state.copy(), dt, 1, task.rng)[1][0]
-
-    def _twice(self, dt: float) -> tuple[Array, Array]:
-        """What differs between two steps from one state, and each axis's mean square step."""
-        state, dof = self._task.start(self._ends), self._ends.shape[1]
-        first, second = self._stepped(state, dt), self._stepped(state, dt)
-        noise = (first - second).reshape(2, -1, dof) / np.sqrt(2)
-        return noise, np.square(first - self._ends).mean(axis=0)
+        self.noise = noise
 
     def error(self, dt: float) -> float:
         if self.motion is Motion.DISCRETE:
             return 0.0
         x, task = self._x, self._task
-        y = self._stepped(task.start(x), dt)
+        y = one_step(task, task.start(x), dt)
         if not np.isfinite(y).all():
             return np.inf
         defect = np.nan_to_num(self._defect(x, y), nan=np.inf)
@@ -196,7 +172,7 @@ class _Trials:
         regions = self._setup.reaction.reactant, self._setup.reaction.product
         entering = np.mean(regions[0](y) | regions[1](y))
         leaving = [
-            1 - region(self._stepped(self._task.start(x), dt)).mean()
+            1 - region(one_step(self._task, self._task.start(x), dt)).mean()
             for region, x in zip(regions, self._inside, strict=True)
             if len(x)
         ]
@@ -206,5 +182,5 @@ class _Trials:
         """About γ dt, from the share of a step that is noise. It levels off near 1."""
         if self.motion is not Motion.INERTIAL:
             return 0.0
-        noise, mean_square = self._twice(dt)
+        noise, mean_square = twice(self._task, self._ends, dt)
         return 2 * float(np.nanmax(np.square(noise).mean(axis=(0, 1)) / mean_square))

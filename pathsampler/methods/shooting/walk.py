@@ -13,7 +13,7 @@ from pathsampler.dynamics.base import positions
 from pathsampler.dynamics.bias import MOST_MOVE, Bias
 from pathsampler.dynamics.choice import described_by
 from pathsampler.methods.context import ReactionContext, Task
-from pathsampler.methods.shooting.legs import NEITHER, PRODUCT, REACTANT
+from pathsampler.methods.looks import NEITHER, PRODUCT, REACTANT
 from pathsampler.methods.shooting.setup import Setup
 from pathsampler.potentials.space import nearest_shift
 from pathsampler.problems.reaction import mobility

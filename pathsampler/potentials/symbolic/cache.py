@@ -13,7 +13,6 @@ from pathsampler._support import compiling
 from pathsampler._support.files import atomic
 from pathsampler.potentials.formula import Formula
 
-_ARGUMENTS = "f2 f1 f f1 f2 f1"
 _loaded: dict[tuple[str, int, int, str], Any] = {}
 
 
@@ -38,7 +37,7 @@ def _generator() -> bytes:
     """The code that makes kernels: when it changes, old kernels must not be found."""
     compiler = Path(compiling.__file__)
     files = sorted(Path(__file__).parent.glob("*.py"))
-    files += [compiler, compiler.with_name("vector_math.py")]
+    files += [compiler, compiler.with_name("vector_math.py"), compiler.with_name("streams.py")]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).digest()
 
 
@@ -72,5 +71,5 @@ def _build(formula: Formula, quantity: str, name: str) -> Any:
                     temporary.write_text(text, encoding="ascii")
     module = sys.modules[name] = types.ModuleType(name)
     exec(compile(text, str(path), "exec"), vars(module))
-    signature = tuple(map(compiling.numba_type, _ARGUMENTS.split()))
+    signature = tuple(map(compiling.numba_type, module.ARGUMENTS.split()))
     return compiling.compile_now(module.kernel, signature, nogil=True)

@@ -2,48 +2,15 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
 
-from pathsampler._support import validate
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.formula import Formula
 from pathsampler.potentials.space import Space
+from pathsampler.potentials.symbolic import arguments
 from pathsampler.potentials.symbolic.evaluator import FormulaEvaluator
-
-
-def _text(formula: Any) -> str:
-    if isinstance(formula, str):
-        return formula
-    import sympy
-    from sympy.printing.str import StrPrinter
-
-    class AllDigits(StrPrinter):
-        def _print_Float(self, number: Any) -> str:
-            return repr(float(number))
-
-        def _print_Exp1(self, _: Any) -> str:
-            return "exp(1)"  # E may be one of the user's symbols
-
-    if not isinstance(formula, sympy.Expr):
-        raise TypeError(f"formula must be a string or a SymPy expression; got {formula!r}.")
-    return AllDigits().doprint(formula)
-
-
-def _names(variables: Any) -> tuple[str, ...]:
-    if isinstance(variables, str):
-        return tuple(variables.replace(",", " ").split())
-    if isinstance(variables, set | frozenset):
-        raise TypeError("variables gives the order of the coordinates; pass a tuple, not a set.")
-    return tuple(map(str, variables if np.iterable(variables) else [variables]))
-
-
-def _values(parameters: Any) -> dict[str, float]:
-    if not isinstance(parameters, Mapping):
-        raise TypeError(f"parameters must map names to numbers, as {{'k': 2}}; got {parameters!r}.")
-    return {str(k): validate.finite(v, f"parameters[{str(k)!r}]") for k, v in parameters.items()}
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -74,23 +41,15 @@ class SymbolicPotential(BuiltIn):
     (4.0, 6.0)
     """
 
-    formula: str = attrs.field(converter=_text)
-    variables: tuple[str, ...] = attrs.field(converter=_names)
-    parameters: dict[str, float] = attrs.field(factory=dict, converter=_values)
+    formula: str = attrs.field(converter=arguments.text)
+    variables: tuple[str, ...] = attrs.field(converter=arguments.names)
+    parameters: dict[str, float] = attrs.field(factory=dict, converter=arguments.values)
     _units: str | Mapping[str, str] | None = attrs.field(default=None, kw_only=True, repr=False)
     _periodic: Mapping[str, float] | None = attrs.field(default=None, kw_only=True, repr=False)
     _energy_unit: str = attrs.field(default="1", kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        names = [*self.variables, *self.parameters]
-        if not self.variables:
-            raise ValueError("variables must name at least one coordinate, as ('x',).")
-        for name in names:
-            if not name.isidentifier() or names.count(name) > 1:
-                raise ValueError(
-                    f"{name!r} cannot name a variable or parameter; use letters, digits and "
-                    "underscores, and each name once."
-                )
+        arguments.check_names(self.variables, self.parameters)
         _ = self._evaluator, self.space  # so that a bad formula or period fails here
 
     @property

@@ -27,12 +27,13 @@ class Tape:
         self.direction = sympy.symbols(f"v:{formula.dof}")
         #: Symbols that change from point to point. The rest are parameters, or made of them.
         self.varying = {*self.variables, *self.direction}
-        self.energy = sympy.sympify(formula.evaluate(sympy.Symbol, self._apply))
-        self.energy = self.record(self.energy)
+        values = (one.evaluate(sympy.Symbol, self._apply) for one in formula.components)
+        self.components = [self.record(value) for value in values]
 
     def _apply(self, operation: Any, *values: Any) -> Any:
         if isinstance(operation, str):
-            return self.record(getattr(sympy, operation)(*map(self.record, values)))
+            function = getattr(sympy, operation, None) or sympy.Function(operation)
+            return self.record(function(*map(self.record, values)))
         if operation is operator.pow:
             base, power = values
             if isinstance(base, float) and base == math.e:

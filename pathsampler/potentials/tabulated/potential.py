@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array, scipy, validate
 from pathsampler._support.units import thermal_energy
 from pathsampler.errors import warn
-from pathsampler.potentials.base import Potential, terms_of
+from pathsampler.potentials.base import System, terms_of
 from pathsampler.potentials.builtin import BuiltIn
 from pathsampler.potentials.space import XYZ, Space
 from pathsampler.potentials.tabulated import arrays, cleaning, inspection
@@ -209,34 +209,34 @@ def with_values(
     return new
 
 
-def tables_in(potential: Potential) -> list[TabulatedPotential]:
-    return [term for term in terms_of(potential) if isinstance(term, TabulatedPotential)]
+def tables_in(system: System) -> list[TabulatedPotential]:
+    return [term for term in terms_of(system) if isinstance(term, TabulatedPotential)]
 
 
-def unsupported(potential: Potential, x: Array) -> np.ndarray:
+def unsupported(system: System, x: Array) -> np.ndarray:
     """Which of the points `x`, shape (n, dof), lie where a wall stands in for missing data."""
     outside = np.zeros(len(x), dtype=bool)
-    for table in tables_in(potential):
+    for table in tables_in(system):
         cell, past_an_edge = table._locate(x)
         outside |= past_an_edge | np.isnan(table.values[cell])
     return outside
 
 
-def suspect(potential: Potential, x: Array) -> np.ndarray:
+def suspect(system: System, x: Array) -> np.ndarray:
     """Which of the points `x`, shape (n, dof), lie in cells that look like placeholders."""
     found = np.zeros(len(x), dtype=bool)
-    for table in tables_in(potential):
+    for table in tables_in(system):
         if table._suspect is not None:
             found |= table._suspect[table._locate(x)[0]]
     return found
 
 
-def error_at(potential: Potential, x: Array) -> Array | None:
+def error_at(system: System, x: Array) -> Array | None:
     """Of the cells that hold the points `x`; None if no table has errors.
 
     A cell whose error is not known gets the largest.
     """
-    tables = [(table, table.error) for table in tables_in(potential) if table.error is not None]
+    tables = [(table, table.error) for table in tables_in(system) if table.error is not None]
     found = [np.nan_to_num(e[table._locate(x)[0]], nan=np.nanmax(e)) for table, e in tables]
     return np.linalg.norm(found, axis=0) if found else None
 

@@ -1,0 +1,77 @@
+"""The two committors of a `VectorField`, whose past is not its future run backward.
+
+The flow along an edge is a conductance, as at equilibrium, and a stationary current on top of it.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array, scipy
+from pathsampler.kinetics.committor import Committor, factorised
+from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT, Network
+from pathsampler.kinetics.stationary import jump_rates, stationary
+from pathsampler.problems.reaction import Reaction
+
+
+@attrs.frozen(slots=False, eq=False)
+class DrivenCommittor(Committor):
+    #: The chance of having last been in the reactant, and in the product: shape (2, node).
+    origins: Array
+    #: The stationary flow up each edge, and down it: shape (2, edge).
+    flows: Array
+
+    @property
+    def came_from(self) -> tuple[Array, Array]:
+        return self.origins[0], self.origins[1]
+
+    @cached_property
+    def fluxes(self) -> Array:
+        (up, down), (low, high) = self.flows, self.network.edges[:2]
+        ahead, behind = self.forward, self.origins[0]
+        return behind[low] * up * ahead[high] - behind[high] * down * ahead[low]
+
+    @cached_property
+    def frequency(self) -> float:
+        return float(self.imbalance()[self.network.kind == REACTANT].sum())
+
+
+def solve(reaction: Reaction, network: Network, is_open: bool) -> DrivenCommittor:
+    """`network` gives the nodes and edges, and only a guess at the probability."""
+    kind, edges = network.kind, network.edges
+    wells = [int(np.argmax(network.probability * (kind == k))) for k in (REACTANT, PRODUCT)]
+    rates = jump_rates(reaction, network.scan, kind != OUTSIDE)
+    density = stationary(rates, wells, kind == PRODUCT if is_open else None) * (kind != OUTSIDE)
+    flows = np.array([density[i] * np.ravel(rates[i, j]) for i, j in (edges[:2], edges[1::-1])])
+    # An edge that ends at a region's boundary conducts better, and carries the same current.
+    flows += flows.mean(axis=0) * (network.scan.spacing[edges.axis] / edges.length - 1)
+    edges = edges._replace(conductance=flows.mean(axis=0))
+    ahead, behind = _committors(kind, edges.low, edges.high, flows)
+    network = attrs.evolve(network, probability=density, edges=edges)
+    committor = DrivenCommittor(network, ahead[1], ahead[0], behind, flows)
+    arriving = -committor.imbalance()[kind == PRODUCT].sum()
+    if not abs(arriving / committor.frequency - 1) < 1e-3:
+        raise ValueError(
+            "The committors did not converge: the flux out of the reactant is not that into the "
+            "product. If the field has a third attractor, make it a part of a region, or give a "
+            "box that leaves it out."
+        )
+    return committor
+
+
+def _committors(
+    kind: np.ndarray, low: np.ndarray, high: np.ndarray, flows: Array
+) -> tuple[Array, Array]:
+    """The chance of each region's being the next, and the last: each has shape (2, node)."""
+    pairs = np.append(low, high), np.append(high, low)
+    links: Any = scipy.sparse.csr_matrix((flows.ravel(), pairs), shape=(len(kind),) * 2)
+    outflow = np.ravel(links.sum(axis=1))
+    free = np.flatnonzero((kind == FREE) & (outflow > 0))
+    solve = factorised((scipy.sparse.diags(outflow) - links).tocsr()[free][:, free])
+    ahead = np.array([kind == REACTANT, kind == PRODUCT], dtype=float)
+    behind = ahead.copy()
+    ahead[:, free] = solve((links @ ahead.T)[free]).T
+    behind[:, free] = solve((links.T @ behind.T)[free], "T").T
+    return ahead.clip(0, 1), behind.clip(0, 1)

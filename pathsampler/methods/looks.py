@@ -1,0 +1,78 @@
+"""Seeing which region a trajectory has reached, though it is seen only between steps.
+
+A diffusing path can enter a region and leave it within one step. Looking only after each step then
+acts as if the boundary lay 0.58 of a step's noise farther off. So a point is also drawn round the
+middle of each step, as a Brownian bridge's would be. Its scatter is widened until, for a plane
+boundary, the shift is 0. That needs no distance to the region, and no force.
+"""
+
+import enum
+
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.methods.context import Task
+from pathsampler.problems.reaction import Reaction
+
+NEITHER, REACTANT, PRODUCT = 0, 1, 2
+#: That scatter, in units of a step's noise; and the share of its last step that a diffusing leg is
+#: taken to last. A test derives both from free diffusion. A smooth leg ends in mid-step.
+SCATTER, LAST_STEP = 0.9086, 0.2
+
+
+class Motion(enum.IntEnum):
+    """By the power of dt in the mean square of a very short step."""
+
+    DISCRETE = 0  # it ignores dt, so its own steps are the truth
+    DIFFUSIVE = 1
+    INERTIAL = 2
+    JUMPING = 3  # as DIFFUSIVE, but by whole jumps, of which so short a step mostly has none
+
+
+def look(
+    reaction: Reaction, x: Array, scatter: Array, rng: np.random.Generator
+) -> tuple[np.ndarray, Array]:
+    """The region that each step reaches, shape (step, n), and the point that lies in it.
+
+    `x` has shape (step + 1, n, dof). `scatter` holds samples for each region, (2, sample, dof).
+    """
+    regions, shape = {REACTANT: reaction.reactant, PRODUCT: reaction.product}, x[1:].shape
+    before, points = (part.reshape(-1, shape[-1]) for part in (x[:-1], x[1:]))
+    where = REACTANT * reaction.reactant(points) + PRODUCT * reaction.product(points)
+    if n_samples := scatter.shape[1]:
+        middle, points = (points + before) / 2, points.copy()
+        drawn = rng.integers(n_samples, size=len(points))
+        for (label, region), samples in zip(regions.items(), scatter, strict=True):
+            within_step = middle + samples.take(drawn, axis=0)
+            visited = np.flatnonzero(region(within_step) & (where == NEITHER))
+            where[visited], points[visited] = label, within_step[visited]
+    return where.reshape(shape[:-1]), points.reshape(shape)
+
+
+def motion_of(task: Task, ends: Array) -> tuple[Motion, Array]:
+    """The motion, and samples of a step's noise in each region, shape (2, sample, dof).
+
+    `ends` holds points of the reactant, and then as many of the product. There are no samples
+    unless the motion is diffusive.
+    """
+    # Steps so short that the force has no part in them.
+    (_, short), (noise, shorter) = (twice(task, ends, task.context.dt / k) for k in (16, 64))
+    power = np.log(np.median((short / shorter)[shorter > 0])) / np.log(4) if shorter.any() else 1
+    motion = Motion(np.clip(np.rint(np.nan_to_num(power, posinf=0)), 0, 2))
+    is_deterministic = shorter.any() and not noise.any()
+    if motion is not Motion.DISCRETE and not is_deterministic and noise.any(axis=-1).mean() < 0.9:
+        motion = Motion.JUMPING
+    return motion, np.sqrt(64) * noise[:, : None if motion is Motion.DIFFUSIVE else 0]
+
+
+def twice(task: Task, ends: Array, dt: float) -> tuple[Array, Array]:
+    """What differs between two steps from one state, and each axis's mean square step."""
+    state = task.start(ends)
+    first, second = one_step(task, state, dt), one_step(task, state, dt)
+    noise = (first - second).reshape(2, -1, ends.shape[1]) / np.sqrt(2)
+    return noise, np.square(first - ends).mean(axis=0)
+
+
+def one_step(task: Task, state: Array, dt: float) -> Array:
+    """The positions after it, which may not be finite. `state` stays as it is."""
+    return task.advance(state.copy(), 1, check=False, dt=dt)[1][0]

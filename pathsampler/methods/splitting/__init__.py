@@ -1,0 +1,11 @@
+"""Rates and reactive paths from forward steps alone, by multilevel splitting.
+
+- `walk`: steps, and looks at the regions and the coordinate;
+- `basin`: walkers in the reactant's basin, and their exits from its core;
+- `legs`: walkers on their way to one level;
+- `population`: one estimate, from the basin through all levels, and `paths`, from its
+  survivors;
+- `pilot`: trial populations, which choose the step, the levels and the size;
+- `scout`: a population that looks for a route that the coordinate hides;
+- `rates` and `checks`: what follows from the populations.
+"""
