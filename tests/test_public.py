@@ -66,7 +66,8 @@ def test_doctests():
 
 def run_examples(page):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S)
-    exec("\n".join(examples), {})
+    exec("\n".join(examples), names := {})
+    return names
 
 
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
@@ -75,6 +76,11 @@ def test_the_readme_example(tmp_path, monkeypatch, capsys):
     run_examples("README.md")
     assert "Verdict: reliable" in capsys.readouterr().out
     assert (tmp_path / "paths.nc").exists()
+
+
+@pytest.mark.slow
+def test_the_examples_of_driven_systems():
+    assert ps.diagnose(run_examples("docs/driven.md")["paths"]).reliable
 
 
 @pytest.mark.slow

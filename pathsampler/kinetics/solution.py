@@ -14,6 +14,7 @@ from pathsampler.kinetics.domain import Domain, find_domain, region_widths
 from pathsampler.kinetics.driven import DrivenCommittor
 from pathsampler.kinetics.network import RegionTooSmallError
 from pathsampler.landscape.scan import Scan
+from pathsampler.potentials.base import require_potential
 from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import periods_of, wrapped
 from pathsampler.problems.reaction import Reaction, anchors, require_points
@@ -59,7 +60,8 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
     if reaction.mass is not None:
         raise ValueError("The grid methods are for overdamped dynamics. With mass, use Shooting().")
     require_points(reaction, "a grid")
-    is_driven = isinstance(reaction.system, VectorField)
+    if not (is_driven := isinstance(reaction.system, VectorField)):
+        require_potential(reaction.system)
     if reaction.dof > 3:
         raise ValueError(
             f"A grid works in 1 to 3 dimensions, and this reaction has {reaction.dof}. Use "

@@ -81,6 +81,7 @@ def test_mistakes_are_named(make, words):
         lambda r: ps.find_minima(r.system, [(-1, 1)] * 2),
         lambda r: ps.plotting.plot_potential(r.system, [(-1, 1)] * 2),
         lambda r: ps.solve_kinetics(attrs.evolve(r, diffusion=[0.1, 0])),
+        lambda r: ps.solve_kinetics(ps.Reaction(None, *ENDS)),
         ps.harmonic_rate,
     ],
 )

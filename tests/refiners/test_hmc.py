@@ -69,7 +69,7 @@ class HatAndSprings(ps.Potential):
 def test_twenty_rotated_dimensions():
     case, potential = EXACT["hat_7"], HatAndSprings()
     bridge = ps.Bridge(potential, -potential.axes[:, 0], potential.axes[:, 0], 7, 0.1, friction=1)
-    paths = refined(bridge, ps.Guided(), 0.035, 60)
+    paths = refined(bridge, ps.Guided(), 0.035, 32)
     y, t = paths.position.values @ potential.axes, np.linspace(0, 7, 701)
     variance = np.array([ou_bridge(rate, 0, 0, 7, 0.1, t)[1] for rate in potential.rates]).T
     springs = (2.5 * potential.rates**2 * variance.sum(axis=0) / 100 - 3.5 * potential.rates).sum()

@@ -29,7 +29,7 @@ from pathsampler.problems.reaction import Reaction, anchors
 COARSER = 4
 _STIFFEST = 0.15  # dt × the fastest rate, so that those steps are still stable
 _STIFFEST_LOOK = 0.5  # likewise; or a walker would slide off a level before it is seen there
-_LOOKS_PER_PATH, _FIRST_STRIDE, _LONGEST_STRIDE, _MOLECULAR_STRIDE = 80, 4, 64, 10
+_LOOKS_PER_PATH, _FIRST_STRIDE, _LONGEST_STRIDE, _MOLECULAR_STRIDE = 80, 8, 64, 10
 _MOST_DIVISOR, _MOST_PASSES = 256, 4
 _MOST_LEAVING = 0.02  # of the walkers at a region's point may be outside it at the next look
 _MOST_LEVELS, _MOST_PAST_THE_PRODUCT = 120, 12
@@ -128,7 +128,7 @@ class _Pilot:
         self.stiffness = self._stiffness(ends[:4])
         if self.checks_its_step and self.stiffness > 0:
             self._divide(self.stiffness / _STIFFEST)
-            self.stride = self._allowed(min(_STIFFEST / 2 / self.stiffness, _FIRST_STRIDE))
+            self.stride = self._allowed(_FIRST_STRIDE)
 
     @property
     def _step(self) -> float:
@@ -176,8 +176,7 @@ class _Pilot:
         duration = n_steps * self.stride * self._step
         short = _LOOKS_PER_PATH * self._step / duration if self._is_smooth else 0.0
         self._divide(np.fmax(self.stiffness / _STIFFEST, short))
-        stride = duration / self._step / _LOOKS_PER_PATH
-        stride = self._allowed(np.fmin(stride, _STIFFEST_LOOK / (self.stiffness or np.nan)))
+        stride = self._allowed(duration / self._step / _LOOKS_PER_PATH)
         if self.divisor > before[0] or not 0.8 < stride / self.stride < 1.25:
             self.stride = stride
         return (self.divisor, self.stride) != before
@@ -205,6 +204,8 @@ class _Pilot:
     def _allowed(self, stride: float) -> int:
         """At most `stride`; and so short that no region is crossed between two looks."""
         task, reaction, n = self._task, self._reaction, 200
+        if self.motion is Motion.DIFFUSIVE and self.stiffness > 0:
+            stride = min(stride, _STIFFEST_LOOK / self.stiffness)
         stride = int(np.clip(stride, 1, _LONGEST_STRIDE))
         state = task.start(anchors(reaction).repeat(n, axis=0))
         x = task.advance(state, stride, check=False, dt=self._step)[1]

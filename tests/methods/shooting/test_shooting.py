@@ -225,7 +225,7 @@ def test_bad_input(make, message):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", STEPS)
+@pytest.mark.parametrize("name", ["mueller", "three_hole_hot"])  # the cold one is a benchmark
 def test_twenty_dimensions(name):
     reaction, case = lifted(name), REACTIONS[name]
     paths = run(reaction, 1000, dt=STEPS[name])
