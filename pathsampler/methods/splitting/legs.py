@@ -5,9 +5,9 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, brief
 from pathsampler.dynamics.base import positions
-from pathsampler.errors import TrappedPathError
+from pathsampler.errors import ShotError, TrappedPathError
 from pathsampler.methods.looks import NEITHER, PRODUCT
 from pathsampler.methods.splitting.walk import CORE, LOST, Walk
 
@@ -92,8 +92,15 @@ class Legs:
         if len(running) and age * walk.stride >= walk.max_steps:
             self.looks[running] = age
             x = self._trajectory(running[0])
+            if walk.reaction.reactant(well := x[-32:].mean(axis=0)):
+                raise ShotError(
+                    f"The reactant holds a second valley, near {brief(well)}, which a walker has "
+                    f"not left in {walk.max_steps:,} steps. Give a coordinate that is alike in "
+                    "both, for the rate from the first; or for a potential, use Shooting.",
+                    x,
+                )
             what = f"A walker has reached neither region in {walk.max_steps:,} steps"
-            raise TrappedPathError(what, x[-32:].mean(axis=0), "raise max_steps in Splitting", x)
+            raise TrappedPathError(what, well, "raise max_steps in Splitting", x)
 
     def _trajectory(self, leg: int) -> Array:
         return self._traced(np.arange(len(self.looks)) == leg).x[:-1]

@@ -23,7 +23,7 @@ from pathsampler.methods.splitting.scout import Scouted, search
 from pathsampler.methods.splitting.walk import Progress, Walk
 from pathsampler.potentials.field import compiled
 from pathsampler.potentials.space import AtomSpace, space_of
-from pathsampler.problems.reaction import Reaction, anchors
+from pathsampler.problems.reaction import anchors
 
 #: A second population takes steps this many times as long, to show the error of the step.
 COARSER = 4
@@ -106,19 +106,17 @@ def run(options: Options, task: Task, context: ReactionContext) -> dict[str, Arr
     return found | basin._asdict() | scouted._asdict()
 
 
-def _is_molecular(reaction: Reaction) -> bool:
-    return isinstance(space_of(reaction.system), AtomSpace)
-
-
 class _Pilot:
     def __init__(self, options: Options, task: Task) -> None:
         self._options, self._task, self._dt = options, task, task.context.dt
         self._reaction = reaction = task.context.reaction
-        self._is_molecular = _is_molecular(reaction)
+        self._is_molecular = isinstance(space_of(reaction.system), AtomSpace)
         self._most = max(min(_MOST_WALKERS, _MOST_NUMBERS // reaction.dof), _WALKERS)
         self._most = options.walkers or (_MOLECULAR_WALKERS if self._is_molecular else self._most)
         self._size = min(_WALKERS, self._most)
         ends = anchors(reaction).repeat(self._size, axis=0)
+        if self._is_molecular:  # a structure from a file keeps its constraints only roughly
+            ends = task.advance(task.start(ends), 1, stride=_MOLECULAR_STRIDE)[1][0]
         self.motion, noise = motion_of(task, ends)
         self.noise = noise / np.sqrt(self._dt)
         self._is_smooth = self.motion in (Motion.DIFFUSIVE, Motion.INERTIAL)

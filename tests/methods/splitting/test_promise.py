@@ -49,6 +49,14 @@ def test_a_second_valley_in_the_reactant():
     assert "reactant" in (found := ps.diagnose(paths)).findings and not found.reliable
 
 
+def test_a_walker_that_falls_into_it():
+    reaction = ps.Reaction(
+        downhill("2*(x^2 - 1)^2 + (y^2 - 1)^2"), *half_planes(0.8, 1), diffusion=0.07
+    )
+    with pytest.raises(ValueError, match="holds a second valley"):
+        ps.Simulation(reaction, ps.Splitting(max_steps=20_000), dt=0.005).run(100, seed=0)
+
+
 def test_a_ridge_thinner_than_a_step():
     field = ps.VectorField("4*x - 4*x^3 + 1000*x*exp(-(x/0.03)^2)", "x")
     reaction = ps.Reaction(field, ps.Ball(-1, 0.2), ps.Ball(1, 0.2), diffusion=0.2)
