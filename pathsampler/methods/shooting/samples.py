@@ -21,7 +21,7 @@ class Samples:
     between: np.ndarray
     #: Whether it lies on the reactant's side of the bias's summit.
     near_side: np.ndarray
-    #: Its unbiased weight. Each population's add up to about 1.
+    #: Its unbiased weight. A population's add up to about 1.
     weight: Array
     #: Each population's bias, shape (population, node), and what its weights were divided by.
     biases: Array
@@ -41,7 +41,11 @@ class Samples:
         summit = np.where(grid.routes[0], biases.mean(axis=0), -np.inf).argmax()
         near_side = (s - summit) * grid.direction <= 0
         norms = np.bincount(population, unbiased)
-        if not grid.windowed:
+        if (biases == biases[0]).all():
+            # They are pieces of one long run. Scaling each by itself would make the rate a mean of
+            # ratios, which is too high by the relative variance of a population's reactant.
+            norms = np.full_like(norms, norms.mean())
+        elif not grid.windowed:
             # Every population gives the reactant's side the same weight. Else the noise in a deep
             # product's would pass into the weights of the paths, and into the rate.
             near = np.bincount(population, unbiased * near_side)

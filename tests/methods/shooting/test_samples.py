@@ -1,0 +1,33 @@
+"""How the populations' points are weighed together."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from pathsampler.methods.shooting.bias_grid import bias_grid
+from pathsampler.methods.shooting.samples import Samples
+from tests.cases import z_score
+from tests.methods.shooting.test_shooting import well
+
+
+def test_short_walks_under_one_bias_give_a_ratio_of_sums():
+    """Each walk spends a random time in the reactant, on average as long as on the barrier."""
+    reaction, rng = well(), np.random.default_rng(0)
+    grid = bias_grid(reaction, None, None)
+    context = SimpleNamespace(stages={"reach": SimpleNamespace(grid=grid)}, reaction=reaction)
+    bias = 8.0 * (abs(np.arange(grid.n_nodes) - np.mean(grid.ends)) < 4)
+
+    def walk():
+        x = np.repeat([-1.0, 0.0], [round(rng.gamma(6, 100 / 6)), 100])[:, None]
+        return {"position": x, "s": grid(x), "bias": bias}
+
+    pooled, mean_of_ratios = [], []
+    for _ in range(200):
+        samples = Samples.of([walk() for _ in range(8)], context)
+        top, bottom = (
+            np.bincount(samples.population, samples.weight * among)
+            for among in (np.exp(8) * samples.between, samples.inside[0])
+        )
+        pooled.append(bottom.sum() / top.sum())
+        mean_of_ratios.append(1 / np.mean(top / bottom))
+    assert z_score(np.array(pooled), 1) < 4.5 < z_score(np.array(mean_of_ratios), 1)
