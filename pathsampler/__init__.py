@@ -31,6 +31,10 @@ from pathsampler.kinetics.harmonic import harmonic_rate
 from pathsampler.landscape.action import minimum_action_path
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
+from pathsampler.mechanism.candidates import list_distances, list_torsions
+from pathsampler.mechanism.committor import estimate_committor
+from pathsampler.mechanism.find import find_mechanism
+from pathsampler.mechanism.result import Mechanism, read_mechanism
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.grid.method import ExactGrid
@@ -105,6 +109,7 @@ __all__ = [
     "JaxPotential",
     "LowTemperature",
     "MeanPath",
+    "Mechanism",
     "Method",
     "MexicanHat",
     "MixedElasticNetwork",
@@ -143,8 +148,12 @@ __all__ = [
     "classify",
     "committor_channels",
     "diagnose",
+    "estimate_committor",
+    "find_mechanism",
     "find_minima",
     "harmonic_rate",
+    "list_distances",
+    "list_torsions",
     "minimum_action_path",
     "minimum_energy_path",
     "pair_structures",
@@ -152,6 +161,7 @@ __all__ = [
     "plotting",
     "protein_profiles",
     "protein_simulation",
+    "read_mechanism",
     "read_profile",
     "read_structure",
     "read_surface",

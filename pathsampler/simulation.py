@@ -4,7 +4,6 @@ import contextlib
 import functools
 import math
 import os
-import secrets
 import warnings
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -38,7 +37,7 @@ from pathsampler.problems.reaction import Reaction
 from pathsampler.refiners.base import Refiner
 from pathsampler.storage import setup
 from pathsampler.storage.describe import alike
-from pathsampler.storage.filling import InMemory, fill, staged
+from pathsampler.storage.filling import InMemory, Unstored, fill, staged
 from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.store import Store
@@ -286,21 +285,18 @@ class Simulation:
         """
         n_paths = validate.count(n_paths, "n_paths")
         seed = None if seed is None else validate.count(seed, "seed", 0)
-        pool, engine = Workers(workers, executor, progress), engine_of(self.problem.system)
-        if engine and engine.why_one_worker and pool.n_local != 1:
-            warnings.warn(engine.why_one_worker, RuntimeWarning, stacklevel=2)
-            pool = Workers(1, None, progress)
+        pool = self._workers(workers, executor, progress)
         if resume and output is None:
             raise ValueError("resume=True needs the file of the run; pass output='paths.nc'.")
 
         with contextlib.ExitStack() as stack:
             store = None if output is None else stack.enter_context(Store(output, resume))
             record = store.record if store else {}
-            seed = int(record.get("seed", secrets.randbits(63))) if seed is None else seed
+            seed = int(record["seed"]) if record and seed is None else validate.seed(seed)
             sampler = self._as_stored(record)._sampler
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
             check_fits(job, n_paths, pool.n_local, stored=store is not None)
-            if engine:
+            if engine_of(self.problem.system):
                 announce_size(frame_bytes(job, n_paths), progress)
             schema = Schema(job, setup.attributes(job))
             rehearse(job, schema, stored=store is not None)
@@ -320,6 +316,13 @@ class Simulation:
         warn_of(findings(result))
         return result
 
+    def _workers(self, workers: int | None, executor: Any, progress: bool | None) -> Workers:
+        pool, engine = Workers(workers, executor, progress), engine_of(self.problem.system)
+        if engine and engine.why_one_worker and pool.n_local != 1:
+            warnings.warn(engine.why_one_worker, RuntimeWarning, stacklevel=3)
+            return Workers(1, None, progress)
+        return pool
+
     def _as_stored(self, record: Mapping[str, Any]) -> "Simulation":
         """This, with the stored `record`'s values for defaults that releases differ in."""
         is_free = not (self.block_size or self.refiner)
@@ -331,3 +334,13 @@ class Simulation:
 def as_stored(simulation: Simulation, record: Mapping[str, Any]) -> Simulation:
     """The simulation that resuming the run with these attributes would use."""
     return simulation._as_stored(record)
+
+
+def run_stages(
+    simulation: Simulation, seed: int, workers: int | None, executor: Any, progress: bool | None
+) -> Mapping[str, Any]:
+    """Do the stages of a reaction's method, and make no path. Returns what each has left."""
+    job = Job(attrs.evolve(simulation._sampler, seed=seed), ())
+    job = staged(Unstored(), job, simulation._workers(workers, executor, progress))
+    assert isinstance(job.sampler.context, ReactionContext)
+    return job.sampler.context.stages

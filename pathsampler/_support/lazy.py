@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
 else:
     gemmi, netCDF4, scipy, xr = map(_Lazy, ("gemmi", "netCDF4", "scipy", "xarray"))
-mpl = _Lazy("matplotlib")
+mpl, sklearn = _Lazy("matplotlib"), _Lazy("sklearn")
 
 
 def extra(name: str, needed_by: str, extra: str | None = None) -> Any:

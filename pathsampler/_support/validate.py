@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import secrets
 import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeGuard
@@ -44,6 +45,11 @@ def count(value: Any, name: str, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be {least} or more; got {value!r}.")
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """The given one, or else a new one."""
+    return secrets.randbits(63) if value is None else count(value, "seed", 0)
 
 
 def real_array(value: Any, name: str) -> Array:

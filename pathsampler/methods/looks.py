@@ -7,14 +7,17 @@ boundary, the shift is 0. That needs no distance to the region, and no force.
 """
 
 import enum
+from typing import NamedTuple
 
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.dynamics.base import positions
 from pathsampler.methods.context import Task
-from pathsampler.problems.reaction import Reaction
+from pathsampler.problems.reaction import Reaction, overlap
 
 NEITHER, REACTANT, PRODUCT = 0, 1, 2
+LOST = 5  # a point that is not finite
 #: That scatter, in units of a step's noise; and the share of its last step that a diffusing leg is
 #: taken to last. A test derives both from free diffusion. A smooth leg ends in mid-step.
 SCATTER, LAST_STEP = 0.9086, 0.2
@@ -47,6 +50,34 @@ def look(
             visited = np.flatnonzero(region(within_step) & (where == NEITHER))
             where[visited], points[visited] = label, within_step[visited]
     return where.reshape(shape[:-1]), points.reshape(shape)
+
+
+class Seen(NamedTuple):
+    #: After the last look.
+    state: Array
+    #: Shape (look + 1, n, dof), from before the first. A lost walker is put back there.
+    x: Array
+    #: As `look` gives them, or LOST.
+    where: np.ndarray
+    points: Array
+
+
+def advance_and_look(
+    task: Task, state: Array, n_looks: int, scatter: Array, stride: int, dt: float | None = None
+) -> Seen:
+    """It does not raise if a walker blows up, since that may have reached an open product first."""
+    before = positions(state)[None].copy()
+    state, x = task.advance(state, n_looks, check=False, stride=stride, dt=dt)
+    x, lost = np.concatenate([before, x]), None
+    if not np.isfinite(x[-1].sum()):
+        lost = np.logical_or.accumulate(~np.isfinite(x).all(axis=-1))
+        x = np.where(lost[..., None], before, x)
+    where, points = look(task.context.reaction, x, scatter, task.rng)
+    if where.max() == REACTANT + PRODUCT:
+        raise overlap()
+    if lost is not None:
+        where[lost[1:]] = LOST
+    return Seen(state, x, where, points)
 
 
 def motion_of(task: Task, ends: Array) -> tuple[Motion, Array]:

@@ -5,6 +5,7 @@ Plots show the paths as they were sampled, unless ``weighted=True`` is asked for
 
 from pathsampler.plotting.kinetics import plot_committor, plot_current
 from pathsampler.plotting.landscape import plot_density, plot_field, plot_paths, plot_potential
+from pathsampler.plotting.mechanism import plot_committor_test, plot_free_energy, plot_mechanism
 from pathsampler.plotting.projection import plot_projection
 from pathsampler.plotting.proteins import plot_protein
 from pathsampler.plotting.statistics import (
@@ -19,12 +20,15 @@ from pathsampler.plotting.statistics import (
 __all__ = [
     "plot_channels",
     "plot_committor",
+    "plot_committor_test",
     "plot_coordinate",
     "plot_current",
     "plot_density",
     "plot_energy",
     "plot_field",
+    "plot_free_energy",
     "plot_histogram",
+    "plot_mechanism",
     "plot_paths",
     "plot_potential",
     "plot_profile",

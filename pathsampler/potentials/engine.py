@@ -47,6 +47,11 @@ class Engine(Potential):
         return np.zeros(self.dof or 0, dtype=bool)
 
     @property
+    @abstractmethod
+    def bonds(self) -> np.ndarray:
+        """The pairs of atoms that are bonded, shape (bond, 2)."""
+
+    @property
     def rounding(self) -> float:
         """By what share an energy may differ when it is computed again; 0 for double precision."""
         return 0.0

@@ -113,6 +113,23 @@ def as_coordinate(given: CoordinateLike) -> Coordinate:
     return given if isinstance(given, Coordinate) else _Function(given)
 
 
+def period_of(coordinate: Coordinate, probes: Array, periods: Array) -> float | None:
+    """Its own, or the one that it gets from a periodic axis, or 0. None if x must be wrapped first.
+
+    `probes` are some points, shape (n, dof), and `periods` those of the axes.
+    """
+    if coordinate.period:
+        return float(coordinate.period)
+    shifts = np.diag(periods)[periods > 0] if periods.any() else ()
+    gains = np.array([coordinate(probes + shift) - coordinate(probes) for shift in shifts])
+    changing = np.abs(gains).max(axis=-1, initial=0.0) > 1e-9 * np.abs(coordinate(probes)).max()
+    if not changing.any():
+        return 0.0
+    if changing.sum() == 1 and np.ptp(gains[changing]) < 1e-9 * np.abs(gains).max():
+        return float(np.abs(gains).max())
+    return None
+
+
 def value_of(coordinate: CoordinateLike | None, given: Any, name: str) -> Any:
     """A value of the coordinate without its unit, which must be of the right kind."""
     unit = coordinate._unit if isinstance(coordinate, Coordinate) else "1"

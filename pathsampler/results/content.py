@@ -10,6 +10,7 @@ class Content(enum.StrEnum):
     BRIDGE = "bridge paths"
     REACTION = "reactive paths"
     KINETICS = "kinetics"
+    MECHANISM = "a mechanism"
 
 
 def provenance(content: Content, format_version: int) -> dict[str, str | int]:

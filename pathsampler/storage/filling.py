@@ -13,7 +13,17 @@ from pathsampler.storage.schema import Schema, labelled_paths
 from pathsampler.storage.store import Store
 
 
-class InMemory:
+class Unstored:
+    """For stages that need not be resumed."""
+
+    def stage_parts(self, stage: Stage) -> dict[int, Block]:
+        return {}
+
+    def add_stage_part(self, stage: Stage, index: int, block: Block) -> None:
+        """Nothing is kept."""
+
+
+class InMemory(Unstored):
     """Collects blocks into arrays."""
 
     def __init__(self, schema: Schema, n_paths: int) -> None:
@@ -21,12 +31,6 @@ class InMemory:
         self._arrays: Block = {}
 
     is_finished = False
-
-    def stage_parts(self, stage: Stage) -> dict[int, Block]:
-        return {}
-
-    def add_stage_part(self, stage: Stage, index: int, block: Block) -> None:
-        """There is nothing to resume, so nothing is kept."""
 
     def has(self, paths: range) -> bool:
         return False
@@ -45,7 +49,7 @@ class InMemory:
         return paths.assign(summary.data_vars).assign_attrs(summary.attrs)
 
 
-def staged(sink: Store | InMemory, job: Job, workers: Workers) -> Job:
+def staged(sink: Store | Unstored, job: Job, workers: Workers) -> Job:
     """Do, or read back, the work that the sampler needs before any path."""
     while stage := job.sampler.next_stage():
         parts = _parts(sink, job, stage, workers)
@@ -54,7 +58,7 @@ def staged(sink: Store | InMemory, job: Job, workers: Workers) -> Job:
     return job
 
 
-def _parts(sink: Store | InMemory, job: Job, stage: Stage, workers: Workers) -> list[Block]:
+def _parts(sink: Store | Unstored, job: Job, stage: Stage, workers: Workers) -> list[Block]:
     parts = sink.stage_parts(stage)
 
     def keep(indices: range, part: Block) -> None:

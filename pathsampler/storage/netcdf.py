@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler._support import netCDF4, xr
+from pathsampler._support.files import atomic
 from pathsampler.execution.job import check_alike
 from pathsampler.methods.sampler import Block
 from pathsampler.results.content import Content, content_of
@@ -16,6 +17,7 @@ from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
 
 _REQUIRED = ("setup", "seed", "dt")
+_READERS = {Content.KINETICS: "xarray.open_dataset", Content.MECHANISM: "read_mechanism"}
 
 
 def check_version(attributes: Mapping[str, Any], path: Path) -> None:
@@ -42,13 +44,11 @@ def _write(data: "xr.Dataset", path: Path, mode: str, group: str | None = None) 
         data.dump_to_store(store)
 
 
-def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
-    """Open a finished result lazily, with a clear error for anything else."""
-    path = Path(path)
+def _opened(path: Path) -> "xr.Dataset":
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
-        paths = _open(path)
+        return _open(path)
     except (OSError, ValueError, RuntimeError) as error:
         if problem := lock_problem(path):
             raise BlockingIOError(f"Cannot open {path}: {problem}.") from None
@@ -57,16 +57,39 @@ def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
         raise ValueError(
             f"{path} is truncated, damaged or not a netCDF file. Restore it, or choose another."
         ) from None
+
+
+def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """Open a finished result lazily, with a clear error for anything else."""
+    paths = _opened(path := Path(path))
     try:
         check_version(paths.attrs, path)
-        if content_of(paths) is Content.KINETICS:
-            raise ValueError(f"{path} holds kinetics, not paths; open it with xarray.open_dataset.")
+        if (content := content_of(paths)) in _READERS:
+            raise ValueError(
+                f"{path} holds {content}, not paths; open it with {_READERS[content]}."
+            )
         if "position" not in paths or any(name not in paths.attrs for name in _REQUIRED):
             raise ValueError(f"{path} is not a whole result: its paths or set-up are missing.")
     except ValueError:
         paths.close()
         raise
     return _pinned(paths)
+
+
+def save_whole(data: "xr.Dataset", path: Path) -> None:
+    """For a result that is small, and is never extended."""
+    with atomic(path) as temporary:
+        _write(data, temporary, "w")
+
+
+def load_whole(path: Path, content: Content) -> "xr.Dataset":
+    with _opened(path) as data:
+        check_version(data.attrs, path)
+        if content_of(data) is not content:
+            raise ValueError(
+                f"{path} holds {content_of(data)}, not {content}. Choose another file."
+            )
+        return data.load().drop_encoding()
 
 
 def _pinned(paths: "xr.Dataset") -> "xr.Dataset":

@@ -40,7 +40,8 @@ def write_trajectory(
     Parameters
     ----------
     frames : xarray.DataArray, dimensions (time, atom, axis)
-        Such as ``paths.mean_path`` or ``paths.position[0]``.
+        Such as ``paths.mean_path``, ``paths.position[0]``, or a `Mechanism`'s
+        ``transition_states.position``.
     path : path
         Ending in .pdb, .cif, .dcd or .xtc. What does not fit PDB's columns is written as .cif in
         its place. Or in .xyz, .extxyz or .traj, which hold what `to_atoms` gives, and need the
@@ -57,6 +58,7 @@ def write_trajectory(
     pathlib.Path
         The file written.
     """
+    frames = frames.rename(point="time") if "point" in getattr(frames, "dims", ()) else frames
     if not is_one_path(frames) or not {"chain", "element"} & set(frames.coords):
         raise ValueError(
             "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "

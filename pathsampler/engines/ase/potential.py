@@ -29,6 +29,7 @@ from pathsampler.potentials.space import AtomSpace
 from pathsampler.problems.reaction import Reaction
 
 _HIDDEN = {"setting": False}
+_LONGEST_BOND = 1.2  # over the sum of two covalent radii
 _SHIFT = 0.003  # Å: long for an energy in single precision, and short beside a thermal motion
 
 
@@ -128,6 +129,13 @@ class ASEPotential(SteppingEngine):
     @property
     def fixed(self) -> np.ndarray:
         return self._is_fixed.repeat(3)
+
+    @property
+    def bonds(self) -> np.ndarray:
+        lists = library("ase.neighborlist")
+        radii = lists.natural_cutoffs(self._atoms, mult=_LONGEST_BOND)
+        pairs = np.transpose(lists.neighbor_list("ij", self._atoms, radii))
+        return pairs[pairs[:, 0] < pairs[:, 1]]
 
     @cached_property
     def is_solid(self) -> bool:  # type: ignore[override]

@@ -10,6 +10,7 @@ from pathsampler._support.lattice import Lattice
 from pathsampler.engines.openmm.platforms import library
 from pathsampler.potentials.base import Potential
 from pathsampler.problems.coordinates import Coordinate
+from pathsampler.problems.fitted import FittedCoordinate
 from pathsampler.problems.geometry import Angle, Dihedral, Distance
 
 
@@ -36,6 +37,8 @@ def as_force(coordinate: Coordinate, n_atoms: int, cell: Array | None) -> str | 
     """As XML; None if OpenMM cannot know it. A subclass may have changed what it measures."""
     if isinstance(coordinate, ForceCoordinate):
         return coordinate.force
+    if isinstance(coordinate, FittedCoordinate):
+        return _fitted(coordinate, [as_force(part, n_atoms, cell) for part in coordinate.parts])
     if not (isinstance(coordinate, Distance | Angle | Dihedral) and type(coordinate) in _FORMULAS):
         return None
     formula, wraps = _FORMULAS[type(coordinate)], coordinate.cell is not None
@@ -48,6 +51,16 @@ def as_force(coordinate: Coordinate, n_atoms: int, cell: Array | None) -> str | 
     force.addBond([force.addGroup(atoms.tolist(), shares.tolist()) for atoms, shares in sites])
     force.setUsesPeriodicBoundaryConditions(wraps)
     return library().XmlSerializer.serialize(force)
+
+
+def _fitted(coordinate: FittedCoordinate, parts: list[str | None]) -> str | None:
+    if None in parts:
+        return None
+    openmm, names = library(), [f"part{i}" for i in range(len(parts))]
+    force = openmm.CustomCVForce(coordinate.surface.formula(names))
+    for name, part in zip(names, parts, strict=True):
+        force.addCollectiveVariable(name, openmm.XmlSerializer.deserialize(part))
+    return openmm.XmlSerializer.serialize(force)
 
 
 _FORMULAS: dict[type, str] = {

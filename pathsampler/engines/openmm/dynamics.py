@@ -51,7 +51,8 @@ class OpenMMDynamics(Dynamics):
     ) -> tuple[Array, Array]:
         if state.ndim != 3:
             raise ValueError("These dynamics step states, not positions; make them with start.")
-        work, seed = (self._table, state, dt, n_strides, stride), int(rng.integers(1, 2**31))
+        work = self._table, self._reaction.kT, state, dt, n_strides, stride
+        seed = int(rng.integers(1, 2**31))
         if self._recipe.platform == REFERENCE:  # threads would share its random numbers
             return HELPERS.call(seeded_run, self._recipe, seed, *work)
         stepper = stepper_for(self._recipe)

@@ -109,6 +109,10 @@ class OpenMMPotential(SteppingEngine):
         return self.space.cell
 
     @property
+    def bonds(self) -> np.ndarray:
+        return self._bonds
+
+    @property
     def is_internal(self) -> bool:
         return self._has_internal_forces and not (
             self._overrides(OpenMMPotential) or self.fixed.any()
@@ -183,7 +187,6 @@ class OpenMMPotential(SteppingEngine):
             self.platform,
             tuple(self.properties.items()),
             tuple(masses[:, 0].tolist()),
-            reaction.kT,
             reaction.collision_rate,
         )
         if bias is None:

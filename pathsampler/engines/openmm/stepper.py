@@ -20,7 +20,6 @@ class Recipe(NamedTuple):
     properties: tuple[tuple[str, str], ...]
     #: Of each atom.
     masses: tuple[float, ...]
-    kT: float
     collision_rate: float
     #: Of a bias: the coordinate's force as XML, the number of nodes, and whether they close.
     coordinate: str = ""
@@ -49,8 +48,7 @@ class Stepper:
         if recipe.coordinate:
             self._bias = _bias_force(recipe)
             system.addForce(self._bias)
-        kelvin = recipe.kT / BOLTZMANN["kJ/mol"]
-        self._integrator = openmm.LangevinMiddleIntegrator(kelvin, recipe.collision_rate, 1e-3)
+        self._integrator = openmm.LangevinMiddleIntegrator(300, recipe.collision_rate, 1e-3)
         self._context = new_context(
             system, self._integrator, recipe.platform, dict(recipe.properties)
         )
@@ -74,11 +72,12 @@ class Stepper:
         new_context(system, integrator, REFERENCE, {})
 
     def run(
-        self, table: Table | None, state: Array, dt: float, n_strides: int, stride: int
+        self, table: Table | None, kT: float, state: Array, dt: float, n_strides: int, stride: int
     ) -> tuple[Array, Array]:
         """As `Dynamics.strides`. From where a state blows up, its positions are NaN."""
         self._set_bias(table)
         self._integrator.setStepSize(dt)
+        self._integrator.setTemperature(kT / BOLTZMANN["kJ/mol"])
         by_atom = np.array(state, order="C").reshape(len(state), 3, -1, 3)
         trajectories = np.full((len(state), n_strides, *by_atom.shape[2:]), np.nan)
         for one, trajectory in zip(by_atom, trajectories, strict=True):

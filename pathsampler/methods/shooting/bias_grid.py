@@ -8,7 +8,7 @@ import numpy as np
 from pathsampler._support import Array, scipy, validate
 from pathsampler.dynamics.bias import Bias
 from pathsampler.potentials.space import periods_of, wrapped
-from pathsampler.problems.coordinates import Coordinate
+from pathsampler.problems.coordinates import Coordinate, period_of
 from pathsampler.problems.reaction import Reaction, anchors, mobility
 
 #: In kT: how much higher than the lowest another way may be, and still be flattened.
@@ -179,7 +179,9 @@ def bias_grid(
     probes = anchors(reaction, 7) + 0.05 * size * jitter
     a, b = _checked(coordinate, ends, probes)
     periods = periods_of(reaction.potential, reaction.dof)
-    period, wrapping = _period(coordinate, probes, periods, ends)
+    repeats = period_of(coordinate, probes, periods)
+    period = repeats or 0.0
+    wrapping = (periods, ends.mean(axis=0) - periods / 2) if repeats is None else None
     if period:
         b = _nearest_copy(b, a, period)
     if not abs(b - a) > 1e-9 * max(abs(a), abs(b), np.ptp(coordinate(probes))):
@@ -250,22 +252,6 @@ def _checked(coordinate: Coordinate, ends: Array, probes: Array) -> Array:
     if values.shape != x.shape[:1] or not np.isfinite(values).all():
         raise ValueError(f"{rule}. It returned shape {values.shape}.")
     return values[:2]
-
-
-def _period(
-    coordinate: Coordinate, probes: Array, periods: Array, ends: Array
-) -> tuple[float, tuple[Array, Array] | None]:
-    """The coordinate's own period; and how to wrap x, if the coordinate does not repeat with it."""
-    if coordinate.period:
-        return float(coordinate.period), None
-    shifts = np.diag(periods)[periods > 0]
-    gains = np.array([coordinate(probes + shift) - coordinate(probes) for shift in shifts])
-    changing = np.abs(gains).max(axis=-1, initial=0.0) > 1e-9 * np.abs(coordinate(probes)).max()
-    if not changing.any():
-        return 0.0, None
-    if changing.sum() == 1 and np.ptp(gains[changing]) < 1e-9 * np.abs(gains).max():
-        return float(np.abs(gains).max()), None
-    return 0.0, (periods, ends.mean(axis=0) - periods / 2)
 
 
 def _with_cheapest_gradient(grid: BiasGrid, probes: Array) -> BiasGrid:

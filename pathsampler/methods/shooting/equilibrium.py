@@ -115,11 +115,23 @@ def _visits(walkers: Walkers, n_moves: int) -> tuple[Array, Array]:
 
 
 def _cool(walkers: Walkers, setup: Setup) -> None:
+    """Each stage's bias is learnt from where the walkers were a stage before.
+
+    One that is learnt from where they are lowers each walker's own weight, and most where they are
+    few. Over all stages, a well that 400 walkers seldom left then came out 20 % too heavy.
+    """
     cold, grid = 1 / setup.reaction.kT, setup.grid
     largest = (cold / walkers.beta) ** (1 / _FEWEST_STAGES)
     settling = 4  # stages at the final temperature, for the bias to catch up
-    while settling:
+
+    def visited() -> tuple[Array, Array, Array]:
+        """Also the logarithm of the target that the points were drawn from."""
         s, energy = _visits(walkers, setup.sizes.stage_moves)
+        return s, energy, grid.read(walkers.bias, s) - walkers.beta * energy
+
+    latest = visited()
+    while settling:
+        (s, energy, drawn_from), latest = latest, visited()
         # The bias will take up what depends on s, so only the rest of the energy spreads weights.
         typical = _typical_energy(setup, s, energy)
         low, high = np.quantile(energy - grid.read(typical, s), [0.16, 0.84])
@@ -130,7 +142,7 @@ def _cool(walkers: Walkers, setup: Setup) -> None:
         settling -= walkers.beta == cold
 
         expected = walkers.bias + (beta - walkers.beta) * typical  # since ∂(βF)/∂β = ⟨U⟩
-        logs = (walkers.beta - beta) * energy + grid.read(expected - walkers.bias, s)
+        logs = grid.read(expected, s) - beta * energy - drawn_from
         weights = np.exp(logs - logs.max())
         bias = _flatter(setup, expected, s, weights / weights.mean(), gain=0.6)
         walkers.retarget(beta, bias)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import attrs
 
@@ -13,6 +14,7 @@ from pathsampler.methods.shooting import (
     balance,
     checks,
     equilibrium,
+    free_energy,
     lead,
     pilot,
     rates,
@@ -55,7 +57,8 @@ class Shooting(Options, Method):
     is tested for that.
 
     Adds ``duration``, ``log_weight``, ``population``, ``n_shots`` and ``shot_forces`` (path), the
-    rates of `solve_kinetics` with standard errors, and ``n_forces``.
+    rates of `solve_kinetics` with standard errors, and ``n_forces``. Also ``free_energy`` and
+    ``free_energy_error`` (shooting_coordinate), which is 0 at its lowest on the reactant's side.
 
     Parameters
     ----------
@@ -125,13 +128,17 @@ class Shooting(Options, Method):
     def sample(self, task: Task, context: ReactionContext) -> Iterable[ReactivePath]:
         return Shots(task).paths()
 
-    def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
+    def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, Any]:
         stages = context.stages
         n_forces = sum(stages[k].n_forces for k in ("reach", "equilibrium", "step", "pilot"))
         n_forces += sum(int(part["n_forces"]) for part in stages.get("balance", ()))
         n_forces += round(float(paths["shot_forces"].sum()))
         found = rates.estimate(paths, stages["pilot"].at_rest, stages["step"].error)
-        return found | {"n_forces": n_forces}
+        bins = (context.prepared(self) or stages["lead"]).grid
+        profile = free_energy.profile(stages["reach"], stages["equilibrium"], bins)
+        if any(name in paths for name in profile):  # an observer had the name first
+            profile = {}
+        return {**found, "n_forces": n_forces, **profile}
 
     def describe(self, context: ReactionContext) -> Mapping[str, tuple[str, str]]:
         return {

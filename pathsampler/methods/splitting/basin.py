@@ -8,8 +8,8 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.dynamics.base import positions
 from pathsampler.errors import ShotError
-from pathsampler.methods.looks import PRODUCT, REACTANT
-from pathsampler.methods.splitting.walk import CORE, LOST, Looks, Walk
+from pathsampler.methods.looks import LOST, PRODUCT, REACTANT
+from pathsampler.methods.splitting.walk import CORE, Looks, Walk
 from pathsampler.potentials.space import AtomSpace, nearest_shift, space_of
 from pathsampler.problems.reaction import anchors
 

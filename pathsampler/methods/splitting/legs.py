@@ -8,8 +8,8 @@ import numpy as np
 from pathsampler._support import Array, brief
 from pathsampler.dynamics.base import positions
 from pathsampler.errors import ShotError, TrappedPathError
-from pathsampler.methods.looks import NEITHER, PRODUCT
-from pathsampler.methods.splitting.walk import CORE, LOST, Walk
+from pathsampler.methods.looks import LOST, NEITHER, PRODUCT
+from pathsampler.methods.splitting.walk import CORE, Walk
 
 _AGE_PER_LOOK = 12  # an old leg takes more looks at once; the steps past its end are wasted
 _FINEST = 6  # bits of a leg's age that are kept, so that a long leg is thinned

@@ -10,7 +10,7 @@ from pathsampler._support import Array
 from pathsampler.dynamics.base import positions
 from pathsampler.errors import NonFinitePathError
 from pathsampler.methods.context import Task
-from pathsampler.methods.looks import PRODUCT, REACTANT, SCATTER, look
+from pathsampler.methods.looks import REACTANT, SCATTER, advance_and_look
 from pathsampler.potentials.space import (
     AtomSpace,
     nearest_shift,
@@ -19,10 +19,10 @@ from pathsampler.potentials.space import (
     squared_distance,
 )
 from pathsampler.problems.coordinates import Coordinate, CoordinateLike, as_coordinate
-from pathsampler.problems.reaction import Reaction, anchors, overlap
+from pathsampler.problems.reaction import Reaction, anchors
 
-#: What a look may find besides a region: the reactant's core, and a point that is not finite.
-CORE, LOST = 4, 5
+#: What a look may find besides those of `looks`: the reactant's core.
+CORE = 4
 MOST_LOOKS = 8  # in one call
 _MOST_NUMBERS = 4_000_000  # that the steps of one call may fill
 
@@ -112,21 +112,13 @@ class Walk:
 
     def looks(self, state: Array, most: int) -> Looks:
         """As many as memory allows, up to `most`. `state` may be modified."""
-        before = positions(state)[None].copy()
-        n_looks = max(min(most, MOST_LOOKS, _MOST_NUMBERS // (before.size * self.stride)), 1)
-        state, x = self.task.advance(state, n_looks, check=False, stride=self.stride, dt=self.dt)
-        x, lost = np.concatenate([before, x]), None
-        if not np.isfinite(x[-1].sum()):  # it may have run off only after it reached the product
-            lost = np.logical_or.accumulate(~np.isfinite(x).all(axis=-1))
-            x = np.where(lost[..., None], before, x)
+        fit = _MOST_NUMBERS // (positions(state).size * self.stride)
         scatter = SCATTER * np.sqrt(self.interval) * self.noise
-        where, points = look(self.reaction, x, scatter, self.task.rng)
-        if where.max() == REACTANT + PRODUCT:
-            raise overlap()
+        state, x, where, points = advance_and_look(
+            self.task, state, max(min(most, MOST_LOOKS, fit), 1), scatter, self.stride, self.dt
+        )
         progress = self.progress(x[1:].reshape(-1, x.shape[-1])).reshape(where.shape)
         where += (CORE - REACTANT) * ((where == REACTANT) & (progress <= self.core))
-        if lost is not None:
-            where[lost[1:]] = LOST
         return Looks(state, points, where, self.guide(x[-1]) if self.guide else progress[-1])
 
     def blown_up(self, walker: int, trajectory: Array) -> NonFinitePathError:

@@ -1,0 +1,1 @@
+"""Committors from shots, and the few coordinates that they depend on."""

@@ -1,0 +1,76 @@
+"""The free energy along the coordinate, from the walkers' points."""
+
+import numpy as np
+
+from pathsampler._support import Array, xr
+from pathsampler.methods.shooting.bias_grid import BiasGrid
+from pathsampler.methods.shooting.samples import Samples
+from pathsampler.methods.shooting.setup import Setup
+from pathsampler.potentials.space import length_unit, lower_edges, space_of, wrapped
+from pathsampler.problems.reaction import anchors
+from pathsampler.results.frames import labelled
+from pathsampler.results.weights import ratio_of_means
+
+DIMENSION = "shooting_coordinate"
+_FEWEST_POINTS, _FEWEST_POPULATIONS = 30, 0.75  # in a bin, for its error to mean anything
+_WITHIN = (np.arange(8) - 3.5) / 8  # a bin, from its centre
+
+
+@np.errstate(all="ignore")
+def profile(setup: Setup, samples: Samples, bins: BiasGrid) -> dict[str, "xr.Variable"]:
+    """At the nodes of `bins`. Those must not depend on the seed, so that runs can be joined."""
+    grid, kT, space = setup.grid, setup.reaction.kT, space_of(setup.reaction.potential)
+    centres = bins.origin + bins.spacing * np.arange(bins.n_nodes - bins.closed)
+    place = np.rint((grid.origin + grid.spacing * samples.s - bins.origin) / bins.spacing)
+    place = place.astype(int) % len(centres) if bins.closed else place.astype(int)
+    counted = (place >= 0) & (place < len(centres))
+    cells = samples.population[counted], place[counted]
+    weights, counts = np.zeros((2, len(samples.norms), len(centres)))
+    np.add.at(weights, cells, samples.weight[counted])
+    np.add.at(counts, cells, 1)
+
+    edges = (centres + bins.spacing * np.array([[-0.5], [0.5]]) - grid.origin) / grid.spacing
+    is_known = grid.covers(edges).all(axis=0) | grid.closed
+    is_known &= counts.sum(axis=0) >= _FEWEST_POINTS
+    is_known &= (counts > 0).mean(axis=0) >= _FEWEST_POPULATIONS
+    whole: Array = np.bincount(
+        samples.population, samples.weight * (samples.near_side | grid.windowed)
+    ).astype(float)
+    share, error = np.transpose([ratio_of_means(column, whole) for column in weights.T])
+    energy = _at_the_centres(np.where(is_known, -np.log(share), np.nan), bins.closed)
+    error = np.where(np.isfinite(energy), error / share, np.nan)
+
+    is_near = np.bincount(cells[1], samples.near_side[counted], len(centres)) > 0
+    zero = np.where(np.isfinite(energy) & (is_near | grid.windowed), energy, np.inf).argmin()
+    if period := bins.period * bins.spacing:  # in the range that the coordinate itself uses
+        highest = np.max(bins.coordinate(anchors(setup.reaction)), keepdims=True)
+        centres = wrapped(centres, period, lower_edges(np.array(period), highest))
+    columns = {
+        DIMENSION: (centres, "Shooting's coordinate", bins.coordinate._unit or length_unit(space)),
+        "free_energy": (kT * (energy - energy[zero]), "free energy", space.energy_unit),
+        "free_energy_error": (
+            kT * np.hypot(error, error[zero]),
+            "error of the free energy",
+            space.energy_unit,
+        ),
+    }
+    return {
+        name: xr.Variable(DIMENSION, values[centres.argsort()], labelled(*label))
+        for name, (values, *label) in columns.items()
+    }
+
+
+def _at_the_centres(of_bins: Array, closed: bool) -> Array:
+    """A bin's weight lies on its lower side. Undo that, with a parabola through its neighbours."""
+    energy = of_bins
+    for _ in range(3):
+        padded = np.pad(energy, 1, mode="wrap") if closed else np.r_[np.nan, energy, np.nan]
+        down, up = energy - padded[:-2], padded[2:] - energy
+        # At the last known bin, the parabola is that of the next one in.
+        bend = up - down
+        bend = np.where(np.isnan(down), np.roll(bend, -1), bend)
+        bend = np.where(np.isnan(up), np.roll(bend, 1), bend)
+        slope = np.where(np.isnan(down), up - bend / 2, down + bend / 2)
+        rise = slope[:, None] * _WITHIN + bend[:, None] * _WITHIN**2 / 2
+        energy = of_bins + np.log(np.exp(-rise).mean(axis=1))
+    return energy

@@ -1,0 +1,79 @@
+"""The free energy along Shooting's coordinate, against quadrature."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.special import logsumexp
+
+import pathsampler as ps
+from tests.cases import LIMIT, reaction_of
+from tests.methods.shooting.test_shooting import quietly, run, well
+
+
+def along_x(x):
+    return x[..., 0]
+
+
+def by_quadrature(reaction, x, y):
+    points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)
+    return -reaction.kT * logsumexp(-reaction.potential.energy(points) / reaction.kT, axis=1)
+
+
+def deviations(paths, truth):
+    """In errors, with both profiles 0 at the same point."""
+    found, zero = paths.free_energy.values, paths.free_energy.values == 0
+    z = (found - (truth - truth[zero])) / paths.free_energy_error.values
+    return z[np.isfinite(z) & ~zero]
+
+
+def plane_deviations(name, seed, **options):
+    reaction, dt = reaction_of(name), 2e-5 if name == "mueller" else 0.004
+    paths = run(reaction, 8, along_x, dt, seed, **options)
+    y = np.arange(400) * np.pi / 200 if name == "torus" else np.linspace(-3, 4, 1400)
+    x = paths.shooting_coordinate.values
+    wrong = reaction.potential.energy(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)).min(1)
+    return deviations(paths, by_quadrature(reaction, x, y)), deviations(paths, wrong)
+
+
+@quietly
+@pytest.mark.parametrize("name", ["three_hole_hot", "torus"])
+def test_the_profile_in_a_plane(name):
+    z, without_entropy = plane_deviations(name, 0, walkers=300)
+    assert len(z) > 30
+    assert np.abs(z).max() < LIMIT < np.abs(without_entropy).max()
+
+
+@quietly
+@pytest.mark.slow
+def test_its_errors_are_calibrated():
+    z = np.concatenate([plane_deviations("mueller", seed, walkers=300)[0] for seed in range(8)])
+    assert np.mean(np.abs(z) < 2) > 0.9
+    assert 0.6 < np.sqrt(np.mean(z**2)) < 1.3
+
+
+@quietly
+def test_an_escape_has_a_profile_up_to_the_product():
+    cliff = ps.SymbolicPotential("x^2/2 - x^3/3", "x")
+    ends = ps.Ball(0, 0.2), ps.Interval(along_x, 2, np.inf, 2.5)
+    paths = run(ps.Reaction(cliff, *ends, 0.05, friction=1), 8, along_x, 0.01, walkers=300)
+    x = paths.shooting_coordinate.values
+    assert np.abs(deviations(paths, cliff.energy(x[:, None]))).max() < LIMIT
+    assert 1.7 < x[np.isfinite(paths.free_energy)].max() < 2
+
+
+@quietly
+def test_runs_with_profiles_can_be_stored_joined_and_drawn(tmp_path):
+    simulation = ps.Simulation(well(), ps.Shooting(walkers=100), dt=0.004)
+    stored, other = simulation.run(8, seed=0, output=tmp_path / "a.nc"), simulation.run(8, seed=1)
+    assert xr.concat([stored, other], "path", data_vars="all", join="exact").sizes["path"] == 16
+    (line,) = ps.plotting.plot_free_energy(stored).lines
+    np.testing.assert_array_equal(
+        line.get_xydata().T, [stored.shooting_coordinate, stored.free_energy]
+    )
+
+
+@quietly
+def test_an_observer_keeps_the_name_free_energy():
+    observer = ps.Observable(along_x, "free_energy")
+    simulation = ps.Simulation(well(), ps.Shooting(walkers=100), dt=0.004, observers=[observer])
+    assert simulation.run(4, seed=0).free_energy.dims == ("path", "time")
