@@ -29,11 +29,12 @@ PUBLIC = """
     Angle Coordinate Interval Dynamics Method ReactivePath Stage Task ReactionContext Finding
     read_profile ASEPotential CalculatorError harmonic_rate to_atoms
     VectorField Splitting minimum_action_path
+    Mechanism estimate_committor find_mechanism read_mechanism list_torsions list_distances
 """
-HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase"
+HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase sklearn"
 PLOTS = (
-    "channels committor coordinate current density energy field histogram paths potential "
-    "profile projection protein scan"
+    "channels committor committor_test coordinate current density energy field free_energy "
+    "histogram mechanism paths potential profile projection protein scan"
 )
 
 
