@@ -69,12 +69,9 @@ def list_distances(potential: Potential, atoms: ArrayLike) -> dict[str, Coordina
 
 
 def _space(potential: Potential) -> AtomSpace:
-    if not (
-        isinstance(potential, Potential) and isinstance(space := space_of(potential), AtomSpace)
-    ):
-        raise TypeError(
-            f"potential must be one of atoms, as an OpenMMPotential; got {potential!r}."
-        )
+    space = space_of(potential) if isinstance(potential, Potential) else None
+    if not isinstance(space, AtomSpace):
+        raise TypeError(f"potential must have atoms, as an OpenMMPotential has; got {potential!r}.")
     return space
 
 

@@ -56,9 +56,8 @@ class Trials:
     def gain(self, chosen: Sequence[int], over: Sequence[int]) -> tuple[float, float]:
         """How much better one choice predicts held-out shots, in nats per shot; and the error."""
         gains = self._held_out(tuple(chosen)) - self._held_out(tuple(over))
-        return gains.sum() / self.n_shots.sum(), gains.std() * len(
-            gains
-        ) ** 0.5 / self.n_shots.sum()
+        total = self.n_shots.sum()
+        return gains.sum() / total, gains.std() * np.sqrt(len(gains)) / total
 
     def _held_out(self, chosen: tuple[int, ...]) -> Array:
         """The log likelihood of each point's shots, under a fit that has not seen them."""

@@ -180,9 +180,8 @@ def read_mechanism(
         raise ValueError(f"candidates lacks {missing}, which this mechanism is made of.")
     coordinates, features = {k: coordinates[k] for k in chosen}, surface_of(data).features
     now = features(given.values_of(coordinates, _flat(data["position"])))
-    for name, change in zip(
-        chosen, np.abs(now - features(data["value"].values)).max(axis=(0, 2)), strict=True
-    ):
+    changes = np.abs(now - features(data["value"].values)).max(axis=(0, 2))
+    for name, change in zip(chosen, changes, strict=True):
         if change > 1e-5:
             raise ValueError(f"The candidate {name!r} is not the one that was fitted; restore it.")
     return Mechanism(data, coordinates)

@@ -88,7 +88,8 @@ def motion_of(task: Task, ends: Array) -> tuple[Motion, Array]:
     """
     # Steps so short that the force has no part in them.
     (_, short), (noise, shorter) = (twice(task, ends, task.context.dt / k) for k in (16, 64))
-    power = np.log(np.median((short / shorter)[shorter > 0])) / np.log(4) if shorter.any() else 1
+    moved = shorter > 0
+    power = np.log(np.median(short[moved] / shorter[moved])) / np.log(4) if moved.any() else 1
     motion = Motion(np.clip(np.rint(np.nan_to_num(power, posinf=0)), 0, 2))
     is_deterministic = shorter.any() and not noise.any()
     if motion is not Motion.DISCRETE and not is_deterministic and noise.any(axis=-1).mean() < 0.9:

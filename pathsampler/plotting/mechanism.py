@@ -12,13 +12,7 @@ from pathsampler.results.selection import usable
 
 _CELLS, _NEIGHBOURS = 80, 60
 _REACH = 0.06  # of the plot's width, from the nearest frame, within which the fit is shown
-_STATES: dict[str, Any] = {
-    "color": "#ffd43b",
-    "edgecolor": "black",
-    "linewidth": 0.5,
-    "s": 22,
-    "zorder": 4,
-}
+_STATES: dict[str, Any] = {"c": "#ffd43b", "edgecolor": "black", "lw": 0.5, "s": 22, "zorder": 4}
 
 
 def plot_mechanism(
@@ -89,11 +83,11 @@ def _seam(values: Array, period: float) -> float:
 def _draw_paths(
     ax: Axes, mechanism: Mechanism, position: "xr.DataArray", periods: Array, low: Array
 ) -> None:
-    parts = mechanism.coordinate.parts[:2]  # type: ignore[attr-defined]
+    if not (parts := list(mechanism.coordinates.values())[:2]):
+        raise ValueError("To draw paths, give read_mechanism the candidates.")
+    longest_step = np.where(periods, periods / 2, np.inf)
     for curve in wrapped(np.stack([part(position) for part in parts], axis=-1), periods, low):
-        jumps = (np.abs(np.diff(curve, axis=0)) > np.where(periods, periods / 2, np.inf)).any(
-            axis=1
-        )
+        jumps = (np.abs(np.diff(curve, axis=0)) > longest_step).any(axis=1)
         broken = np.insert(curve, np.flatnonzero(jumps) + 1, np.nan, axis=0)
         ax.plot(*broken.T, color="black", alpha=0.35, linewidth=0.6)
 

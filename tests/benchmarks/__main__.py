@@ -14,6 +14,7 @@ from tests.benchmarks import (
     ensembles,
     fields,
     materials,
+    mechanisms,
     molecules,
     proteins,
     reactions,
@@ -32,6 +33,7 @@ BENCHMARKS = {
         survey,
         molecules,
         materials,
+        mechanisms,
         proteins,
         storage,
     )

@@ -11,6 +11,7 @@ import pathsampler as ps
 from pathsampler.dynamics.bias import Bias
 from pathsampler.engines.openmm.stepper import stepper_for
 from tests.cases import LIMIT
+from tests.problems.test_fitted import random_fit
 from tests.systems import alanine, argon, ion_pair, solvated_ions
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
@@ -130,6 +131,8 @@ def difference_of_distances(potential):
         lambda p: ps.Angle(0, 1, 2, cell=p.cell),
         lambda p: ps.Dihedral(0, 1, 2, 3, cell=p.cell),
         difference_of_distances,
+        lambda p: random_fit(0, is_turning=False),
+        lambda p: random_fit(0, is_turning=True),
     ],
 )
 def test_openmm_applies_the_bias_that_is_unweighted(coordinate):

@@ -184,7 +184,8 @@ def test_a_trapped_path_raises_and_names_the_well(depth, limit, who):
 def test_paths_that_disagree_with_the_grid_are_not_reliable(monkeypatch):
     from pathsampler.methods.grid import field
 
-    monkeypatch.setattr(field, "diffusion_slopes", lambda reaction, x, spacing: 0 * x + 3)
+    drift_at = field.drift_at
+    monkeypatch.setattr(field, "drift_at", lambda *arguments: drift_at(*arguments) + 3)
     with pytest.warns(ps.SamplingWarning, match="off the grid's"):
         assert not ps.diagnose(run(WELL, 500)).reliable
 

@@ -6,6 +6,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 import pathsampler as ps
+from pathsampler.simulation import run_stages
 from tests.cases import LIMIT, reaction_of
 from tests.methods.shooting.test_shooting import quietly, run, well
 
@@ -77,3 +78,22 @@ def test_an_observer_keeps_the_name_free_energy():
     observer = ps.Observable(along_x, "free_energy")
     simulation = ps.Simulation(well(), ps.Shooting(walkers=100), dt=0.004, observers=[observer])
     assert simulation.run(4, seed=0).free_energy.dims == ("path", "time")
+
+
+class Unshot(ps.Shooting):
+    def stages(self, context):
+        return super().stages(context)[:2]
+
+
+@pytest.mark.slow
+def test_cooling_does_not_favour_a_well_that_few_walkers_visit():
+    """A bias that is learnt from the walkers' present points makes it 0.2 kT too deep."""
+    reaction = reaction_of("three_hole_cold")
+    simulation = ps.Simulation(reaction, Unshot(along_x, walkers=375), dt=0.004)
+    x = np.linspace(-2, 2, 2001)
+    density = np.exp(-by_quadrature(reaction, x, np.linspace(-3, 4, 1400)) / reaction.kT)
+    found = []
+    for seed in range(3):
+        samples = run_stages(simulation, seed, None, None, False)["equilibrium"]
+        found.append(np.average(np.abs(samples.x[:, 0]) < 0.2, weights=samples.weight))
+    assert abs(np.log(np.mean(found) / np.average(np.abs(x) < 0.2, weights=density))) < 0.12
