@@ -85,6 +85,12 @@ def test_the_examples_of_driven_systems():
 
 
 @pytest.mark.slow
+def test_the_examples_of_mechanisms(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_examples("docs/mechanism.md")["mechanism"].chosen == ["x", "y"]
+
+
+@pytest.mark.slow
 def test_the_examples_of_extending(capsys):
     run_examples("docs/extending.md")
     assert "Verdict: reliable" in capsys.readouterr().out

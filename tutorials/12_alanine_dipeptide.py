@@ -1,9 +1,9 @@
 """
-Alanine dipeptide: from a force field to a rate
-===============================================
+Alanine dipeptide: from a force field to a mechanism
+====================================================
 
-True reactive paths of an all-atom molecule, their rate and their two channels. This needs the
-``openmm`` extra. It takes about a minute.
+True reactive paths of an all-atom molecule, their rate, their two channels, and the torsions that
+decide the reaction. This needs the ``openmm`` extra. It takes about two minutes.
 """
 
 # %%
@@ -92,10 +92,12 @@ reaction = ps.Reaction(
 # `~pathsampler.Shooting` needs a coordinate that tells the states apart. It finds the barrier and
 # the channels by itself. OpenMM takes the steps, and keeps the constraints.
 
-paths = ps.Simulation(reaction, ps.Shooting(phi), dt=2 * unit.femtoseconds).run(200, seed=0)
+simulation = ps.Simulation(reaction, ps.Shooting(phi), dt=2 * unit.femtoseconds)
+paths = simulation.run(200, seed=0)
 print(f"rate {paths.rate:.1e} +- {paths.rate_error:.0e} per ps, from {paths.n_forces:,} forces")
 print(f"paths last {paths.mean_duration:.3f} +- {paths.mean_duration_error:.3f} ps")
 print(ps.diagnose(paths))
+ps.plotting.plot_free_energy(paths)
 
 # %%
 # The two channels
@@ -113,3 +115,30 @@ ps.plotting.plot_projection(paths, phi, psi, names=("φ (rad)", "ψ (rad)"), col
 
 # %%
 # ``ps.write_trajectory(paths.position[0], "path.pdb")`` writes one path for a viewer.
+#
+# The mechanism
+# -------------
+# φ tells the states apart, but does it alone decide which way a molecule on the barrier will go?
+# `~pathsampler.find_mechanism` answers that with shots from the paths' frames. Here it may choose
+# among all torsions of the heavy atoms.
+
+torsions = ps.list_torsions(potential)
+mechanism = ps.find_mechanism(simulation, paths, torsions, seed=0)
+print(mechanism)
+
+# %%
+# The first is φ. The second is θ, the torsion O-C-N-Cα, which Bolhuis, Dellago and Chandler (PNAS
+# 97, 5877, 2000) found to be needed beside it. ψ, the torsion N-Cα-C-N, adds less. The black line
+# is where the fitted committor is ½: it lies aslant, so φ alone cannot place the transition state.
+
+ps.plotting.plot_mechanism(mechanism, paths)
+
+# %%
+# Even so, the torsions are not the whole story, and the run says so. Where the fit gives ½, the
+# committors that new shots measure are spread more widely than their own noise explains.
+
+ps.plotting.plot_committor_test(mechanism)
+
+# %%
+# ``ps.write_trajectory(mechanism.transition_states.position, "states.pdb")`` writes the transition
+# states.

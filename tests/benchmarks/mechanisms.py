@@ -16,7 +16,7 @@ def found_and_timed(simulation, paths, candidates, seed):
     return found, time.perf_counter() - began
 
 
-def mechanism():
+def two_of_twenty():
     """Two axes among 20 candidates in 20 dimensions: ten seeds, on one set of 300 paths."""
     for name in STEPS:
         simulation, paths, candidates = planes.hidden_plane(name, seed=0)
@@ -41,4 +41,4 @@ def alanine_mechanism():
         print(f"  {seconds:.0f} s\n{found}")
 
 
-BENCHMARKS = (mechanism, alanine_mechanism)
+BENCHMARKS = (two_of_twenty, alanine_mechanism)
