@@ -225,20 +225,20 @@ def pair(wall=True):
     return ps.Reaction(potential, *ends, 2.0, mass=potential.masses, collision_rate=2), r
 
 
-def counted_in_the_sphere(dt=0.02, n_walkers=4000, n_steps=20_000):
-    """The pair's two rates and their relative error, in plain dynamics."""
+def counted(wall, dt=0.02, n_walkers=4000, n_steps=20_000):
+    """The pair's two rates and their relative error, in plain dynamics.
+
+    With no wall, the sphere moves with the pair. It then acts only deep in the product.
+    """
     rng, memory = np.random.default_rng(0), np.exp(-2 * dt)
     x, v = np.tile([[-0.175, 0, 0], [0.175, 0, 0]], (n_walkers, 1, 1)), np.zeros((n_walkers, 2, 3))
     is_apart, crossings, time_apart = np.zeros(n_walkers, dtype=bool), 0, 0
     for step in range(-n_steps // 2, n_steps):
-        gap, radius = x - x[:, ::-1], np.linalg.norm(x, axis=-1, keepdims=True)
-        r = np.linalg.norm(gap, axis=-1, keepdims=True)
-        decay = np.exp(-12 * (r - 0.35))
-        v -= (
-            dt
-            / 40
-            * (288 * (1 - decay) * decay * gap / r + 1000 * (radius - 0.9).clip(0) * x / radius)
-        )
+        gap = x - x[:, ::-1]
+        out = x if wall else gap / 2
+        r, radius = (np.linalg.norm(k, axis=-1, keepdims=True) for k in (gap, out))
+        decay, overshoot = np.exp(-12 * (r - 0.35)), (radius - 0.9).clip(0)
+        v -= dt / 40 * (288 * (1 - decay) * decay * gap / r + 1000 * overshoot * out / radius)
         collided = memory * v + np.sqrt((1 - memory**2) * 2 / 40) * rng.standard_normal(v.shape)
         x, v = x + dt / 2 * (v + collided), collided
         was_apart, is_apart = is_apart, (r[:, 0, 0] > 0.7) | is_apart & (r[:, 0, 0] > 0.4)
@@ -260,10 +260,9 @@ def test_freedom_to_tumble_is_read_from_the_forces():
 @pytest.mark.slow
 @pytest.mark.parametrize("wall", [True, False])
 def test_a_pair_that_comes_apart(wall):
-    (reaction, r), (rate, reverse_rate, relative) = pair(wall), counted_in_the_sphere()
+    (reaction, r), (rate, reverse_rate, relative) = pair(wall), counted(wall)
     paths = ps.Simulation(reaction, ps.Shooting(r), dt=0.02).run(200, seed=0)
     assert ps.diagnose(paths).verdict.startswith("reliable")
-    # The wall hinders a bond's breaking too, but by less than a tenth.
     assert abs(paths.rate - rate) < LIMIT * np.hypot(paths.rate_error, relative * rate)
     if wall:
         error = np.hypot(paths.reverse_rate_error, relative * reverse_rate)

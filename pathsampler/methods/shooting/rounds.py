@@ -36,6 +36,7 @@ _HIGHEST = 200.0  # kT
 # For each of the `walkers` that a population stands for. Quick crossings are not independent.
 _CROSSINGS_PER_WALKER, _LOOKS_PER_WALKER = 3, 600
 _FEWEST_CROSSINGS = 4
+_PATIENCE = 3  # times the planned length, for a walker that has not crossed at all
 _KEPT_ROUNDS = 12  # about
 _KEPT_NUMBERS, _FEWEST_KEPT, _MOST_KEPT = 6_000_000, 1500, 24_000  # in all; and as frames
 _TRIAL_FRAMES = 32  # of each walker, for the trials of the time step
@@ -74,7 +75,8 @@ class Progress(Round):
 
     @property
     def is_done(self) -> bool:
-        return bool(self.kept) and (self.share_done >= 1 or self.looks_left <= 0)
+        enough = 1 if self.crossings.all() else _PATIENCE
+        return bool(self.kept) and (self.share_done >= enough or self.looks_left <= 0)
 
     @property
     def looks_left(self) -> int:
@@ -103,7 +105,9 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
     trials = partial(step.choose, progress.setup, frames)
     yield Stage("step", 1, trials, step.Step.of, title="time step")
     while not progress.is_done:
-        so_far = f"{progress.share_done:.0%} sampled, {progress.crossings.sum():.0f} crossings"
+        so_far = (
+            f"{min(progress.share_done, 1):.0%} sampled, {progress.crossings.sum():.0f} crossings"
+        )
         yield round_(name := next(names), so_far)
         if name not in done:
             return
