@@ -2,18 +2,25 @@
 
 import contextlib
 import functools
+import sys
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 # Fused multiply-add only. The rest of "fast math" would assume that nothing is NaN, and would
 # reorder sums, which makes a path's bits depend on its place in a block.
-OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 #: Points that a generated kernel takes at once.
 LANES = 32
 
 LOCK = threading.RLock()
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compile_now(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
@@ -21,7 +28,8 @@ def compile_now(function: Callable[..., Any], signature: Any, **options: Any) ->
     import numba
 
     def build(cache: bool) -> Any:
-        return numba.njit(signature, cache=cache, **OPTIONS, **options)(function)
+        with numba.core.event.install_listener("numba:compile", announcer()):
+            return numba.njit(signature, cache=cache, **OPTIONS, **options)(function)
 
     with contextlib.suppress(Exception):
         return build(cache=True)
@@ -29,6 +37,37 @@ def compile_now(function: Callable[..., Any], signature: Any, **options: Any) ->
         numba.njit(cache=True)(function)._cache.flush()
         return build(cache=True)
     return build(cache=False)
+
+
+@functools.cache
+def announcer() -> Any:
+    """Tells a terminal, once, why it waits. Numba calls it only if a kernel is not on disk."""
+    from numba.core.event import Listener
+
+    class Announcer(Listener):
+        is_done = False
+
+        def on_start(self, event: object) -> None:
+            if not self.is_done and sys.stderr is not None and sys.stderr.isatty():
+                print("Compiling for this machine; later runs reuse the result.", file=sys.stderr)
+            self.is_done = True
+
+        def on_end(self, event: object) -> None:
+            pass
+
+    return Announcer()
+
+
+def inline(function: _Function) -> _Function:
+    """Decorate a small part of a kernel, which allocates nothing. This imports Numba.
+
+    Counting references would cost more than such a function does. Python cannot call it, which
+    spares a third of the time to compile it.
+    """
+    import numba
+
+    options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    return cast(_Function, numba.njit(**OPTIONS, **options)(function))
 
 
 def numba_type(spec: str) -> Any:

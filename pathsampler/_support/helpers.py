@@ -1,18 +1,19 @@
-"""Calling a function that needs a process to itself, from any number of threads.
+"""Helper processes, for a function that needs a process to itself, or to run beside the caller.
 
-The first caller gets this process. Each other one borrows a helper process, which then waits for
-the next call, and ends when its pipe closes. So none outlives a run that is killed.
+A helper waits for the next call, and ends when its pipe closes. So none outlives a run that is
+killed. Unlike a pool's workers, it does not import the user's script again.
 """
 
 import atexit
+import contextlib
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import IO, TypeVar, cast
 
 _Result = TypeVar("_Result")
 _COMMAND = f"from {__name__} import serve; serve()"
@@ -24,24 +25,41 @@ class _Helpers:
         self._idle: list[subprocess.Popen[bytes]] = []
 
     def call(self, function: Callable[..., _Result], *args: object) -> _Result:
-        """`function`, its arguments and its result must be picklable."""
+        """Here, or in a helper if another thread is calling here. All must be picklable."""
         if self._here.acquire(blocking=False):
             try:
                 return function(*args)
             finally:
                 self._here.release()
-        helper = self._borrowed()
+        with self.begun(function, *args) as result:
+            return result()
+
+    @contextlib.contextmanager
+    def begun(
+        self, function: Callable[..., _Result], *args: object
+    ) -> Iterator[Callable[[], _Result]]:
+        """Start the call in a helper. Yields a function that waits for its result."""
+        helper, is_busy = self._borrowed(), True
+
+        def result() -> _Result:
+            nonlocal is_busy
+            with _talking_to(helper):
+                value, error = pickle.load(cast(IO[bytes], helper.stdout))
+            is_busy = False
+            if error:
+                raise error
+            return value
+
         try:
-            result, error = _exchange(helper, (function, args))
-        except (EOFError, OSError, pickle.UnpicklingError):
-            helper.kill()
-            raise ChildProcessError(
-                f"A helper process ended with status {helper.wait()}. With workers=1 there is none."
-            ) from None
-        self._idle.append(helper)
-        if error:
-            raise error
-        return result
+            with _talking_to(helper) as requests:
+                requests.write(pickle.dumps((function, args)))
+                requests.flush()
+            yield result
+        finally:
+            if is_busy:
+                _stop(helper)
+            else:
+                self._idle.append(helper)
 
     def _borrowed(self) -> "subprocess.Popen[bytes]":
         try:
@@ -52,15 +70,23 @@ class _Helpers:
 
     def close(self) -> None:
         while self._idle:
-            with self._idle.pop() as helper:
-                helper.kill()
+            _stop(self._idle.pop())
 
 
-def _exchange(helper: "subprocess.Popen[bytes]", request: object) -> Any:
-    assert helper.stdin and helper.stdout
-    helper.stdin.write(pickle.dumps(request))
-    helper.stdin.flush()
-    return pickle.load(helper.stdout)
+def _stop(helper: "subprocess.Popen[bytes]") -> None:
+    with contextlib.suppress(BrokenPipeError), helper:
+        helper.kill()
+
+
+@contextlib.contextmanager
+def _talking_to(helper: "subprocess.Popen[bytes]") -> Iterator[IO[bytes]]:
+    try:
+        yield cast(IO[bytes], helper.stdin)
+    except (EOFError, OSError, pickle.UnpicklingError):
+        helper.kill()
+        raise ChildProcessError(
+            f"A helper process ended with status {helper.wait()}. With workers=1 there is none."
+        ) from None
 
 
 def serve() -> None:

@@ -4,19 +4,17 @@ A NumPy Generator per path would take the GIL for every path at every stretch, w
 other threads. So the streams are NumPy's SFC64, bit for bit, advanced by a compiled loop.
 """
 
-import numba
 import numpy as np
 
-from pathsampler._support.compiling import LANES, OPTIONS, kernel
+from pathsampler._support.compiling import LANES, inline, kernel
 from pathsampler._support.validate import Array
 from pathsampler._support.vector_math import cos, log, prefer_wide_vectors, sin
 
 _CHUNK = 256  # pairs of numbers
-_inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)
 _Word = np.uint64
 
 
-@_inline
+@inline
 def advanced(a: _Word, b: _Word, c: _Word, counter: _Word) -> tuple[float, tuple[_Word, ...]]:
     """A stream's next uniform number, and its state after that."""
     bits, turned = a + b + counter, (c << _Word(24)) | (c >> _Word(40))
@@ -24,14 +22,14 @@ def advanced(a: _Word, b: _Word, c: _Word, counter: _Word) -> tuple[float, tuple
     return np.int64(bits >> _Word(11)) * 2.0**-53, state
 
 
-@_inline
+@inline
 def _normals(first: float, second: float) -> tuple[float, float]:
     """Box and Muller's transform of two uniform numbers."""
     radius, angle = np.sqrt(-2 * log(1 - first)), 2 * np.pi * second
     return radius * cos(angle), radius * sin(angle)
 
 
-@_inline
+@inline
 def fill_lanes(states: np.ndarray, out: Array, at: int) -> None:
     """Two rows of normal numbers, from streams side by side: `states` has 4 rows of LANES."""
     first = _Word(at)

@@ -11,11 +11,10 @@ import numba
 import numpy as np
 from numba.extending import intrinsic, overload
 
-from pathsampler._support.compiling import OPTIONS
+from pathsampler._support.compiling import inline
 
 __all__ = ["cos", "exp", "log", "prefer_wide_vectors", "sin", "tanh"]
 
-_inline = numba.njit(forceinline=True, **OPTIONS)
 
 # Adding this to a float leaves its nearest integer in the low bits of the sum.
 _ROUND = 1.5 * 2.0**52
@@ -64,7 +63,7 @@ def _mark_function(typing_context: Any) -> Any:
     return numba.types.none(), generate
 
 
-@_inline
+@inline
 def _ten_terms(c: tuple[float, ...], x: float) -> float:
     # Even and odd powers apart: two short chains of dependent operations in place of one long.
     s = x * x
@@ -73,7 +72,7 @@ def _ten_terms(c: tuple[float, ...], x: float) -> float:
     return even + x * odd
 
 
-@_inline
+@inline
 def exp(x: float) -> float:
     """Results below 1e-307 become 0."""
     x = -708.5 if x < -708.5 else x  # written so that NaN passes through
@@ -86,7 +85,7 @@ def exp(x: float) -> float:
     return (2.0 + r * (2.0 + r * _ten_terms(_TWICE_EXP[2:], r))) * half_power
 
 
-@_inline
+@inline
 def _sine(x: float, quarter_turns: int) -> float:
     rounded = x * (2 / math.pi) + _ROUND
     k = rounded - _ROUND
@@ -98,17 +97,17 @@ def _sine(x: float, quarter_turns: int) -> float:
     return value if abs(x) < 1e14 else math.nan  # past that, x has no phase left to speak of
 
 
-@_inline
+@inline
 def sin(x: float) -> float:
     return _sine(x, 0)
 
 
-@_inline
+@inline
 def cos(x: float) -> float:
     return _sine(x, 1)
 
 
-@_inline
+@inline
 def tanh(x: float) -> float:
     y = -2 * abs(x)
     near, far = y + y * y * _ten_terms(_EXP, y), exp(y) - 1
@@ -116,7 +115,7 @@ def tanh(x: float) -> float:
     return math.copysign(expm1 / (2 + expm1), x)
 
 
-@_inline
+@inline
 def log(x: float) -> float:
     tiny = x < 1e-300
     bits = np.float64(x * 2.0**100 if tiny else x).view(np.int64)

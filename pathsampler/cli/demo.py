@@ -8,6 +8,8 @@ import numpy as np
 
 from pathsampler import plotting
 from pathsampler._support import Array, mpl, validate, xr
+from pathsampler._support.compiling import announcer
+from pathsampler._support.helpers import HELPERS
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.analysis.kinetics import solve_kinetics
@@ -28,6 +30,7 @@ _PAPER_R = {
     "hat_10": 0.266,
 }
 _PAPER_DIRECT = {"hat_7": 0.30, "hat_10": 0.09}
+_BOX = [(-1.5, 1.1), (-0.4, 2.0)]  # of the Müller surface
 _COLORS = {"north": "darkorange", "south": "forestgreen", "direct": "crimson"}
 _METHODS = {"paper": "paper's drift", "true": "true ensemble"}
 _FIGURES = ("mueller.png", "hat.png", "timing.png", "scan.png")
@@ -65,7 +68,15 @@ def run(options: argparse.Namespace) -> None:
         raise FileExistsError(f"{directory} already holds a demo; pass --overwrite, or -o DIR.")
     directory.mkdir(parents=True, exist_ok=True)
 
-    print(f"{n} paths per case. The first run also compiles the kernels.\n")
+    # Numba compiles on one core in each process, and compiling is most of a first run.
+    with HELPERS.begun(_react, n, seed) as reaction:
+        _compare(bridges, directory, n, seed)
+        _show_reaction(*reaction(), directory)
+    print(f"Wrote netCDF files, {', '.join(_FIGURES)} and reaction.png in {directory}")
+
+
+def _compare(bridges: dict[str, Bridge], directory: Path, n: int, seed: int) -> None:
+    print(f"{n} paths per case.\n")
     print("                    R          effective paths            direct paths")
     print("case          paper   here     its drift   true       paper   here   true")
     results: dict[tuple[str, str], xr.Dataset] = {}
@@ -91,26 +102,29 @@ def run(options: argparse.Namespace) -> None:
     for name, figure in zip(_FIGURES, _figures(bridges, results, scan), strict=True):
         figure.savefig(directory / name, dpi=110)
     print("\nA small R does not make the paths true: compare the effective numbers of paths.")
-    _reaction(directory, n, seed)
-    print(f"Wrote netCDF files, {', '.join(_FIGURES)} and reaction.png in {directory}")
 
 
-def _reaction(directory: Path, n_paths: int, seed: int) -> None:
-    mueller, box = MuellerBrown(), [(-1.5, 1.1), (-0.4, 2.0)]
+def _react(n_paths: int, seed: int) -> "tuple[xr.Dataset, xr.Dataset]":
+    announcer().is_done = True  # the command's own process says it
+    mueller = MuellerBrown()
     reactant, product = (Ball(mueller.minima[name], 0.1) for name in "AC")
     reaction = Reaction(mueller, reactant, product, 10, diffusion=1)
-    paths = Simulation(reaction, ExactGrid(), dt=1e-4).run(n_paths, seed=seed)
+    paths = Simulation(reaction, ExactGrid(), dt=1e-4).run(n_paths, seed=seed, progress=False)
+    return paths, solve_kinetics(reaction)
+
+
+def _show_reaction(paths: "xr.Dataset", kinetics: "xr.Dataset", directory: Path) -> None:
     save(paths, directory / "reaction.nc")
     print(
         "\nFrom region A to region C at kT = 10, with no duration imposed: the rate is "
         f"{paths.rate:.3g}, and paths last {paths.mean_duration:.3g} on average.\n"
     )
-    figure, kinetics = mpl.figure.Figure((11, 4.5), layout="constrained"), solve_kinetics(reaction)
+    figure = mpl.figure.Figure((11, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2)
     plotting.plot_current(kinetics, ax=plotting.plot_committor(kinetics, ax=left))
-    plotting.plot_paths(paths, mueller, box=box, max_paths=30, mean=False, ax=right)
+    plotting.plot_paths(paths, MuellerBrown(), box=_BOX, max_paths=30, mean=False, ax=right)
     for ax, title in ((left, "committor and current"), (right, "reactive paths")):
-        ax.set(title=f"A to C: {title}", xlim=box[0], ylim=box[1], aspect="equal")
+        ax.set(title=f"A to C: {title}", xlim=_BOX[0], ylim=_BOX[1], aspect="equal")
     figure.savefig(directory / "reaction.png", dpi=110)
 
 
@@ -120,9 +134,8 @@ def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> li
     mueller, hat, timing, scanned = figures
     for row, method in zip(mueller.subplots(2, 3), _METHODS, strict=True):
         for ax, case in zip(row, list(bridges)[:3], strict=True):
-            box, potential = [(-1.5, 1.1), (-0.4, 2.0)], bridges[case].potential
-            paths = results[case, method]
-            plotting.plot_paths(paths, potential, box=box, max_paths=200, colorbar=False, ax=ax)
+            paths, potential = results[case, method], bridges[case].potential
+            plotting.plot_paths(paths, potential, box=_BOX, max_paths=200, colorbar=False, ax=ax)
             for name, point in MuellerBrown().minima.items():
                 disc = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0}
                 ax.annotate(name, tuple(point), (9, 9), textcoords="offset points", bbox=disc)

@@ -32,6 +32,7 @@ def reactive_paths(field: Field, task: Task, max_steps: int) -> Iterator[Reactiv
         x, duration = walk(
             field.table, field.axes, field.near, start, context.dt, max_steps, stream
         )
+        x = x.reshape(-1, len(start))
         if np.isnan(duration):
             yield from _trimmed(field, context, waiting)  # these may be all that are asked for
             what = f"Path {path} has not arrived after {max_steps:,} steps"

@@ -8,19 +8,17 @@ product, a step that ends outside has still touched it with the Brownian bridge'
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
 from pathsampler._support import Array, kernel
-from pathsampler._support.compiling import OPTIONS
+from pathsampler._support.compiling import inline
 from pathsampler._support.streams import advanced
 
-_inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)
 _Q, _TO_REACTANT, _TO_PRODUCT, _STEP, _SLOPE = range(5)
 _u = np.uint64
 
 
-@_inline
+@inline
 def _uniform(state: np.ndarray) -> float:
     """The next number of the path's SFC64 stream."""
     uniform, (state[0], state[1], state[2], state[3]) = advanced(
@@ -29,7 +27,7 @@ def _uniform(state: np.ndarray) -> float:
     return uniform
 
 
-@_inline
+@inline
 def _normals(state: np.ndarray, out: Array, count: int) -> None:
     for i in range(0, count, 2):  # Marsaglia's polar method
         u = v = square = 1.0
@@ -40,7 +38,7 @@ def _normals(state: np.ndarray, out: Array, count: int) -> None:
         out[i], out[i + 1] = u * factor, v * factor
 
 
-@_inline
+@inline
 def _cell(axes: Array, axis: int, x: Array) -> tuple[int, int, float]:
     """The offsets of the nodes on either side of `x`, and how far it is towards the second."""
     if axis >= len(axes):
@@ -52,11 +50,12 @@ def _cell(axes: Array, axis: int, x: Array) -> tuple[int, int, float]:
     return int(low * stride), int(high * stride), min(at - low, 1.0)
 
 
-@_inline
+@inline
 def _look_up(table: Array, axes: Array, x: Array, row: Array) -> bool:
     """Interpolate the field at `x` into `row`, and say whether `x` is open to paths."""
     cells = _cell(axes, 0, x), _cell(axes, 1, x), _cell(axes, 2, x)
-    row[:] = 0.0
+    for j in range(len(row)):
+        row[j] = 0.0
     for corner in range(1 << len(axes)):
         node, weight = 0, 1.0
         for axis in range(3):
@@ -72,7 +71,7 @@ def _look_up(table: Array, axes: Array, x: Array, row: Array) -> bool:
     return row[_STEP] > 0
 
 
-@_inline
+@inline
 def _reflect(axes: Array, x: Array) -> None:
     for i in range(len(axes)):
         if not axes[i, 4]:
@@ -81,12 +80,12 @@ def _reflect(axes: Array, x: Array) -> None:
             x[i] = 2 * low - x[i] if x[i] < low else (2 * high - x[i] if x[i] > high else x[i])
 
 
-@_inline
+@inline
 def _drift(row: Array, i: int, dof: int) -> float:
     return row[_SLOPE + dof + i] + 2 * row[_SLOPE + 2 * dof + i] * row[_SLOPE + i] / row[_Q]
 
 
-@_inline
+@inline
 def _bessel_step(row: Array, z: Array, t: float, x: Array, y: Array) -> None:
     """The distance from a plane boundary is the length of a walk in three dimensions."""
     dof, width, distance = len(x), math.sqrt(2 * t), max(row[_TO_REACTANT], 0.0)
@@ -103,16 +102,25 @@ def _bessel_step(row: Array, z: Array, t: float, x: Array, y: Array) -> None:
         y[i] += extra * diffusion * row[_SLOPE + i] / steepness
 
 
+@inline
+def _copy(source: Array, target: Array) -> None:
+    """Into the start of `target`. Numba takes seconds to compile an assignment of arrays."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
 @kernel("f2 f2 f f1 f i u1!")
 def walk(
     table: Array, axes: Array, near: float, start: Array, dt: float, max_steps: int, state: Any
 ) -> tuple[Array, float]:
-    """Points `dt` apart and the last, shape (point, dof); and the duration, NaN if trapped."""
-    dof, points, n = len(start), np.empty((1024, len(start))), 1
-    x, y, z = start.copy(), np.empty(dof), np.empty(6)
+    """Points `dt` apart and the last, flattened; and the duration, NaN if trapped."""
+    dof, points, n = len(start), np.empty(1024 * len(start)), 1
+    x, y, z = np.empty(dof), np.empty(dof), np.empty(6)
     here, there = np.empty(table.shape[1]), np.empty(table.shape[1])
+    _copy(start, x)
+    _copy(start, points)
     _look_up(table, axes, x, here)
-    points[0], here[_TO_REACTANT], left = start, 0.0, dt
+    here[_TO_REACTANT], left = 0.0, dt
     for _ in range(max_steps):
         t = left / math.ceil(left / (here[_STEP] if here[_STEP] > 0 else near * near / 50))
         if here[_TO_REACTANT] < near and here[_Q] < 0.5:
@@ -128,7 +136,7 @@ def walk(
                 for i in range(dof):
                     y[i] += t / 2 * (_drift(there, i, dof) - _drift(here, i, dof))
         _reflect(axes, y)
-        if not math.isfinite(y.sum()):
+        if not math.isfinite(y[0] + y[dof // 2] + y[-1]):  # there are at most three
             break
         # Cells with no data reflect: a step into one is not taken, though its time passes.
         if _look_up(table, axes, y, there):
@@ -136,15 +144,16 @@ def walk(
             is_close = before * after < 20 * t
             if after <= 0 or (is_close and _uniform(state) < math.exp(-before * after / t)):
                 share = before / (before + abs(after) + 1e-300)
-                points[n] = x + share * (y - x)
-                return points[: n + 1], n * dt - left + max(share, 1e-6) * t
+                for i in range(dof):
+                    points[n * dof + i] = x[i] + share * (y[i] - x[i])
+                return points[: (n + 1) * dof], n * dt - left + max(share, 1e-6) * t
             x, y, here, there = y, x, there, here
         left -= t
         if left < 1e-9 * dt:
-            for i in range(dof):
-                points[n, i] = x[i]
+            _copy(x, points[n * dof :])
             n, left = n + 1, dt
-            if n == len(points):
-                points = np.concatenate((points, np.empty_like(points)))
-    points[n] = x
-    return points[: n + 1], np.nan
+            if n * dof == len(points):
+                full, points = points, np.empty(2 * len(points))
+                _copy(full, points)
+    _copy(x, points[n * dof :])
+    return points[: (n + 1) * dof], np.nan

@@ -14,20 +14,17 @@ The tables are:
 
 from typing import Any
 
-import numba
 import numpy as np
 
 from pathsampler._support import Array, kernel
-from pathsampler._support.compiling import OPTIONS
+from pathsampler._support.compiling import inline
 from pathsampler._support.lanes import add_scaled, lane, load4
 
-# With no allocation there is no need to count references, which would cost more than the spline.
-_inline = numba.njit(forceinline=True, _nrt=False, **OPTIONS)
 _TABLES = "f1 f2 i1 f2 i1 f1"
 _u = np.uint64
 
 
-@_inline
+@inline
 def _horner(bases: Array, at: int, t: float) -> Any:
     total = load4(bases, at + 20)
     for power in (16, 12, 8, 4, 0):
@@ -35,7 +32,7 @@ def _horner(bases: Array, at: int, t: float) -> Any:
     return total
 
 
-@_inline
+@inline
 def _basis(tables: Any, axis: int, y: float) -> Any:
     """Where the six coefficients at `y` begin, and their basis functions."""
     _, axes, lookup, edges, offsets, b = tables
@@ -53,14 +50,14 @@ def _basis(tables: Any, axis: int, y: float) -> Any:
     return offsets[_u(piece)], low_three + high_three
 
 
-@_inline
+@inline
 def _line(c: Array, at: int, b: Any) -> Any:
     total = add_scaled(add_scaled(0.0, c[_u(at)], b[0]), c[_u(at + 1)], b[1])
     total = add_scaled(add_scaled(total, c[_u(at + 2)], b[2]), c[_u(at + 3)], b[3])
     return add_scaled(add_scaled(total, c[_u(at + 4)], b[4]), c[_u(at + 5)], b[5])
 
 
-@_inline
+@inline
 def _outer(sums: Any, b: Any, line: Any) -> Any:
     return (
         add_scaled(sums[0], lane(b, 0), line),
@@ -70,7 +67,7 @@ def _outer(sums: Any, b: Any, line: Any) -> Any:
     )
 
 
-@_inline
+@inline
 def _plane(c: Array, at: int, stride: int, slow: Any, fast: Any) -> Any:
     """Entry i, lane j is the derivative of order i along the slow axis and j along the fast."""
     sums = _outer((0.0, 0.0, 0.0, 0.0), slow[0], _line(c, at, fast))
@@ -81,7 +78,7 @@ def _plane(c: Array, at: int, stride: int, slow: Any, fast: Any) -> Any:
     return _outer(fifth, slow[5], _line(c, at + 5 * stride, fast))
 
 
-@_inline
+@inline
 def _wall(axes: Array, axis: int, y: float) -> tuple[float, float, float, float]:
     """The wall, and its three derivatives."""
     past = 0.0 if axes[axis, 7] else y - min(max(y, axes[axis, 5]), axes[axis, 6])
@@ -91,7 +88,7 @@ def _wall(axes: Array, axis: int, y: float) -> tuple[float, float, float, float]
     return wall * depth**3, 3 * wall * past * depth, 6 * wall * depth, 6 * wall * np.sign(past)
 
 
-@_inline
+@inline
 def _derivatives(tables: Any, dof: int, x: float, y: float, z: float) -> Any:
     """U, ∇U, ∇ΔU and the rows of the Hessian, in three dimensions."""
     c, axes = tables[0], tables[1]
@@ -142,7 +139,7 @@ def expand(
             out[p, 7 + 3 * i], out[p, 8 + 3 * i], out[p, 9 + 3 * i] = hessian[i]
 
 
-@_inline
+@inline
 def _half_force(row: Any, gradient: Any, third: float, kT: float) -> float:
     return row[0] * gradient[0] + row[1] * gradient[1] + row[2] * gradient[2] - kT * third
 
