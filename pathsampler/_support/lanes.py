@@ -8,10 +8,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 _INDEX = ir.IntType(32)
 
@@ -37,18 +38,23 @@ def _pointer(context: Any, builder: Any, array: Any, values: Any, lanes: _Lanes)
     return builder.bitcast(builder.gep(data, [values[1]]), lanes.vector.as_pointer())
 
 
-def _loader(lanes: _Lanes) -> Any:
-    def load(typing_context: Any, array: Any, offset: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            return builder.load(_pointer(context, builder, array, values, lanes), align=8)
+@intrinsic
+def load8(typing_context: Any, array: Any, offset: Any) -> Any:
+    """``array[offset : offset + 8]`` of a flat array, unchecked."""
+    lanes = _Lanes(8)
 
-        return lanes(array, types.int64), generate
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, values, lanes), align=8)
 
-    return intrinsic(load)
+    return lanes(array, types.int64), generate
 
 
-#: ``array[offset : offset + width]`` of a flat array, unchecked.
-load4, load8 = _loader(_Lanes(4)), _loader(_Lanes(8))
+@register_jitable
+def aligned(size: int) -> np.ndarray:
+    """An empty array for lanes. A vector that straddles two cache lines is much slower to store."""
+    raw = np.empty(size + 8)
+    skip = (8 - np.int64(raw.ctypes.data) // 8 % 8) % 8
+    return raw[skip : skip + size]
 
 
 @intrinsic
@@ -61,9 +67,16 @@ def store(typing_context: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def lane(typing_context: Any, lanes: Any, index: Any) -> Any:
-    """``lanes[index]``."""
-    return types.float64(lanes, types.int64), lambda _, builder, __, a: builder.extract_element(*a)
+def fold(typing_context: Any, a: Any, b: Any) -> Any:
+    """The sums of neighbouring lanes: those of `a`, and then those of `b`."""
+
+    def emit(builder: Any, x: Any, y: Any) -> Any:
+        width = x.type.count
+        picks = (list(range(first, 2 * width, 2)) for first in (0, 1))
+        masks = (ir.Constant(ir.VectorType(_INDEX, width), pick) for pick in picks)
+        return builder.fadd(*(builder.shuffle_vector(x, y, mask) for mask in masks))
+
+    return _typed(emit, (a, b))
 
 
 def _spread(builder: Any, value: Any, lanes: _Lanes) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pathsampler._support import Array, kernel
 from pathsampler._support.chain import apart, contacts, helper
-from pathsampler._support.lanes import add_scaled, any_below, larger, load8, root, store
+from pathsampler._support.lanes import add_scaled, aligned, any_below, larger, load8, root, store
 from pathsampler._support.vector_math import prefer_wide_vectors
 from pathsampler.proteins.pairs import ONSET, wall_stiffness
 
@@ -152,14 +152,6 @@ def touching(x: Array, ends: Array, segments: np.ndarray) -> tuple[np.ndarray, A
     return counts, np.array(rows) if len(rows) else np.empty((0, 3))
 
 
-@helper
-def _aligned(size: int) -> Array:
-    """A vector that straddles two cache lines is much slower to store."""
-    raw = np.empty(size + LANES)
-    skip = (LANES - np.int64(raw.ctypes.data) // 8 % LANES) % LANES
-    return raw[skip : skip + size]
-
-
 @kernel("f2 f1 i1 i1 f2 f3 i1 f1 f2! f2! i1! f2! f2! f2!")
 def sweep(
     x: Array,
@@ -184,10 +176,10 @@ def sweep(
     """
     prefer_wide_vectors()
     (n_points, dof), (offset, mixing, trace_a, trace_b) = x.shape, constants
-    y = _aligned(dof * LANES)
-    a = _aligned(dof * LANES)
-    b = _aligned(dof * LANES)
-    sums = _aligned(9 * LANES)
+    y = aligned(dof * LANES)
+    a = aligned(dof * LANES)
+    b = aligned(dof * LANES)
+    sums = aligned(9 * LANES)
     totals = sums.reshape(9, LANES)
     for start in range(0, n_points, LANES):
         used = min(LANES, n_points - start)

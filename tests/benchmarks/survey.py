@@ -172,7 +172,8 @@ def survey(seeds=SEEDS, method=ps.Shooting):
 
 def splitting_survey():
     """The same for Splitting, with half of the planes made into driven fields."""
-    survey(method=ps.Splitting)
+    # With inertia and high friction, a run takes hours.
+    survey([seed for seed in SEEDS if landscape(seed).reaction.mass is None], ps.Splitting)
 
 
 BENCHMARKS = (survey, splitting_survey)

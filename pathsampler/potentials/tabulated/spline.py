@@ -39,15 +39,18 @@ class Spline(Evaluator):
                 join(spline, np.moveaxis(values, axis, 0))
         strides = np.array(values.strides) // values.itemsize
         limits = [[a[0], a[-1], p, wall] for a, p, wall in zip(axes, periods, walls, strict=True)]
-        self._tables = values.ravel(), *_pack(list(map(pieces, splines)), strides, limits)
+        self._tables = np.append(values, [0, 0]), *_pack([*map(pieces, splines)], strides, limits)
 
     def energy(self, x: Array) -> Array:
         return self._derivatives(x)[:, 0].copy()
 
     def expand(self, x: Array) -> Deferred:
+        from pathsampler.potentials.tabulated import kernels  # imports Numba
+
         out, dof = self._derivatives(x), x.shape[1]
-        vectors = {"gradient": out[:, 1 : 1 + dof], "laplacian_gradient": out[:, 4 : 4 + dof]}
-        hessian = out[:, 7:].reshape(-1, 3, 3)[:, :dof, :dof]
+        columns = {"gradient": kernels.GRADIENT, "laplacian_gradient": kernels.LAPLACIAN_GRADIENT}
+        vectors = {name: out.take(own[:dof], axis=1) for name, own in columns.items()}
+        hessian = out.take(np.array(kernels.HESSIAN)[:dof, :dof], axis=1)
         return Deferred(
             lambda name: vectors[name].copy() if name in vectors else np.einsum("nii->n", hessian),
             lambda v: np.sum([hessian[:, i] * v[:, i : i + 1] for i in range(dof)], axis=0),
@@ -56,9 +59,7 @@ class Spline(Evaluator):
     def _derivatives(self, x: Array) -> Array:
         from pathsampler.potentials.tabulated import kernels  # imports Numba
 
-        out = np.empty((len(x), 16))
-        kernels.expand(np.ascontiguousarray(x), out, *self._tables)
-        return out
+        return kernels.expand(np.ascontiguousarray(x), *self._tables).reshape(-1, 16)
 
     def scaled(self, scale: Array) -> "Spline":
         values, axes, periods, walls, ragged = self._arguments
@@ -73,9 +74,8 @@ class Spline(Evaluator):
     ) -> Array:
         from pathsampler.potentials.tabulated import kernels
 
-        x, out = np.ascontiguousarray(x), np.zeros(x.shape)
-        kernels.gradient_sum(x, kT, scales, shifts, weights, out, *self._tables)
-        return out
+        x = np.ascontiguousarray(x)
+        return kernels.gradient_sum(x, kT, scales, shifts, weights, *self._tables)
 
 
 def _pack(axes: list[Pieces], strides: np.ndarray, limits: list[list[float]]) -> tuple[Array, ...]:
@@ -92,8 +92,6 @@ def _pack(axes: list[Pieces], strides: np.ndarray, limits: list[list[float]]) ->
         rights.extend([*one.edges[1:-1], np.inf])
     offsets = [one.first * stride for one, stride in zip(axes, strides, strict=True)]
     taylor = np.concatenate([one.taylor for one in axes])
-    bases = np.zeros((*taylor.shape, 4))
-    for order in range(4):
-        bases[..., : 6 - order, order] = np.polynomial.polynomial.polyder(taylor, order, axis=-1)
+    bases = np.pad(taylor.swapaxes(1, 2), [(0, 0), (0, 0), (0, 2)])
     edges = np.column_stack([lefts, rights])
     return np.array(rows, float), np.array(lookup), edges, np.concatenate(offsets), bases.ravel()
