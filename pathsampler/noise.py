@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, kernel
 from pathsampler._support.rigid import own_axes
 from pathsampler.potentials.space import AtomSpace, space_of
 from pathsampler.problems.bridge import Bridge
@@ -36,9 +36,9 @@ class Noise:
     def normal(self, count: int) -> Array:
         """Standard normal numbers, shape (count, path, dof)."""
         noise = self._draw(count, len(self._start), normal=True)
-        if self._axes is None:
-            return noise
-        return (noise.reshape(-1, 3) @ self._axes).reshape(noise.shape)
+        if self._axes is not None:
+            _turn(noise.reshape(-1), np.ascontiguousarray(self._axes))
+        return noise
 
     def uniform(self, count: int) -> Array:
         """Uniform numbers on [0, 1), shape (path, count)."""
@@ -50,3 +50,14 @@ class Noise:
         noise = np.empty((rows, len(self._states), width))
         fill(self._states, noise, int(normal))
         return noise
+
+
+@kernel("f1! f2")
+def _turn(vectors: Array, axes: Array) -> None:
+    """In place, ``vectors.reshape(-1, 3) @ axes``, for which BLAS is slow."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = axes[0], axes[1], axes[2]
+    for i in range(len(vectors) // 3):
+        x, y, z = vectors[3 * i], vectors[3 * i + 1], vectors[3 * i + 2]
+        vectors[3 * i] = x * xx + y * yx + z * zx
+        vectors[3 * i + 1] = x * xy + y * yy + z * zy
+        vectors[3 * i + 2] = x * xz + y * yz + z * zz

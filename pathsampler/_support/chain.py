@@ -4,9 +4,11 @@ import numpy as np
 from numba.extending import register_jitable
 
 from pathsampler._support.compiling import OPTIONS, kernel
+from pathsampler._support.lanes import below, first_lane, load8
 from pathsampler._support.validate import Array
+from pathsampler._support.vector_math import prefer_wide_vectors
 
-_RUN = 12  # consecutive spheres that share a bounding one
+_RUN = 8  # consecutive spheres that share a bounding one, and a vector's lanes
 _SUBSTEPS = 4  # between two frames; in each, two bonds are taken to be coplanar once at most
 
 helper = register_jitable(**OPTIONS)
@@ -20,20 +22,30 @@ def apart(u: Array, i: int, j: int) -> float:
 @helper
 def near_pairs(x: Array, radii: Array, gap: float) -> list[tuple[int, int]]:
     """The pairs i < j of spheres along a chain that lie within `gap`, always in one order."""
-    n, pairs = len(x), [(0, 0)][:0]
-    middles = np.minimum(np.arange(0, n, _RUN) + _RUN // 2, n - 1)
-    bounds = np.zeros(len(middles))
+    prefer_wide_vectors()
+    n, n_runs, pairs = len(x), -(-len(x) // _RUN), [(0, 0)][:0]
+    middles, bounds = np.empty(n_runs, np.int64), np.zeros(n_runs)
+    runs = np.full(4 * _RUN * n_runs, np.nan)  # x, y, z and radius; NaN is near nothing
     for i in range(n):
-        bounds[i // _RUN] = max(bounds[i // _RUN], apart(x, i, middles[i // _RUN]) + radii[i])
-    for one, middle in enumerate(middles):
-        for other in range(one, len(middles)):
-            if apart(x, middle, middles[other]) > gap + bounds[one] + bounds[other]:
+        run, at = i // _RUN, i // _RUN * 4 * _RUN + i % _RUN
+        middles[run] = min(run * _RUN + _RUN // 2, n - 1)
+        bounds[run] = max(bounds[run], apart(x, i, middles[run]) + radii[i])
+        runs[at], runs[at + _RUN], runs[at + 2 * _RUN] = x[i, 0], x[i, 1], x[i, 2]
+        runs[at + 3 * _RUN] = radii[i] + gap
+    for one in range(n_runs):
+        for other in range(one, n_runs):
+            if apart(x, middles[one], middles[other]) > gap + bounds[one] + bounds[other]:
                 continue
+            at = 4 * _RUN * other
+            xs, ys, zs = load8(runs, at), load8(runs, at + _RUN), load8(runs, at + 2 * _RUN)
             for i in range(one * _RUN, min(one * _RUN + _RUN, n)):
-                if apart(x, i, middles[other]) <= gap + radii[i] + bounds[other]:
-                    for j in range(max(other * _RUN, i + 1), min(other * _RUN + _RUN, n)):
-                        if apart(x, i, j) < gap + radii[i] + radii[j]:
-                            pairs.append((i, j))
+                dx, dy, dz = xs - x[i, 0], ys - x[i, 1], zs - x[i, 2]
+                reach = load8(runs, at + 3 * _RUN) + radii[i]
+                hits = below(dx * dx + dy * dy + dz * dz, reach * reach)
+                hits &= -1 << max(i + 1 - other * _RUN, 0)
+                while hits:
+                    pairs.append((i, other * _RUN + first_lane(hits)))
+                    hits &= hits - 1
     return pairs
 
 

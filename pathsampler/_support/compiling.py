@@ -15,6 +15,9 @@ OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 
+#: As ``fastmath`` for a kernel that sums only within one path, which it may then vectorise.
+REORDERED = {"contract", "reassoc"}
+
 #: Points that a generated kernel takes at once.
 LANES = 32
 
@@ -29,7 +32,7 @@ def compile_now(function: Callable[..., Any], signature: Any, **options: Any) ->
 
     def build(cache: bool) -> Any:
         with numba.core.event.install_listener("numba:compile", announcer()):
-            return numba.njit(signature, cache=cache, **OPTIONS, **options)(function)
+            return numba.njit(signature, cache=cache, **OPTIONS | options)(function)
 
     with contextlib.suppress(Exception):
         return build(cache=True)

@@ -131,12 +131,24 @@ def larger(typing_context: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def any_below(typing_context: Any, a: Any, b: Any) -> Any:
+def below(typing_context: Any, a: Any, b: Any) -> Any:
+    """An integer with a bit for each lane, which is set where `a` is below `b`."""
+
     def emit(builder: Any, x: Any, y: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(x.type.count))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.zext(bits, ir.IntType(64))
 
-    return _typed(emit, (a, b), types.boolean)
+    return _typed(emit, (a, b), types.int64)
+
+
+@intrinsic
+def first_lane(typing_context: Any, bits: Any) -> Any:
+    """The lowest whose bit is set."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
 
 
 def _define(function: Any, instruction: Any) -> None:

@@ -10,7 +10,7 @@ from pathsampler._support.compiling import LANES, inline, kernel
 from pathsampler._support.validate import Array
 from pathsampler._support.vector_math import cos, log, prefer_wide_vectors, sin
 
-_CHUNK = 256  # pairs of numbers
+_CHUNK = 512  # numbers
 _Word = np.uint64
 
 
@@ -44,24 +44,22 @@ def fill_lanes(states: np.ndarray, out: Array, at: int) -> None:
 
 @kernel("u2! f3! i")
 def fill(states: np.ndarray, out: Array, normal: int) -> None:
+    """Each path's next numbers, into `out` of shape (step, path, width). They come in pairs."""
     prefer_wide_vectors()
     n_steps, n_paths, width = out.shape
-    total, u = n_steps * width, np.uint64
-    work, flat = np.zeros(2 * _CHUNK), out.reshape(-1)
+    total = n_steps * width
+    pairs, numbers = np.empty(_CHUNK), np.empty(total + 1)
     for path in range(n_paths):
         a, b, c, counter = states[path]
-        at, column = u(path * width), 0
-        for first in range(0, total, 2 * _CHUNK):
-            size = min(2 * _CHUNK, total - first)
-            for i in range(size + size % 2):
-                uniform, (a, b, c, counter) = advanced(a, b, c, counter)
-                work[u(i % 2 * _CHUNK + i // 2)] = uniform
-            if normal:
-                for i in range((size + 1) // 2):
-                    work[i], work[_CHUNK + i] = _normals(work[i], work[_CHUNK + i])
-            for i in range(size):
-                flat[at] = work[u(i % 2 * _CHUNK + i // 2)]
-                at, column = at + u(1), column + 1
-                if column == width:
-                    at, column = at + u((n_paths - 1) * width), 0
+        for first in range(0, total, _CHUNK):
+            chunk = numbers[first:]
+            n_pairs = (min(_CHUNK, total - first) + 1) // 2
+            uniform = pairs if normal else chunk
+            for i in range(2 * n_pairs):
+                uniform[i], (a, b, c, counter) = advanced(a, b, c, counter)
+            for i in range(n_pairs if normal else 0):
+                chunk[2 * i], chunk[2 * i + 1] = _normals(pairs[2 * i], pairs[2 * i + 1])
+        for step in range(n_steps):
+            for j in range(width):
+                out[step, path, j] = numbers[_Word(step * width + j)]
         states[path, 0], states[path, 1], states[path, 2], states[path, 3] = a, b, c, counter

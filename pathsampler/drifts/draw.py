@@ -3,6 +3,7 @@
 import numpy as np
 
 from pathsampler._support import Array, kernel
+from pathsampler._support.compiling import REORDERED
 from pathsampler.drifts.base import GaussianStep
 
 
@@ -29,19 +30,20 @@ def draw(step: GaussianStep, noise: Array, row: int, x: Array, log_density: Arra
     )
 
 
-@kernel("f2 f f3 i f3! f1!", nogil=False)
+@kernel("f2 f f3 i f3! f1!", nogil=False, fastmath=REORDERED)
 def _draw_isotropic(
     mean: Array, variance: float, noise: Array, row: int, x: Array, log_density: Array
 ) -> bool:
     n, dof = mean.shape
     scale, norm, finite = np.sqrt(variance), dof * np.log(2 * np.pi * variance), True
+    means, z, new = mean.reshape(-1), noise[row].reshape(-1), x[row + 1].reshape(-1)
+    for i in range(len(means)):
+        new[i] = value = means[i] + scale * z[i]
+        finite &= np.isfinite(value)
     for p in range(n):
         squares = 0.0
         for j in range(dof):
-            z = noise[row, p, j]
-            x[row + 1, p, j] = value = mean[p, j] + scale * z
-            squares += z * z
-            finite &= np.isfinite(value)
+            squares += noise[row, p, j] ** 2
         log_density[p] -= (squares + norm) / 2
     return finite
 

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, kernel, validate
+from pathsampler._support.compiling import REORDERED
 from pathsampler.context import Context, evaluator_of, original_problem
 from pathsampler.drifts.base import DriftModel, GaussianStep, isotropically, prepared_isotropically
 from pathsampler.landscape.route import minimum_energy_path
@@ -107,7 +108,7 @@ def _between(images: Array, start: Array, end: Array) -> Array:
     return respaced(images, 2 * _FEWEST_IMAGES) if len(images) < _FEWEST_IMAGES else images
 
 
-@kernel("f2 f2 f1 f2 f2 f2 f1 f f f f f")
+@kernel("f2 f2 f1 f2 f2 f2 f1 f f f f f", fastmath=REORDERED)
 def _followed(
     x: Array,
     gradient: Array,

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, kernel, xr
+from pathsampler._support.compiling import REORDERED
 from pathsampler.context import Context
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.potentials.scaled import times
@@ -92,11 +93,13 @@ def quality_factor(action: Array) -> float:
     return 0.0 if constant else action.var() / (2 * abs(action.mean()))
 
 
-@kernel("f3")
+@kernel("f3", fastmath=REORDERED)
 def _squared_steps(x: Array) -> Array:
     total = np.zeros(x.shape[1])
     for i in range(1, len(x)):
         for p in range(x.shape[1]):
+            squares = 0.0
             for j in range(x.shape[2]):
-                total[p] += (x[i, p, j] - x[i - 1, p, j]) ** 2
+                squares += (x[i, p, j] - x[i - 1, p, j]) ** 2
+            total[p] += squares
     return total

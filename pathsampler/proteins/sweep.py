@@ -8,7 +8,7 @@ import numpy as np
 
 from pathsampler._support import Array, kernel
 from pathsampler._support.chain import apart, contacts, helper
-from pathsampler._support.lanes import add_scaled, aligned, any_below, larger, load8, root, store
+from pathsampler._support.lanes import add_scaled, aligned, below, larger, load8, root, store
 from pathsampler._support.vector_math import prefer_wide_vectors
 from pathsampler.proteins.pairs import ONSET, wall_stiffness
 
@@ -80,7 +80,7 @@ def _walls(y: Array, near: Array, a: Array, b: Array, sums: Array) -> None:
         (x0, y0, z0), (x1, y1, z1) = _position(y, i), _position(y, j)
         dx, dy, dz = x1 - x0, y1 - y0, z1 - z0
         squared = add_scaled(add_scaled(dx * dx, dy, dy), dz, dz)
-        if any_below(squared, onset * onset * (1 + 1e-12)):
+        if below(squared, onset * onset * (1 + 1e-12)):
             r = root(squared)
             depth = larger(onset - r, 0.0)
             half_curvature = _wall_stiffness(onset) * depth
@@ -100,7 +100,7 @@ def _has_left(y: Array, homes: Array) -> bool:
     for i in range(len(homes)):
         px, py, pz = _position(y, i)
         dx, dy, dz = px - homes[i, 0], py - homes[i, 1], pz - homes[i, 2]
-        if any_below(homes[i, 3] ** 2, dx * dx + dy * dy + dz * dz):
+        if below(homes[i, 3] ** 2, dx * dx + dy * dy + dz * dz):
             return True
     return False
 

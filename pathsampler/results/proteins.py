@@ -28,6 +28,6 @@ def bond_excess(x: Array, ends: Array, bonded: np.ndarray) -> tuple[Array, Array
 
     Shape (frame, bead, 3) to (frame, bead − 1) and (frame,).
     """
-    lengths, native = (np.linalg.norm(np.diff(y, axis=1), axis=-1) for y in (x, ends))
+    lengths, native = (np.sqrt(np.square(np.diff(y, axis=1)) @ np.ones(3)) for y in (x, ends))
     excess = (lengths - lengths.clip(native.min(axis=0), native.max(axis=0))) * bonded[:-1]
     return excess, np.sqrt(np.square(excess).sum(axis=1) / max(bonded.sum(), 1))

@@ -32,13 +32,13 @@ def waiting_fraction(paths: "xr.Dataset") -> float:
     if paths.sizes.get("time", 1) < 2:
         return 0.0
     x = first_paths(paths, 256)
-    if np.size(diffusion := paths.attrs.get("diffusion", 1.0)) == x.shape[-1]:
-        x = x / np.sqrt(diffusion)  # so that the axes can be compared
-    x = x[(x[:, -1] != x[:, 0]).any(axis=1)]
-    if not len(x):
+    shift = x[:, -1] - x[:, 0]
+    if not (moves := shift.any(axis=1)).any():
         return 0.0  # there is no crossing to wait for
-    shift = x[:, -1:] - x[:, :1]
-    progress = ((x - x[:, :1]) * shift).sum(axis=-1) / (shift**2).sum(axis=-1)
+    if np.size(diffusion := paths.attrs.get("diffusion", 1.0)) == x.shape[-1]:
+        shift = shift / diffusion  # so that the axes can be compared
+    along = (x @ shift[..., None])[moves, :, 0]
+    progress = (along - along[:, :1]) / (along[:, -1:] - along[:, :1])
     arrival = (progress > 1 - _NEAR).argmax(axis=1)
     frames = np.arange(x.shape[1])
     departure = np.where((progress < _NEAR) & (frames < arrival[:, None]), frames, 0).max(axis=1)
