@@ -64,8 +64,8 @@ def announcer() -> Any:
 def inline(function: _Function) -> _Function:
     """Decorate a small part of a kernel, which allocates nothing. This imports Numba.
 
-    Counting references would cost more than such a function does. Python cannot call it, which
-    spares a third of the time to compile it.
+    Counting references would cost more than such a function does. It has no entry from Python,
+    which spares a third of the time to compile it: a call from Python would crash.
     """
     import numba
 

@@ -119,7 +119,7 @@ def _contract(tables: Any, dof: int, tile: _Tile, n: int, out: Array) -> None:
     """Names list the derivatives taken, and l stands for the Laplacian in x and y."""
     c, axes, starts, basis = tables[0], tables[1], tile.starts, tile.basis
     to_y, to_z = 32 * _TILE, 64 * _TILE
-    x_stride, y_stride = np.int64(axes[0, 4]), np.int64(axes[dof // 2, 4])
+    x_stride, y_stride = int(axes[0, 4]), int(axes[dof // 2, 4])
     for p in range(n if dof == 1 else 0):
         f, (x0, x1, x2, x3) = load8(c, starts[p]), _orders(basis, 32 * p)
         none = 0.0 * f
