@@ -47,6 +47,7 @@ def test_one_dimensional_paths_are_drawn_against_time():
         plotting.plot_energy(paths)
 
 
+@pytest.mark.slow
 def test_a_field_with_its_paths_and_its_route():
     field = ps.VectorField(("x - x^3 + y", "-y"), "x y", units="mV")
     reaction = ps.Reaction(field, ps.Ball((-1, 0), 0.3), ps.Ball((1, 0), 0.3), diffusion=0.1)

@@ -38,6 +38,7 @@ def test_an_energy_with_a_continuous_force_is_not_rough(energy, dt):
     assert run(energy, dt).attrs["roughness"] < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [0.01, 0.001, 1e-4])
 @pytest.mark.parametrize(
     ("formula", "start", "end"),

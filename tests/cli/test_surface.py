@@ -52,6 +52,7 @@ def test_bad_arguments(ring, capsys, words, message):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_rate_across_a_placeholder_is_not_reliable(tmp_path, capsys):
     ends = ["-o", str(tmp_path), "--from", "0", "--to", "1", "--kT", "2.5", "--paths", "50"]
     assert main(["surface", str(surface_file("sham_gibbs.xpm")), *ends]) == 1

@@ -6,6 +6,7 @@ import pathsampler as ps
 from tests.cases import LIMIT, moments_z, ou_bridge
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reverse", [False, True])
 def test_fifty_dimensions_with_every_sign_of_curvature(reverse):
     rng, axes = np.random.default_rng(0), ortho_group.rvs(50, random_state=0)

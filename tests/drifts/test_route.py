@@ -9,6 +9,7 @@ from tests.cases import LIMIT, moments_z
 VALLEY = ps.SymbolicPotential("(x^2 - 1)^2 + 20*(y - 0.3*x^2)^2", "x y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("friction", [1.0, (1.0, 2.0)])
 def test_it_follows_the_valley_with_its_thermal_width(friction):
     bridge = ps.Bridge(VALLEY, (-1, 0.3), (1, 0.3), 8, 0.02, friction=friction)

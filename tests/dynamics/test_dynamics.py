@@ -18,6 +18,7 @@ def shoot(reaction, n_paths=600, dt=0.004, walkers=200, seed=0, **stepping):
     return simulation.run(n_paths, seed=seed)
 
 
+@pytest.mark.slow
 def test_half_the_mobility_gives_half_the_rate():
     paths, exact = shoot(OVERDAMPED, dynamics=Brownian(OVERDAMPED, 0.5)), ps.solve_kinetics(well())
     for name in ("rate", "reverse_rate"):
@@ -27,6 +28,7 @@ def test_half_the_mobility_gives_half_the_rate():
     assert paths.attrs["dynamics"].startswith("Brownian")
 
 
+@pytest.mark.slow
 def test_a_subclass_of_euler_maruyama_steps_a_reaction():
     class Doubled(ps.EulerMaruyama):
         def step(self, x, time_left, drift, context):
@@ -48,6 +50,7 @@ def test_an_integrator_is_given_the_plain_force(friction):
     assert moments_z(x, 3 - 6 * mobility, mobility) < LIMIT < moments_z(x, 3, mobility)
 
 
+@pytest.mark.slow
 def test_states_with_velocities():
     ours = shoot(INERTIAL, dt=0.05)
     theirs = shoot(INERTIAL, dt=0.05, seed=1, dynamics=Verlet(INERTIAL))
@@ -87,6 +90,7 @@ PLANE = ps.Reaction(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dynamics", "dt"),
     [

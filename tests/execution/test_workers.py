@@ -53,12 +53,14 @@ def test_threads(expected):
         assert simulation().run(140, seed=0, executor=threads).identical(expected)
 
 
+@pytest.mark.slow
 def test_processes(executor, expected, tmp_path):
     assert simulation().run(140, seed=0, executor=executor).identical(expected)
     with simulation().run(140, seed=0, executor=executor, output=tmp_path / "paths.nc") as stored:
         assert stored.identical(expected)
 
 
+@pytest.mark.slow
 def test_the_table_is_made_here_and_unpacked_once_per_worker(executor):
     class Counted(ps.ExactGrid):
         def prepare(self, context):
@@ -123,6 +125,7 @@ def test_killed_dask_workers_cost_only_time(client, expected, tmp_path):
     assert paths.equals(expected)
 
 
+@pytest.mark.slow
 def test_library_threads_are_limited_in_every_worker_and_restored(tmp_path):
     code = """
 import ctypes, ctypes.util, numpy as np, scipy.linalg, pathsampler as ps
@@ -156,6 +159,7 @@ def test_jax_is_refused_on_a_forking_pool():
         simulation(potential, refine=False).run(5, executor=forking)
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_is_named():
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     options = {"n_workers": 0, "processes": False, "dashboard_address": None}

@@ -36,6 +36,7 @@ def test_exact_paths_of_a_field():
     assert share["mean"] - 0.5 > LIMIT * share.mean_error and ps.diagnose(paths).reliable
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("energy", "drift", "product", "kT"),
     [
@@ -69,6 +70,7 @@ def test_a_gradient_gives_the_potentials_answers(energy, drift, product, kT):
         assert abs(gap).where(ours.reactive_density > 1e-3).max() < 2e-3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the regions' size")
 def test_the_stationary_density_of_a_linear_field():
     matrix, diffusion = np.array([[-1, 2], [-1, -1]]), np.array([0.02, 0.05])

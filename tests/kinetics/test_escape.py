@@ -48,6 +48,7 @@ def test_the_rate_is_that_of_quadrature(name):
         assert kinetics.reactive_current.max() == pytest.approx(rate, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cubic", "valley"])
 def test_its_paths(name):
     paths = ps.Simulation(escape(name), ps.ExactGrid(), dt=0.01).run(300, seed=0)

@@ -19,6 +19,7 @@ def test_maier_and_stein():
     assert off.position.values[[0, -1]].tolist() == [[-1, 0], [1, 0]]
 
 
+@pytest.mark.slow
 def test_stable_directions_change_nothing():
     field = RotatedField(maier_stein(10))
     route = ps.minimum_action_path(field, -field.axes[:, 0], field.axes[:, 0], n_images=65)

@@ -81,6 +81,7 @@ def test_threads(name, expected):
     assert not simulation(name).run(20, seed=1).position.equals(expected.position)
 
 
+@pytest.mark.slow
 @quietly
 def test_processes(name, expected, executor):  # noqa: F811
     assert simulation(name).run(20, seed=0, executor=executor).identical(expected)

@@ -54,6 +54,7 @@ def test_mueller_on_a_grid_gives_the_true_ensemble():
     assert paths.log_transition_density == pytest.approx(case["log_transition_density"], abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeat", [False, True])
 def test_a_bridge_crosses_the_seam_of_a_periodic_surface(repeat):
     exact = ps.SymbolicPotential("cos(2*a) + 0.4*sin(a - b) - cos(b)", "a b")
@@ -139,6 +140,7 @@ def across(table, n_paths=200, seed=0):
     return ps.Simulation(bridge, ps.ExactGrid(), dt=0.001).run(n_paths, seed=seed)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*leave the table")
 @pytest.mark.parametrize("seed", range(3))
 def test_the_wall_round_a_histogram_is_no_pit(seed):
@@ -167,12 +169,14 @@ def test_no_noisy_table_falls_below_its_nearby_data(seed, dof, holes, cells):
     np.testing.assert_allclose(inside, outside, atol=1e-4 * (1 + np.abs(inside).max()))
 
 
+@pytest.mark.slow
 def test_a_few_strays_do_not_spoil_the_verdict():
     paths = across(histogram(0, 0.1, counts=10**7), 2000)
     assert 0 < paths.attrs["unsupported_weight"] < 0.05
     assert ps.diagnose(paths).reliable
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
 def test_the_advice_for_a_noisy_table_is_smoothing():
     diagnosis = ps.diagnose(across(histogram(0, 0)))

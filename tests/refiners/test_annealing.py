@@ -26,10 +26,9 @@ def scores(name, n_paths, size, seed=0, lift=None, expected=None):
     )
 
 
+@pytest.mark.slow
 @quietly
-@pytest.mark.parametrize(
-    "name", ["ring_4", *(pytest.param(k, marks=pytest.mark.slow) for k in list(CASES)[1:])]
-)
+@pytest.mark.parametrize("name", CASES)
 def test_channels_and_the_density(name):
     assert np.abs(scores(name, 300, 96)).max() < LIMIT
 
@@ -122,6 +121,7 @@ def test_every_periodic_copy():
     )
 
 
+@pytest.mark.slow
 def test_populations_that_disagree_warn_and_few_are_unchecked():
     with pytest.warns(ps.SamplingWarning, match="disagree.*Raise size in Annealing"):
         paths = simulation("bumps", ps.FreeBridge(), ps.Annealing(size=8)).run(200, seed=0)
@@ -131,6 +131,7 @@ def test_populations_that_disagree_warn_and_few_are_unchecked():
     assert ps.diagnose(few).verdict == "unchecked"
 
 
+@pytest.mark.slow
 @quietly
 def test_workers_and_resuming(executor, tmp_path):  # noqa: F811
     bridge = ps.Bridge(ps.DoubleWell(), -1, 1, 1, 0.3, friction=1)
@@ -141,6 +142,7 @@ def test_workers_and_resuming(executor, tmp_path):  # noqa: F811
         assert paths.identical(expected)
 
 
+@pytest.mark.slow
 def test_chains_that_miss_a_channel_are_not_called_reliable():
     with pytest.warns(ps.SamplingWarning, match="another channel.*Annealing"):
         paths = simulation("ring_4", ps.Guided(), ps.PathHMC()).run(25, seed=0)
@@ -168,6 +170,7 @@ def test_even_weights_that_miss_a_channel_are_not_called_reliable():
     assert paths.effective_sample_size > 160
 
 
+@pytest.mark.slow
 def test_without_a_search_channels_are_unchecked():
     names = [f"x{i}" for i in range(4)]
     potential = ps.SymbolicPotential(" + ".join(f"0.01*cos({x})" for x in names), names)

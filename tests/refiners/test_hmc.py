@@ -35,6 +35,7 @@ def test_swapping_the_ends_reverses_time():
     assert ensemble_z(paths, case, paths.position.values[:, ::-1]) < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_steps", [2, 3, 400])
 def test_the_discrete_target_is_sampled_exactly(n_steps):
     """With 400 steps, the long moves are coarse and need their second Metropolis test."""

@@ -99,6 +99,7 @@ def test_the_shared_faults(name, warning, recwarn):
     assert [warning in str(one.message) for one in recwarn.list[:1]] == [True] * bool(warning)
 
 
+@pytest.mark.slow
 def test_hills_too_narrow_for_any_grid_are_pointed_out():
     with pytest.warns(ps.SamplingWarning, match="too narrow.*sum_hills"):
         ps.read_surface(surface_file("faults/HILLS_narrow"))

@@ -38,6 +38,7 @@ def compare_with_separate_runs(bridge, paths, windings, dt, n_paths=200):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "refiner", "n"),
     [(ps.ExactGrid(), None, 3000), (ps.FreeBridge(), None, 3000), (ps.Guided(), ps.PathHMC(), 400)],

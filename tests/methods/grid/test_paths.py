@@ -49,6 +49,7 @@ def test_the_reference_cases(name, n):
     assert paths.time.values[[0, -1]].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_the_main_channel_changes_with_temperature():
     upper = {}
     for name in ("three_hole_hot", "three_hole_cold"):

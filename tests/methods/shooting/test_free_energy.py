@@ -36,6 +36,7 @@ def plane_deviations(name, seed, **options):
     return deviations(paths, by_quadrature(reaction, x, y)), deviations(paths, wrong)
 
 
+@pytest.mark.slow
 @quietly
 @pytest.mark.parametrize("name", ["three_hole_hot", "torus"])
 def test_the_profile_in_a_plane(name):

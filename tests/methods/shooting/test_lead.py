@@ -17,7 +17,8 @@ def reaction(side, product):
     return ps.Reaction(WELLS, ps.Ball((-side, -side / 2), 0.3), product, 0.1, friction=1)
 
 
-@pytest.mark.parametrize("side", [pytest.param(1, marks=pytest.mark.slow), -1])
+@pytest.mark.slow
+@pytest.mark.parametrize("side", [1, -1])
 def test_the_coordinate_leads_there(side):
     def contains(x):
         return np.linalg.norm(x - (side, side / 2), axis=-1) < 0.2
@@ -29,6 +30,7 @@ def test_the_coordinate_leads_there(side):
         assert abs(paths[name] - expected[name]) < LIMIT * paths[f"{name}_error"] < expected[name]
 
 
+@pytest.mark.slow
 def test_without_such_a_coordinate_it_needs_one():
     pointless = reaction(1, ps.Interval(lambda x: x[..., 1] - 0.5 * x[..., 0], 5, np.inf))
     with pytest.raises(ValueError, match="did not lead into the product"):

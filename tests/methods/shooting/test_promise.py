@@ -42,6 +42,7 @@ def undivided(monkeypatch):
     return lambda: monkeypatch.setattr(step._Trials, "error", lambda *_: 0.0)
 
 
+@pytest.mark.slow
 def test_a_product_that_is_40_kT_deeper():
     reaction = between_balls(f"{W} - 0.5*x", 0.024)
     assert_right(run(reaction, 256, dt=0.003, walkers=300), reaction, NUMBERS)
@@ -133,6 +134,7 @@ def test_the_remedy_for_a_step_that_is_too_long_to_divide(monkeypatch):
     assert_right(run(reaction, 256, dt=advised, walkers=300), reaction)
 
 
+@pytest.mark.slow
 def test_a_dynamics_that_ignores_dt_keeps_its_steps():
     class Fixed(Brownian):
         def step(self, x, dt, rng):

@@ -65,6 +65,7 @@ def test_the_expected_time_is_shown_before_any_path(capsys, monkeypatch):
     assert "0/8 paths, expected to take about 12 min on one core" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_pilot_foresees_the_steps_that_a_path_takes(monkeypatch):
     steps_per_path, foreseen = pilot._steps_per_path, []
     monkeypatch.setattr(

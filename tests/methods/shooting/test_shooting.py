@@ -58,6 +58,7 @@ def test_equal_weights_fail(monkeypatch):
         assert (off < LIMIT * mean.mean_error) == weighted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coordinate", [None, lambda x: np.tanh(x[..., 0]) ** 3 + x[..., 0]])
 def test_a_barrier_of_40_kT(coordinate):
     reaction = well(0.025)
@@ -90,6 +91,7 @@ def test_a_window_gives_paths_and_no_rate():
     assert z(paths, ps.solve_kinetics(reaction), "mean_duration") < LIMIT
 
 
+@pytest.mark.slow
 def test_committed_legs_stop_early_but_may_not_return():
     reaction, options = well(0.01), {"window": (-0.05, 0.1), "walkers": 100}
     paths = run(reaction, 200, lambda x: x[..., 0], committed=(-0.4, 0.4), dt=0.001, **options)

@@ -22,6 +22,7 @@ def half_planes(edge, y=0):
     return reactant, ps.Interval(first, edge, np.inf, (edge + 0.2, y))
 
 
+@pytest.mark.slow
 def test_a_coordinate_that_misleads():
     method = ps.Splitting(lambda x: x[..., 0] - 2 * x[..., 1], walkers=4000)
     paths = ps.Simulation(driven("curl"), method, dt=0.005).run(100, seed=0)
@@ -41,6 +42,7 @@ def test_a_route_that_every_population_misses():
     assert found.verdict == "unreliable" and found.findings["routes"] == "one is missing"
 
 
+@pytest.mark.slow
 def test_a_second_valley_in_the_reactant():
     field = downhill("(x^2 - 1)^2*(1 + 0.4*tanh(2*y)) + 3*(y^2 - 1)^2")
     reaction = ps.Reaction(field, *half_planes(0.8, y=1), diffusion=0.15)
@@ -49,6 +51,7 @@ def test_a_second_valley_in_the_reactant():
     assert "reactant" in (found := ps.diagnose(paths)).findings and not found.reliable
 
 
+@pytest.mark.slow
 def test_a_walker_that_falls_into_it():
     reaction = ps.Reaction(
         downhill("2*(x^2 - 1)^2 + (y^2 - 1)^2"), *half_planes(0.8, 1), diffusion=0.07
@@ -57,6 +60,7 @@ def test_a_walker_that_falls_into_it():
         ps.Simulation(reaction, ps.Splitting(max_steps=20_000), dt=0.005).run(100, seed=0)
 
 
+@pytest.mark.slow
 def test_a_ridge_thinner_than_a_step():
     field = ps.VectorField("4*x - 4*x^3 + 1000*x*exp(-(x/0.03)^2)", "x")
     reaction = ps.Reaction(field, ps.Ball(-1, 0.2), ps.Ball(1, 0.2), diffusion=0.2)
@@ -72,6 +76,7 @@ class Euler(ps.Dynamics):
         return x + dt * self.field.drift(x) + np.sqrt(0.05 * dt) * rng.standard_normal(x.shape)
 
 
+@pytest.mark.slow
 def test_a_first_order_step_shows_in_the_error_or_the_verdict():
     reaction = driven("curl")
     options = {"dt": 0.03, "dynamics": Euler(reaction.system)}
@@ -80,6 +85,7 @@ def test_a_first_order_step_shows_in_the_error_or_the_verdict():
     assert "Use dt = 0.0075" in " ".join(ps.diagnose(paths).advice)
 
 
+@pytest.mark.slow
 def test_low_friction():
     ends = ps.Interval(first, -np.inf, -0.99, -1), ps.Interval(first, 1, np.inf, 1.01)
     reaction = ps.Reaction(ps.DoubleWell(), *ends, 0.1, mass=1, collision_rate=0.3)

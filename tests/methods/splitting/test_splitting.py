@@ -27,6 +27,7 @@ def assert_right(paths, truth, flat=lambda x: x):
         assert abs(share["mean"] - truth["flux_share"]) < LIMIT * share.mean_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DRIVEN)
 def test_the_reference_fields(name):
     reaction = driven(name)
@@ -56,6 +57,7 @@ def test_the_errors_cover_the_truth():
         assert np.sum(scores < 2) >= 17 and scores.mean() > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "reactant", "product", "diffusion"),
     [
@@ -87,6 +89,7 @@ class Chain(Births):
         return super().step(x, 0.01, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dynamics", "dt", "unit"), [(Births(), 0.003, 1), (Chain(), 1, 0.01)])
 def test_a_simulator_that_jumps_and_so_ties(dynamics, dt, unit):
     reaction = ps.Reaction(
