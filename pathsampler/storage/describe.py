@@ -2,7 +2,6 @@
 
 import dis
 import functools
-import hashlib
 import sys
 import sysconfig
 import types
@@ -13,10 +12,10 @@ import attrs
 import numpy as np
 
 from pathsampler._support import name_of
+from pathsampler.storage.numbers import LONGEST, array_text, digest
 
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DEEPEST = 10
-_LONGEST = 16  # numbers that are written out; more are digested
 
 
 def flatten(key: str, value: Any, parents: tuple[Any, ...] = ()) -> dict[str, str]:
@@ -50,7 +49,7 @@ def is_built_in(value: Any) -> bool:
 def _simplified(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
-    long = isinstance(value, list | tuple) and len(value) > _LONGEST
+    long = isinstance(value, list | tuple) and len(value) > LONGEST
     numbers = long and all(isinstance(item, int | float) for item in value)
     return np.array(value, dtype=float) if numbers else value
 
@@ -64,9 +63,7 @@ def _as_text(value: Any) -> str | None:
     if isinstance(value, set | frozenset):
         return repr(sorted(map(label, value)))
     if hasattr(value, "__array__") and not isinstance(value, type | Mapping):
-        array = np.asarray(value)
-        small = array.size <= _LONGEST or array.dtype.kind == "O"
-        return repr(array.tolist()) if small else f"{array.shape} {_digest(array.tobytes())}"
+        return array_text(np.asarray(value))
     return None
 
 
@@ -122,10 +119,6 @@ def _is_users(thing: Any) -> bool:
     return name in ("__main__", "__mp_main__") or not is_installed
 
 
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
 def _code(code: types.CodeType) -> str:
     """What the code does, without its file, lines and comments."""
 
@@ -134,7 +127,7 @@ def _code(code: types.CodeType) -> str:
             return _code(value)
         return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
 
-    return _digest(code.co_code + repr([code.co_names, *map(constant, code.co_consts)]).encode())
+    return digest(code.co_code + repr([code.co_names, *map(constant, code.co_consts)]).encode())
 
 
 def _captured(function: types.FunctionType) -> dict[str, Any]:

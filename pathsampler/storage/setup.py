@@ -12,6 +12,7 @@ from pathsampler.potentials.field import signature
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.results.content import provenance
 from pathsampler.storage.describe import flatten, label
+from pathsampler.storage.numbers import agree, completed, readable
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
 FORMAT_VERSION = 2
@@ -43,11 +44,11 @@ def attributes(job: Job) -> dict[str, Any]:
             x = x + jiggle * np.sin(np.arange(x.shape[1]) ** 2)
             forces = np.linalg.norm(potential.gradient(x), axis=-1)
             setup[_FORCES] = np.nan_to_num(forces).tolist()
-    readable = {name: _attribute(part) for name, part in settings.items() if part is not None}
+    labels = {name: _attribute(part) for name, part in settings.items() if part is not None}
     origin = provenance(sampler.content, sampler.format_version)
     if sampler.revision:
         origin["revision"] = sampler.revision
-    return {**origin, **readable, "setup": json.dumps(setup)}
+    return {**origin, **labels, "setup": json.dumps(setup)}
 
 
 def _attribute(part: Any) -> Any:
@@ -74,10 +75,13 @@ def differences(
     old, new = json.loads(stored["setup"]), json.loads(current["setup"])
     before, after = np.array(old.pop(_ENERGIES)), np.array(new.pop(_ENERGIES))
     forces = [np.array(one.pop(_FORCES)) for one in (old, new) if _FORCES in one]
+    for end in (np.array(json.loads(stored[name])) for name in ("start", "end") if name in stored):
+        old = {name: completed(text, end) for name, text in old.items()}
     functions = {name for one in (old, new) for name in one if one[name].startswith("function ")}
     found = Differences([], [])
     for name in old | new:
-        if old.get(name) == new.get(name):
+        was, now = old.get(name, "absent"), new.get(name, "absent")
+        if agree(was, now):
             continue
         # Which names a function seems to read depends on its bytecode too.
         in_a_function = name.startswith(tuple(f"{function}." for function in functions))
@@ -85,9 +89,7 @@ def differences(
         if name in functions:
             found.code.append(name)
         elif not glimpsed:
-            found.settings.append(
-                f"{name} was {old.get(name, 'absent')} and is now {new.get(name, 'absent')}"
-            )
+            found.settings.append(f"{name} was {readable(was)} and is now {readable(now)}")
     # Another processor may round the energy differently.
     slack = 1e-9 + 100 * rounding  # its terms may be far larger than their sum
     scale = stored.get("kT", np.abs(before).max())
