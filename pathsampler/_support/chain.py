@@ -55,13 +55,17 @@ def contacts(x: Array, radii: Array, gap: float, chain: np.ndarray) -> list[tupl
     return [(i, j) for i, j in near_pairs(x, radii, gap) if j - i > 2 or chain[i] != chain[j]]
 
 
-def closest_pairs(x: Array, chain: np.ndarray, within: float) -> tuple[Array, np.ndarray]:
+def closest_pairs(
+    x: Array, chain: np.ndarray, within: float, ends: Array | None = None, tight: float = 0.0
+) -> tuple[Array, np.ndarray]:
     """In each frame, the least distance between beads three or more apart, and those beads.
 
-    `x` has shape (frame, bead, 3). Distances are capped at `within`.
+    `x` and `ends` have shape (frame, bead, 3). Distances are capped at `within`. A pair that is
+    closer than `tight` in one of the `ends` counts as further apart by that much.
     """
     labels = np.unique(chain, return_inverse=True)[1].astype(np.int64)
-    return _closest(np.ascontiguousarray(x, dtype=float), labels, within)
+    x, ends = (np.ascontiguousarray(y, float) for y in (x, x[:0] if ends is None else ends))
+    return _closest(x, labels, within, ends, tight)
 
 
 def crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
@@ -76,13 +80,19 @@ def crossings(x: Array, bonded: np.ndarray) -> np.ndarray:
     return _crossings(x, centres, radii, bonded.astype(np.int64))
 
 
-@kernel("f3 i1 f")
-def _closest(x: Array, chain: np.ndarray, within: float) -> tuple[Array, np.ndarray]:
+@kernel("f3 i1 f f3 f")
+def _closest(
+    x: Array, chain: np.ndarray, within: float, ends: Array, tight: float
+) -> tuple[Array, np.ndarray]:
     least, pairs = np.full(len(x), within), np.zeros((len(x), 2), np.int64)
-    for frame, y in enumerate(x):
-        for i, j in contacts(y, np.zeros(len(y)), within, chain):
-            if apart(y, i, j) < least[frame]:
-                least[frame], pairs[frame, 0], pairs[frame, 1] = apart(y, i, j), i, j
+    for frame in range(len(x)):
+        for i, j in contacts(x[frame], np.zeros(x.shape[1]), within, chain):
+            native = tight
+            for end in range(len(ends)):
+                native = min(native, apart(ends[end], i, j))
+            distance = apart(x[frame], i, j) + (tight - native)
+            if distance < least[frame]:
+                least[frame], pairs[frame, 0], pairs[frame, 1] = distance, i, j
     return least, pairs
 
 

@@ -18,7 +18,7 @@ from pathsampler.results.proteins import bond_excess, end_states, is_protein
 from pathsampler.results.weights import is_refined
 
 _BONDS, _THERMAL, _CLOSEST, _SEARCH = 0.15, 0.1, 3.3, 5.0  # Å
-_TIGHT = 3.7  # beads this close in an end state come within _CLOSEST by thermal motion
+_TIGHT = 3.7  # beads that are closer in an end state may come that much closer than _CLOSEST
 _MOST_NAMED = 4
 _STEERED = Finding(
     "paths",
@@ -90,22 +90,27 @@ def _geometry(paths: "xr.Dataset") -> Finding:
     bonded = paths["bonded"].values
     labels = zip(chain, paths["residue"].values, paths["insertion_code"].values, strict=True)
     names = [f"{letter}:{number}{code}" for letter, number, code in labels]
-    bonds, clashes, crossed = [], [], set()
+    bonds, clashes, crossed, closest = [], [], set(), _SEARCH
     for x in (one.values for one in paths["position"].variable):
         excess, rms = bond_excess(x, ends, bonded)
         bonds.append((rms.max(), np.abs(excess[rms.argmax()]).argmax()))
-        distances, pairs = closest_pairs(x, chain, _SEARCH)
-        clashes.append((distances.min(), *pairs[distances.argmin()]))
+        distances = closest_pairs(x, chain, _SEARCH)[0]
+        closest, close = min(closest, distances.min()), x[distances < _CLOSEST]
+        clearances, pairs = closest_pairs(close, chain, _CLOSEST, ends, _TIGHT)
+        clashes += [(c, i, j) for c, (i, j) in zip(clearances, pairs, strict=True) if c < _CLOSEST]
         crossed |= {(i, j) for _, i, j in crossings(x, bonded).tolist()}
 
-    (stretch, bond), (closest, i, j), faults = max(bonds), min(clashes), []
+    (stretch, bond), faults = max(bonds), []
     # Over few bonds, thermal motion alone can take the RMS five standard errors above its mean.
     if stretch > max(_BONDS, _THERMAL * (1 + 5 / np.sqrt(2 * max(bonded.sum(), 1)))):
         faults.append(f"Bonds are off by {stretch:.2f} Å RMS, most of all after {names[bond]}.")
-    if closest < _CLOSEST:
+    if clashes:
+        clearance, i, j = min(clashes)
         native = np.linalg.norm(ends[:, i] - ends[:, j], axis=1).min()
-        excuse = f"; they are only {native:.2f} Å apart in an end state" * bool(native < _TIGHT)
-        faults.append(f"{names[i]} and {names[j]} come within {closest:.2f} Å{excuse}.")
+        faults.append(
+            f"{names[i]} and {names[j]} come within {clearance - max(_TIGHT - native, 0):.2f} Å; "
+            f"in the end states they are {native:.2f} Å apart or more."
+        )
     if crossed:
         named = sorted(crossed)[:_MOST_NAMED]
         listed = ", ".join(f"{names[a]} through {names[b]}" for a, b in named)

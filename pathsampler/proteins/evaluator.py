@@ -12,7 +12,7 @@ from pathsampler._support.threads import PerThread
 from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.expansion import Expansion, expansion_of_sum
 from pathsampler.proteins.pairs import ONSET, PairExpansion, Pairs, wall_stiffness
-from pathsampler.proteins.route import canonical, relaxed_route, upright
+from pathsampler.proteins.route import Route, canonical, relaxed_route, upright
 
 _MOST_REMEMBERED = 2**20  # coordinates
 _STIFF_WALL = 300.0  # kcal/mol/Å², the curvature of a contact that is pressed hard
@@ -115,10 +115,10 @@ class NetworkEvaluator(Evaluator):
     def route(self, start: Array, end: Array) -> Array | None:
         order = self.direction(start, end)
         ends = np.reshape([start, end], (2, -1, 3))
-        return upright(self._route[::order], ends) if order else None
+        return upright(self.relaxed.filled[::order], ends) if order else None
 
     @cached_property
-    def _route(self) -> Array:
+    def relaxed(self) -> Route:
         """Always found in one direction and one frame, so that it is the same in all."""
         sizes = self.ends.var(axis=1).sum(axis=1).round(6)
         order = 1 if sizes[0] <= sizes[1] else -1
@@ -130,7 +130,8 @@ class NetworkEvaluator(Evaluator):
 
         stiffest = max(np.bincount(s.beads.ravel(), s.stiffness.repeat(2)).max() for s in springs)
         step = 1.3 / np.sqrt(max(2 * stiffest, _STIFF_WALL))
-        return relaxed_route(gradient, network.ends, np.diff(self.segments) == 0, step)[::order]
+        route = relaxed_route(gradient, network.ends, np.diff(self.segments) == 0, step)
+        return Route(route.minima[::order], route.filled[::order])
 
     @cached_property
     def _table(self) -> tuple[np.ndarray, ...]:

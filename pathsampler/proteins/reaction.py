@@ -12,6 +12,7 @@ from pathsampler.problems.reaction import Reaction
 from pathsampler.problems.regions import Region
 from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.potentials import MixedElasticNetwork
+from pathsampler.proteins.route import upright
 from pathsampler.structures.structure import rmsd
 
 _NEAR, _NEAREST = 0.25, 1.0  # a state's radius: this share of the change, but at least this, in Å
@@ -37,8 +38,7 @@ class Strain(Coordinate):
 
     def landmarks(self) -> Array:
         """The relaxed route. Dragged to the ridge from a far structure, walkers would crumple."""
-        ends = self.network.start.coordinates, self.network.end.coordinates
-        return np.asarray(self._evaluator.route(*(x.ravel() for x in ends)))
+        return upright(self._evaluator.relaxed.minima, self._evaluator.ends)
 
 
 @attrs.frozen(eq=False)

@@ -5,7 +5,9 @@ value of U_A − U_B, and so include its saddle. They are relaxed together, on w
 alone they jump. If the chain then passes through itself, the route is grown by dynamics instead.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,15 +20,25 @@ Gradient = Callable[[Array, Array], Array]
 
 _LOGIT = 10.0  # the networks' strains differ by up to about e⁵, and either must be able to win
 # Images, ends included, so that those between fill the kernel's lanes.
-_COARSE, _FINE, _GROWN = 26, 66, 130
-# Springs between images, in kcal/mol/Å²: like a hinge's stiffness, and well above it.
-_SLACK, _TAUT = 0.003, 0.1
+_COARSE, _FINE, _GROWN, _FILLED = 26, 66, 130, 10
+# Springs between images, in kcal/mol/Å²: like a hinge's stiffness, well above it, and enough to
+# hold images on the slopes between two minima.
+_SLACK, _TAUT, _STIFF = 0.003, 0.1, 20.0
+_JUMP = 2.0  # Å: beads that move less between images stay clear of each other on the way
 _LONGEST_MOVE = 0.05  # Å in a step, which keeps beads from jumping through walls
 _HOTTEST, _GROWING_STEPS = 3.0, 10_000  # kcal/mol
 
 
-def relaxed_route(gradient: Gradient, ends: Array, bonded: np.ndarray, step: float) -> Array:
-    """Shape (image, dof). `ends` has shape (2, bead, 3); `step` is stable for unit masses."""
+class Route(NamedTuple):
+    """Each has shape (image, dof)."""
+
+    minima: Array
+    #: The same, with images added where the minima jump.
+    filled: Array
+
+
+def relaxed_route(gradient: Gradient, ends: Array, bonded: np.ndarray, step: float) -> Route:
+    """`ends` has shape (2, bead, 3); `step` is stable for unit masses."""
 
     def relaxed(x: Array, logits: Array, spring: float, n_steps: int) -> Array:
         x, velocity = x.copy(), np.zeros_like(x[1:-1])
@@ -37,22 +49,32 @@ def relaxed_route(gradient: Gradient, ends: Array, bonded: np.ndarray, step: flo
             x[1:-1] += velocity.clip(-_LONGEST_MOVE, _LONGEST_MOVE, out=velocity)
         return x
 
-    def finished(x: Array, logits: Array, n_images: int) -> Array:
+    def finished(x: Array, logits: Array, n_images: int) -> tuple[Array, Array]:
         x = upright(x, ends)
         along = np.append(0, np.linalg.norm(np.diff(x, axis=0), axis=1).cumsum())
         logits = np.interp(np.linspace(0, along[-1], n_images), along, logits)
-        return relaxed(respaced(x, n_images), logits, _TAUT, 300)
+        return relaxed(respaced(x, n_images), logits, _TAUT, 300), logits
+
+    def filled(x: Array, logits: Array) -> Array:
+        """A straight jump takes beads through each other's walls; these images go round them."""
+        jumps = np.linalg.norm(np.diff(x, axis=0).reshape(len(x) - 1, -1, 3), axis=2).max(axis=1)
+        pieces = [x[i : i + 2] for i in range(len(jumps))]
+        for i in np.flatnonzero(jumps > _JUMP):
+            line, between = (np.linspace(*y[i : i + 2], _FILLED) for y in (x, logits))
+            if _is_clear(piece := relaxed(line, between, _STIFF, 150), bonded):
+                pieces[i] = piece
+        return np.vstack([x[0], *(piece[1:] for piece in pieces)])
+
+    def grown() -> Iterator[tuple[Array, Array]]:
+        for x, logits in _grown(gradient, ends, bonded, step):
+            yield finished(relaxed(x, logits, _TAUT, 100), logits, _GROWN)
 
     logits = np.linspace(-_LOGIT, _LOGIT, _COARSE)
     line = np.linspace(ends[0].ravel(), ends[1].ravel(), _COARSE)
-    route = finished(relaxed(line, logits, _SLACK, 2000), logits, _FINE)
-    if _is_clear(route, bonded):
-        return route
-    grown = (
-        finished(relaxed(x, logits, _TAUT, 100), logits, _GROWN)
-        for x, logits in _grown(gradient, ends, bonded, step)
-    )
-    return next((x for x in grown if _is_clear(x, bonded)), route)
+    direct = finished(relaxed(line, logits, _SLACK, 2000), logits, _FINE)
+    routes = itertools.chain([direct], grown())
+    minima, logits = next((route for route in routes if _is_clear(route[0], bonded)), direct)
+    return Route(minima, filled(minima, logits))
 
 
 def _is_clear(x: Array, bonded: np.ndarray) -> bool:

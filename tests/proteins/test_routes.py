@@ -6,8 +6,9 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
-from pathsampler._support.chain import crossings
+from pathsampler._support.chain import closest_pairs, crossings
 from pathsampler.checks import protein
+from pathsampler.potentials.builtin import own_evaluator
 from tests.benchmarks.domains import closest_to, half_open_times
 from tests.cases import DATA, LIMIT, helix, structure_file
 from tests.proteins.test_networks import read_pair
@@ -43,13 +44,41 @@ def test_the_route_is_the_same_both_ways_and_passes_the_saddle():
 def test_known_intermediates(names, bound):
     start, end, middle = (ps.read_structure(structure_file(f"{name}.pdb")) for name in names)
     pair = ps.pair_structures(start, end)
-    assert (
-        closest_to(middle, pair, ps.protein_simulation(pair).run(16, seed=0).mean_path.values)
-        < bound
-    )
+    paths = ps.protein_simulation(pair).run(16, seed=0)
+    assert ps.diagnose(paths).verdict == "steered"
+    assert closest_to(middle, pair, paths.mean_path.values) < bound
     assert (
         closest_to(middle, pair, np.linspace(pair.start.coordinates, pair.end.coordinates)) > bound
     )
+
+
+@pytest.mark.slow
+def test_where_the_minima_jump_the_route_goes_round_the_walls():
+    pair = read_pair("6LS8_A", "7DGJ_A")
+    route = own_evaluator(ps.MixedElasticNetwork(pair.start, pair.end)).relaxed
+
+    def closest_halfway(images):
+        x = images.reshape(len(images), -1, 3)
+        return closest_pairs((x[1:] + x[:-1]) / 2, pair.start.chain, 5.0)[0].min()
+
+    assert closest_halfway(route.minima) < 3.3 < closest_halfway(route.filled)
+
+
+@pytest.mark.parametrize(
+    ("native", "nearest", "passes"),
+    [(3.35, 3.1, True), (3.35, 2.9, False), (6.0, 3.1, False), (6.0, 3.4, True)],
+)
+def test_closeness_is_judged_against_the_end_states(native, nearest, passes):
+    def with_a_loose_bead(x, distance):
+        outward = (x[0] - x[1]) / np.linalg.norm(x[0] - x[1])
+        return np.vstack([x, x[0] + distance * outward])
+
+    ends = (ps.Structure(with_a_loose_bead(helix(12, bend), native)) for bend in (0, 0.5))
+    paths = ps.protein_simulation(ps.pair_structures(*ends), temperature=1).run(1, seed=0)
+    paths.position[0, 50] = with_a_loose_bead(paths.position.values[0, 50, :-1], nearest)
+    found = ps.diagnose(paths)
+    assert found.findings["geometry"].startswith("passed" if passes else "failed")
+    assert passes or f"within {nearest:.2f} Å; in the end states they" in " ".join(found.advice)
 
 
 def test_a_crossing_between_frames_is_found_and_a_near_miss_is_not():
@@ -81,8 +110,8 @@ def test_the_verdict_names_only_what_works():
 def test_a_run_of_format_1_resumes_with_its_own_drift(tmp_path):
     stored = xr.load_dataset(DATA / "protein_1.nc")
     (tmp_path / "paths.nc").write_bytes((DATA / "protein_1.nc").read_bytes())
-    # Its own ends, since another processor may round the superposition differently.
-    ends = (ps.Structure(x) for x in stored.position.values[0, [0, -1]])
+    # Its ends, as another processor may round them.
+    ends = (ps.Structure(np.nextafter(x, 99)) for x in stored.position.values[0, [0, -1]])
     simulation = ps.protein_simulation(ps.StructurePair(*ends, ""), n_frames=6)
     with simulation.run(3, output=tmp_path / "paths.nc", resume=True) as paths:
         assert paths.attrs["drift"] == "Guided()"
