@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, scipy, validate
+from pathsampler._support import Array, kernel, scipy, validate
 from pathsampler.dynamics.bias import Bias
 from pathsampler.potentials.space import periods_of, wrapped
 from pathsampler.problems.coordinates import Coordinate, period_of
@@ -145,12 +145,13 @@ class BiasGrid:
 
     def read(self, table: Array, s: Array) -> Array:
         """Interpolate a value per node; it is constant past the last ones."""
-        return np.interp(s, np.arange(self.n_nodes), table)
+        return self.read_rows(table[None], np.zeros((), int), s)
 
     def read_rows(self, tables: Array, rows: np.ndarray, s: Array) -> Array:
         """`read`, with each value of `s` taken from its own row of `tables`."""
-        place = s.clip(0, self.n_nodes - 1) + rows * self.n_nodes  # with the rows end to end
-        return np.interp(place, np.arange(tables.size), tables.ravel())
+        rows, s = np.broadcast_arrays(np.asarray(rows, np.int64), np.asarray(s, float))
+        values = _interpolated(np.ascontiguousarray(tables, float), rows.flatten(), s.flatten())
+        return values.reshape(s.shape)
 
     def tally(self, s: Array, weights: np.ndarray | float = 1.0) -> Array:
         """Share each weight between the two nearest nodes."""
@@ -167,6 +168,19 @@ class BiasGrid:
             return scipy.ndimage.gaussian_filter1d(table, width, mode="nearest")
         ring = scipy.ndimage.gaussian_filter1d(table[:-1], width, mode="wrap")
         return np.append(ring, ring[0])
+
+
+@kernel("f2 i1 f1")
+def _interpolated(tables: Array, rows: np.ndarray, s: Array) -> Array:
+    """Unlike `numpy.interp`, it need not search for the node."""
+    out, last = np.full(len(s), np.nan), tables.shape[1] - 1
+    for i in range(len(s)):
+        if not np.isnan(s[i]):
+            place = min(max(s[i], 0.0), last)
+            node, share = int(place), place - int(place)
+            low, high = tables[rows[i], node], tables[rows[i], min(node + 1, last)]
+            out[i] = low if share == 0 or low == high else (1 - share) * low + share * high
+    return out
 
 
 def bias_grid(
