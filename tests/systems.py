@@ -174,3 +174,11 @@ def hop(potential, atoms, kelvin=300, has_point=True):
     inertia = {"mass": potential.masses, "collision_rate": 2 / (1000 * units.fs)}
     regions = ps.Interval(r, 0, 0.4, atoms), product
     return ps.Reaction(potential, *regions, kelvin * units.kB, **inertia), r
+
+
+def pyretis_well():
+    """The double well of PyRETIS's examples, with inertia."""
+    reactant = ps.Interval(lambda x: x[..., 0], -np.inf, -0.99, point=-1)
+    product = ps.Interval(lambda x: x[..., 0], 1, np.inf, point=1.01)
+    potential = ps.SymbolicPotential("x^4 - 2*x^2", "x")
+    return ps.Reaction(potential, reactant, product, 0.07, mass=1, collision_rate=0.3)

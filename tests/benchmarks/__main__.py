@@ -43,7 +43,7 @@ BENCHMARKS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"from {', '.join(BENCHMARKS)}")
-    parser.add_argument("--rivals", help="a Python that has OpenPathSampling and ProDy")
+    parser.add_argument("--rivals", help="a Python that has OpenPathSampling, ProDy and PyRETIS")
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no benchmark is named {sorted(unknown)}")

@@ -1,6 +1,5 @@
 """Proteins: cost, geometry, and the choice of drift."""
 
-import subprocess
 import tempfile
 import time
 
@@ -8,9 +7,9 @@ import numpy as np
 
 import pathsampler as ps
 from tests.benchmarks import domains
-from tests.benchmarks.timing import peak_megabytes, race, rival, timed
+from tests.benchmarks.timing import in_c, peak_megabytes, race, rival, timed
 from tests.cases import SHARED
-from tests.proteins.test_networks import PAIRS, read_pair
+from tests.proteins.test_networks import PAIRS
 
 FILES = [SHARED / "structures" / "pairs" / f"{name}_A.pdb" for name in ("1AKE", "4AKE")]
 
@@ -70,45 +69,38 @@ def drifts(pair):
         )
 
 
+def structure_file(name):
+    return next(SHARED.glob(f"structures/*/{name}*.pdb"))
+
+
+def per_step(simulation, n_paths):
+    """A contender for `race`: microseconds per step, path and residue, on one worker."""
+    work = n_paths * simulation.context.n_steps * simulation.bridge.dof / 3e6
+    run = timed(simulation.run, n_paths, seed=0, workers=1, progress=False)
+    return lambda: run() / work
+
+
 @with_structures
 def step(pair):
     """A whole step on one core, with the default observers, per path and residue."""
-    simulation = ps.protein_simulation(pair)
-    work = simulation.context.n_steps * len(pair.start) / 1e6
-
-    def ours(n):
-        run = timed(simulation.run, n, seed=0, workers=1, progress=False)
-        return lambda: run() / n / work
-
-    with tempfile.TemporaryDirectory() as scratch:
-        flags = "-O3 -march=native -mprefer-vector-width=512 -ffast-math"
-        subprocess.run(
-            ["gcc", *flags.split(), SHARED / "limit_network.c", "-o", f"{scratch}/limit", "-lm"],
-            check=True,
-        )
-
-        def limit():
-            return float(subprocess.check_output([f"{scratch}/limit", *FILES]).split()[0])
-
-        print("  (in microseconds)")
-        race({"bare arithmetic in C": limit, "32 paths": ours(32), "one path": ours(1)}, rounds=5)
-    race(
-        {
-            "100 paths on two cores, with the route": lambda: timed(
-                ps.protein_simulation(pair).run, 100, seed=0
-            )()
-        },
-        rounds=3,
-    )
+    routed, ribose = ps.protein_simulation(pair), ("2DRI", "1URP")
+    other = ps.pair_structures(*(ps.read_structure(structure_file(name)) for name in ribose))
+    guided = ps.protein_simulation(other, ps.Guided(), duration=1)
+    print("  (in microseconds)")
+    limit = in_c("limit_network.c", *FILES, threads=1)
+    ours = {"32 paths": per_step(routed, 32), "one path": per_step(routed, 1)}
+    race({"adenylate kinase, bare arithmetic in C": limit, **ours}, rounds=5)
+    limit = in_c("limit_network.c", *map(structure_file, ribose), threads=1)
+    race({"2DRI, bare arithmetic in C": limit, "Guided, 16 paths": per_step(guided, 16)}, rounds=9)
+    whole = timed(lambda: ps.protein_simulation(pair).run(100, seed=0))
+    race({"100 paths on two cores, with the route": whole}, rounds=3)
 
 
 @with_structures
 def intermediates(_):
     """The closest RMSD of the mean path to a known intermediate, in each direction."""
     for names in (("1BA2", "2DRI", "1URP"), ("1IWO", "1SU4", "3W5A")):
-        *ends, middle = (
-            ps.read_structure(next(SHARED.glob(f"structures/*/{n}_A.pdb"))) for n in names
-        )
+        *ends, middle = (ps.read_structure(structure_file(name)) for name in names)
         pairs = [ps.pair_structures(*ends[::order]) for order in (1, -1)]
         line = np.linspace(pairs[0].start.coordinates, pairs[0].end.coordinates, 101)
         print(f"  {names[2]}: straight line {domains.closest_to(middle, pairs[0], line):.2f}")
@@ -124,8 +116,9 @@ def intermediates(_):
 @with_structures
 def geometry(_):
     """The worst of three seeds, 16 paths each, on every public pair."""
-    for names in PAIRS:
-        simulation = ps.protein_simulation(read_pair(*names))
+    for names in [*PAIRS, ("1IWO", "1SU4")]:
+        ends = (ps.read_structure(structure_file(name)) for name in names)
+        simulation = ps.protein_simulation(ps.pair_structures(*ends))
         runs = [simulation.run(16, seed=seed) for seed in range(3)]
         profiles = [ps.protein_profiles(paths) for paths in runs]
         print(

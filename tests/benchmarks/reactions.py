@@ -12,11 +12,11 @@ import pathsampler as ps
 from pathsampler.cli import main
 from tests.benchmarks.ensembles import correlation_time
 from tests.benchmarks.rivals.by_hand import TERMS
-from tests.benchmarks.timing import race, rival, timed
+from tests.benchmarks.timing import peak_megabytes, race, rival, timed
 from tests.cases import REACTIONS, SHARED, flux_share, lifted, reaction_of
 from tests.kinetics.test_kinetics import slanted
 from tests.methods.shooting.test_shooting import STEPS
-from tests.systems import MOLECULES, cluster
+from tests.systems import MOLECULES, cluster, pyretis_well
 
 
 def by_deeptime(reaction, kinetics):
@@ -93,6 +93,59 @@ def reactive():
         print(f"  {name:<44}{rate:9.2f} per s  x {rate / min(rates.values()):.0f}")
 
 
+def pyretis():
+    """CPU time to a rate within 1 %, on PyRETIS's own double well. It has 20 minutes."""
+    simulation = ps.Simulation(pyretis_well(), ps.Shooting(), dt=0.025)
+    simulation.run(20, seed=0)
+    began = time.process_time()
+    runs = [simulation.run(3000, seed=seed, workers=1, progress=False) for seed in range(20)]
+    seconds, rates = (time.process_time() - began) / 20, np.array([run.rate for run in runs])
+    stated = np.sqrt(np.mean([(run.rate_error / run.rate) ** 2 for run in runs]))
+    scatter = rates.std(ddof=1) / rates.mean()
+    ours = seconds * (max(stated, scatter) / 0.01) ** 2
+    print(
+        f"  Shooting, 20 runs of {seconds:.1f} s: {rates.mean():.3g}; each states {stated:.1%}, "
+        f"and they scatter by {scatter:.1%}; {ours:.0f} s to 1 %"
+    )
+    request = {"kT": 0.07, "dt": 0.025, "collision_rate": 0.3, "subpaths": 6, "cap": 0.1}
+    if found := rival("retis.py", request | {"seconds": 1200}):
+        theirs = found["seconds"] * (found["relative_error"] / 0.01) ** 2
+        print(
+            f"  PyRETIS, {found['cycles']:,} cycles: {found['rate']:.3g} +- "
+            f"{found['relative_error']:.1%}; {theirs:,.0f} s to 1 %, x {theirs / ours:,.0f}"
+        )
+
+
+def shooting_overhead():
+    """A whole run on one worker, per force, over the same dynamics with nothing looked at."""
+    for name, reaction, dt in (
+        ("Müller", reaction_of("mueller"), 1e-5),
+        ("PyRETIS's well", pyretis_well(), 0.025),
+    ):
+        simulation, rng = ps.Simulation(reaction, ps.Shooting(), dt=dt), np.random.default_rng(0)
+        dynamics, n_forces = simulation.context.dynamics, simulation.run(1000, seed=0).n_forces
+        state = dynamics.start(np.tile(reaction.reactant.point, (512, 1)), rng)
+        steps = timed(dynamics.advance, state, dt, 2000, rng)
+        whole = timed(simulation.run, 1000, seed=0, workers=1, progress=False)
+        scale = float(n_forces) / 512 / 2000
+        race({f"{name}: steps alone": lambda s=steps, k=scale: k * s(), "Shooting": whole}, 3)
+
+
+def grid_memory():
+    """Peak memory per node of solve_kinetics, from two spacings."""
+    code = (
+        "from tests.benchmarks.reactions import *; ps.solve_kinetics(GRIDS[{!r}][0](), spacing={})"
+    )
+    for name, (make, spacing) in GRIDS.items():
+        spacings = spacing, spacing * 2 ** (1 / make().dof)
+        nodes = [ps.solve_kinetics(make(), spacing=h).committor.size for h in spacings]
+        peaks = [peak_megabytes(code.format(name, h)) for h in spacings]
+        each = 2**20 * np.subtract(*peaks) / np.subtract(*nodes)
+        print(
+            f"  {name:<24}{nodes[0]:9,} nodes: {peaks[0]:5.0f} MB; {each:6.0f} bytes for each more"
+        )
+
+
 def measured(name, simulation, n_paths, case):
     began = time.perf_counter()
     paths = simulation.run(n_paths, seed=0, progress=False)
@@ -127,8 +180,19 @@ def clusters():
         )
 
 
+def field(*drift):
+    ends = (ps.Ball(np.eye(len(drift))[0] * side, 0.3) for side in (-1, 1))
+    return ps.Reaction(ps.VectorField(drift, tuple("xyz"[: len(drift)])), *ends, diffusion=0.1)
+
+
+GRIDS = {
+    "a potential, 2-D": (lambda: reaction_of("mueller"), 0.004),
+    "a potential, 3-D": (lambda: slanted(3, 0.15), 0.04),
+    "a field, 2-D": (lambda: field("x - x^3 - y/2", "(x - x^3)/2 - y"), 0.008),
+    "a field, 3-D": (lambda: field("x - x^3 - y/2", "(x - x^3)/2 - y", "-z"), 0.09),
+}
 METHODS = [
     ("ExactGrid, 10,000 paths", ps.ExactGrid(), 10_000),
     ("Shooting, 10,000 paths", ps.Shooting(), 10_000),
 ]
-BENCHMARKS = (kinetics, reactive, twenty, clusters)
+BENCHMARKS = (kinetics, grid_memory, reactive, pyretis, shooting_overhead, twenty, clusters)

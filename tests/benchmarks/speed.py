@@ -5,13 +5,13 @@ import os
 import subprocess
 import sys
 import tempfile
-import weakref
+import time
 
 import numpy as np
 
 import pathsampler as ps
 from tests.benchmarks.rivals import by_hand
-from tests.benchmarks.timing import ROOT, peak_megabytes, race, timed
+from tests.benchmarks.timing import ROOT, in_c, peak_megabytes, race, timed
 from tests.cases import APPROXIMATE, MUELLER, SHARED, bridge_of, paper_job
 
 HAS_DIFFRAX = importlib.util.find_spec("diffrax") is not None
@@ -22,20 +22,6 @@ def job(potential=None, n_paths=500, dt=1e-4, **options):
     return timed(paper_job(potential, dt=dt).run, n_paths, seed=0, progress=False, **options)
 
 
-def limit(threads=None):
-    """The paper's job as bare arithmetic in C. The program times itself."""
-    scratch = tempfile.TemporaryDirectory()
-    flags = ["-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp"]
-    subprocess.run(["gcc", *flags, LIMIT, "-o", f"{scratch.name}/limit", "-lm"], check=True)
-    env = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
-
-    def run():
-        return float(subprocess.check_output(f"{scratch.name}/limit", env=env).split()[0])
-
-    weakref.finalize(run, scratch.cleanup)
-    return run
-
-
 def paper():
     """AB, 500 paths, 1,500 steps, 50 nodes, default observers."""
     contenders = {"built in": job(), "formula": job(ps.SymbolicPotential(MUELLER, ("x", "y")))}
@@ -44,7 +30,7 @@ def paper():
         print(f"  diffrax's mean at half time, as a check: {solve()[50].mean(axis=1)}")
         contenders["diffrax, SymPy's gradient"] = timed(solve)
     if LIMIT.exists():
-        contenders["bare arithmetic in C"] = limit()
+        contenders["bare arithmetic in C"] = in_c("limit.c")
     race(contenders, rounds=15)
 
 
@@ -103,7 +89,10 @@ def scaling():
     """Workers, paths and steps."""
     race({f"5,000 paths, {n} worker(s)": job(n_paths=5000, workers=n) for n in (2, 1)})
     if LIMIT.exists():  # what the machine itself gains from its second core
-        race({f"bare arithmetic in C, {n} thread(s)": limit(n) for n in (2, 1)}, rounds=15)
+        race(
+            {f"bare arithmetic in C, {n} thread(s)": in_c("limit.c", threads=n) for n in (2, 1)},
+            rounds=15,
+        )
     race({"500 paths": job(), "10 x the paths": job(n_paths=5000), "10 x the steps": job(dt=1e-5)})
     for dt in (1e-4, 1e-5, 1e-6):
         code = f"from tests.cases import paper_job; paper_job(dt={dt}).run(256)"
@@ -126,4 +115,16 @@ def startup():
     )
 
 
-BENCHMARKS = (paper, numpy, hat, potentials, scaling, startup)
+def first_minute():
+    """The demo with nothing compiled, as after installing, and again; then the README's tests."""
+    for words, n_runs in ((["pathsampler", "demo", "--overwrite", "-o"], 2), (["pytest"], 1)):
+        with tempfile.TemporaryDirectory() as scratch:
+            caches = dict.fromkeys(["NUMBA_CACHE_DIR", "PATHSAMPLER_CACHE_DIR"], scratch)
+            command = [sys.executable, "-m", *words, *[f"{scratch}/demo"] * (words[-1] == "-o")]
+            for run in ("first", "second")[:n_runs]:
+                began = time.perf_counter()
+                subprocess.check_output(command, cwd=ROOT, env=os.environ | caches)
+                print(f"  {' '.join(words[:2])}, {run} run: {time.perf_counter() - began:.0f} s")
+
+
+BENCHMARKS = (paper, numpy, hat, potentials, scaling, startup, first_minute)

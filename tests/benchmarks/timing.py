@@ -4,10 +4,14 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
+
+from tests.cases import SHARED
 
 ROOT = Path(__file__).parents[2]
 
@@ -20,6 +24,21 @@ def timed(function, *args, **kwargs):
         function(*args, **kwargs)
         return time.perf_counter() - began
 
+    return run
+
+
+def in_c(program, *arguments, threads=None):
+    """A contender for `race`: a program of ../shared, which times itself."""
+    scratch = tempfile.TemporaryDirectory()
+    flags = ["-O3", "-march=native", "-mprefer-vector-width=512", "-ffast-math", "-fopenmp"]
+    command = [f"{scratch.name}/limit", *arguments]
+    subprocess.run(["gcc", *flags, SHARED / program, "-o", command[0], "-lm"], check=True)
+    env = os.environ | ({"OMP_NUM_THREADS": str(threads)} if threads else {})
+
+    def run():
+        return float(subprocess.check_output(command, env=env).split()[0])
+
+    weakref.finalize(run, scratch.cleanup)
     return run
 
 

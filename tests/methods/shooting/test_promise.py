@@ -14,6 +14,7 @@ from tests.kinetics.test_escape import ESCAPES, escape
 from tests.kinetics.test_kinetics import NUMBERS
 from tests.methods.shooting.test_shooting import quietly, run, well, z
 from tests.methods.users import Waiting
+from tests.systems import pyretis_well
 
 W = "(x^2 - 1)^2"
 FORWARD = "rate", "mean_duration"
@@ -227,10 +228,6 @@ def test_a_deep_well_far_behind_the_reactant():
 @slow
 def test_the_double_well_that_pyretis_publishes():
     """Its published rate is 2.58e-7."""
-    reactant = ps.Interval(lambda x: x[..., 0], -np.inf, -0.99, point=-1)
-    product = ps.Interval(lambda x: x[..., 0], 1, np.inf, point=1.01)
-    potential = ps.SymbolicPotential("x^4 - 2*x^2", "x")
-    reaction = ps.Reaction(potential, reactant, product, 0.07, mass=1, collision_rate=0.3)
-    paths = run(reaction, 3000, dt=0.025)
+    paths = run(pyretis_well(), 3000, dt=0.025)
     assert abs(paths.rate - 2.58e-7) < LIMIT * paths.rate_error < 0.2 * paths.rate
     assert ps.diagnose(paths).reliable
