@@ -37,6 +37,7 @@ def assert_same(ours, by_hand, tolerance):
         assert ours.attrs[name] == pytest.approx(by_hand.attrs[name], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integrator", [ps.EulerMaruyama(), ps.PinnedEuler(), Midpoint()], ids=repr)
 @pytest.mark.parametrize(
     "drift",

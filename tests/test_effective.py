@@ -39,6 +39,7 @@ def test_analytic_values_match_the_reference(case):
     np.testing.assert_allclose(effective.gradient(case["x"]), case["grad_V"], rtol=1e-12)
 
 
+@pytest.mark.slow
 @CASES
 @pytest.mark.parametrize("names", OFFERS, ids="+".join)
 @pytest.mark.parametrize("scale", [1e-10, 1e-3, 1, 1e3])

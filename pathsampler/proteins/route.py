@@ -60,7 +60,7 @@ def relaxed_route(gradient: Gradient, ends: Array, bonded: np.ndarray, step: flo
         jumps = np.linalg.norm(np.diff(x, axis=0).reshape(len(x) - 1, -1, 3), axis=2).max(axis=1)
         pieces = [x[i : i + 2] for i in range(len(jumps))]
         for i in np.flatnonzero(jumps > _JUMP):
-            line, between = (np.linspace(*y[i : i + 2], _FILLED) for y in (x, logits))
+            line, between = (np.linspace(y[i], y[i + 1], _FILLED) for y in (x, logits))
             if _is_clear(piece := relaxed(line, between, _STIFF, 150), bonded):
                 pieces[i] = piece
         return np.vstack([x[0], *(piece[1:] for piece in pieces)])

@@ -117,6 +117,7 @@ def test_a_heading_in_kT_is_used_and_may_not_be_contradicted(tmp_path, capsys):
         assert "kT" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_distance_can_have_its_entropy_back(tmp_path, capsys):
     r, ends = X + 2, ("--from=1.0", "--to=3.0", "--kT", 1, "--radius", 0.2)
     whole = rate_of(capsys, tmp_path, written(tmp_path / "a", r, WELLS), *ends)[0]

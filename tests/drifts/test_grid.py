@@ -7,9 +7,12 @@ import pathsampler as ps
 from tests.cases import EXACT, LIMIT, bridge_of, ensemble_z, moments_z, ou_bridge, well_bridge
 
 
-@pytest.mark.parametrize("n", [1500, pytest.param(10_000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("case", EXACT.values(), ids=EXACT)
-def test_the_true_ensemble(case, n):
+@pytest.mark.parametrize(
+    ("name", "n"),
+    [("mueller_AB", 1500), *(pytest.param(k, 10_000, marks=pytest.mark.slow) for k in EXACT)],
+)
+def test_the_true_ensemble(name, n):
+    case = EXACT[name]
     bridge = bridge_of(case)
     paths = ps.Simulation(bridge, ps.ExactGrid(), dt=case["dt"]).run(n, seed=0)
     assert paths.effective_sample_size > 0.9 * n
@@ -25,6 +28,7 @@ def test_the_papers_ensemble_is_not_the_true_one(paper_paths):
     assert ensemble_z(paper_paths, EXACT["mueller_AB"]) > LIMIT
 
 
+@pytest.mark.slow
 def test_swapping_the_ends_reverses_time():
     case = EXACT["mueller_AC"]
     paths = ps.Simulation(bridge_of(case).reversed(), ps.ExactGrid(), dt=case["dt"]).run(

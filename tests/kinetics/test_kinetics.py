@@ -85,14 +85,8 @@ def slanted(dof, kT):
     )
 
 
-@pytest.mark.parametrize(
-    ("dof", "kT"),
-    [
-        (2, 0.025),
-        pytest.param(3, 0.15, marks=pytest.mark.slow),
-        pytest.param(3, 0.025, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("dof", "kT"), [(2, 0.025), (3, 0.15), (3, 0.025)])
 def test_more_dimensions_and_high_barriers(dof, kT):
     assert_agrees(
         ps.solve_kinetics(slanted(dof, kT)),

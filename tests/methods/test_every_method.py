@@ -100,6 +100,7 @@ def test_a_file_is_judged_alone_and_extended(name, expected, tmp_path):
     assert (stored.attrs["content"], stored.attrs["format_version"]) == ("reactive paths", 2)
 
 
+@pytest.mark.slow
 @quietly
 def test_a_run_that_is_interrupted_after_every_write(name, expected, tmp_path, monkeypatch):
     write, written = Partial.write, []

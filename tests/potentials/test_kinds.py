@@ -65,6 +65,7 @@ def test_drifts(kind, drift):
     np.testing.assert_allclose(ours.log_weight, built_in.log_weight, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_refiner(kind):
     with pytest.warns(ps.SamplingWarning, match="not quadratic"):

@@ -45,6 +45,7 @@ def test_order_and_direction_of_the_axes():
         )
 
 
+@pytest.mark.slow
 def test_mueller_on_a_grid_gives_the_true_ensemble():
     case, axes = EXACT["mueller_AB"], (np.linspace(-1.8, 1.2, 200), np.linspace(-0.5, 2.2, 200))
     table = ps.TabulatedPotential(on_grid(ps.MuellerBrown(), *axes), axes)

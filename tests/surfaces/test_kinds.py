@@ -86,6 +86,7 @@ def test_bare_values_that_look_like_another_kind_are_doubted(tmp_path, values, r
     read(tmp_path, text(X, values, heading="# x F\n"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [0, 1])
 @pytest.mark.parametrize("dof", [1, 2, 3])
 def test_a_colvars_gradient_is_integrated(tmp_path, dof, periodic):

@@ -32,7 +32,7 @@ def assert_matches(paths, case, backward=False):
 @pytest.mark.parametrize(
     ("name", "n"),
     [
-        *((k, 2000) for k in REACTIONS),
+        ("mueller", 2000),
         *(pytest.param(k, 20_000, marks=pytest.mark.slow) for k in REACTIONS),
     ],
 )
@@ -62,6 +62,7 @@ def test_the_main_channel_changes_with_temperature():
     assert upper["three_hole_hot"] < 0.45 < 0.55 < upper["three_hole_cold"]
 
 
+@pytest.mark.slow
 def test_swapping_the_regions_gives_the_same_paths_backward():
     reaction = reaction_of("mueller")
     forward, back = run(reaction, 2000), run(reaction.reversed(), 2000, seed=1)

@@ -19,6 +19,7 @@ def no_path_is_begun(monkeypatch):
     monkeypatch.setattr(shots.Shots, "paths", lambda _: pytest.fail("the pilot passed"))
 
 
+@pytest.mark.slow
 def test_shots_that_never_react():
     """No walker finds the top of so thin and high a ridge."""
     reaction = between_balls(f"{W} + 2*exp(-(x/0.1)^2)", 0.1)

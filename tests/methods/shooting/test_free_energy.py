@@ -63,6 +63,7 @@ def test_an_escape_has_a_profile_up_to_the_product():
     assert 1.7 < x[np.isfinite(paths.free_energy)].max() < 2
 
 
+@pytest.mark.slow
 @quietly
 def test_runs_with_profiles_can_be_stored_joined_and_drawn(tmp_path):
     simulation = ps.Simulation(well(), ps.Shooting(walkers=100), dt=0.004)
