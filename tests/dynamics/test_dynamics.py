@@ -117,10 +117,18 @@ def test_a_dynamics_in_balance_raises_no_false_alarm(dynamics, dt):
 
 
 @pytest.mark.slow
+@quietly
+def test_a_tilt_of_two_thirds_of_a_kT_shows_with_any_seed():
+    dynamics = Brownian(OVERDAMPED, push=lambda x: 0.05)
+    for seed in range(8):
+        assert shoot(OVERDAMPED, 8, seed=seed, dynamics=dynamics).energy_shift > 0.1
+
+
+@pytest.mark.slow
 def test_a_test_of_balance_that_is_too_weak_says_so():
     """At 40 kT, a kT that is 2 % off doubles the rate."""
-    dynamics = Brownian(well(0.025), heat=1.02)
-    found = ps.diagnose(shoot(dynamics.reaction, 200, dynamics=dynamics))
+    right, dynamics = Brownian(well(0.025)), Brownian(well(0.025), heat=1.02)
+    found = ps.diagnose(shoot(right.reaction, 200, dynamics=right))
     assert found.verdict == "unchecked" and "untested" in found.findings["detailed balance"]
     with pytest.warns(ps.SamplingWarning, match="does not keep detailed balance"):
         shoot(dynamics.reaction, 200, walkers=8000, dynamics=dynamics)

@@ -17,6 +17,9 @@ _MOST_STEPS = 64  # between x and y; fewer, once the energy has changed by about
 _DIRECTIONS = 3  # in space, along which circulation is looked for
 _GROUPS = 8  # of neighbouring walkers in each population, which count as independent
 _STANDARD_ERRORS = 4.5  # a mean within these counts as 0
+# A shift, of which only two are tried, counts from fewer. One as large as the errors above then
+# shows in nine runs of ten, and a false alarm comes in about one of a thousand.
+_ERRORS_OF_A_SHIFT = 3.3
 _ENERGY, _NODE = 1, 2  # among the functions of `_pairs`
 
 
@@ -48,18 +51,22 @@ def test(task: Task, context: ReactionContext) -> dict[str, float]:
     here, there, weights = map(np.concatenate, zip(*batches, strict=True))
     groups = _groups(samples)[chosen.ravel()]
 
-    def asymmetry(odd: Array) -> Array:
+    def asymmetry(odd: Array, n_errors: float = _STANDARD_ERRORS) -> Array:
         """The size of the mean, if it stands out from its noise; and the least that would."""
         odd = weights * odd
-        least = _STANDARD_ERRORS * np.linalg.norm(np.bincount(groups, odd - odd.mean())) / len(odd)
-        return np.array([abs(odd.mean()) * (abs(odd.mean()) > least), least])
+        size, error = (
+            abs(odd.mean()),
+            np.linalg.norm(np.bincount(groups, odd - odd.mean())) / len(odd),
+        )
+        return np.array([size * (size > n_errors * error), _STANDARD_ERRORS * error])
 
     # If the dynamics' own density is ρ exp(c g), then 2⟨Δg⟩ = c ⟨Δg²⟩ for a short step.
     shifts, (low, high) = [np.zeros(2)], sorted(grid.ends)
     slope: Array = np.arange(grid.n_nodes, dtype=float).clip(low, high)
     for table in (slope, grid.read(grid.smoothed(samples.biases.mean(axis=0), 1.5), slope)):
         if (rise := grid.read(table, there[:, _NODE]) - grid.read(table, here[:, _NODE])).any():
-            shifts.append(2 * asymmetry(rise) / np.mean(weights * rise**2) * np.ptp(table))
+            per_rise = 2 * np.ptp(table) / np.mean(weights * rise**2)
+            shifts.append(per_rise * asymmetry(rise, _ERRORS_OF_A_SHIFT))
     centre = np.append(0, here[:, 1:].mean(axis=0))
     here, there, scores = here - centre, there - centre, [0.0]
     step = np.std(there[:, _ENERGY] - here[:, _ENERGY])

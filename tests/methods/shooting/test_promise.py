@@ -2,6 +2,7 @@
 
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 from scipy.stats import norm
@@ -97,7 +98,8 @@ def test_visits_to_a_region_within_a_step(kind, undivided, monkeypatch):
     undivided()
     assert z(simulation.run(1500, seed=0), exact, "rate") < LIMIT
     monkeypatch.setattr(legs, "SCATTER", 0.0)
-    assert z(simulation.run(6000, seed=0), exact, "rate") > LIMIT
+    precise = attrs.evolve(simulation, method=ps.Shooting())
+    assert z(precise.run(10_000, seed=0), exact, "rate") > LIMIT
 
 
 @pytest.mark.parametrize(("scatter", "is_exact"), [(legs.SCATTER, True), (0.5, False)])
