@@ -12,14 +12,12 @@ from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Setup
 
-_BATCHES, _PAIRS_PER_SHOT = 16, 80  # per shot that runs at once; enough to see about 0.5 kT
+_BATCHES, _PAIRS_PER_SHOT = 16, 320  # per shot that runs at once; enough to see about 0.4 kT
 _MOST_STEPS = 64  # between x and y; fewer, once the energy has changed by about kT
 _DIRECTIONS = 3  # in space, along which circulation is looked for
 _GROUPS = 8  # of neighbouring walkers in each population, which count as independent
 _STANDARD_ERRORS = 4.5  # a mean within these counts as 0
-# A shift, of which only two are tried, counts from fewer. One as large as the errors above then
-# shows in nine runs of ten, and a false alarm comes in about one of a thousand.
-_ERRORS_OF_A_SHIFT = 3.3
+_SURELY_SEEN = _STANDARD_ERRORS + 1.5  # a true mean this large stands out in 93 % of runs
 _ENERGY, _NODE = 1, 2  # among the functions of `_pairs`
 
 
@@ -51,22 +49,19 @@ def test(task: Task, context: ReactionContext) -> dict[str, float]:
     here, there, weights = map(np.concatenate, zip(*batches, strict=True))
     groups = _groups(samples)[chosen.ravel()]
 
-    def asymmetry(odd: Array, n_errors: float = _STANDARD_ERRORS) -> Array:
+    def asymmetry(odd: Array) -> Array:
         """The size of the mean, if it stands out from its noise; and the least that would."""
         odd = weights * odd
-        size, error = (
-            abs(odd.mean()),
-            np.linalg.norm(np.bincount(groups, odd - odd.mean())) / len(odd),
-        )
-        return np.array([size * (size > n_errors * error), _STANDARD_ERRORS * error])
+        size, spread = abs(odd.mean()), np.linalg.norm(np.bincount(groups, odd - odd.mean()))
+        error = spread / len(odd)
+        return np.array([size * (size > _STANDARD_ERRORS * error), _SURELY_SEEN * error])
 
     # If the dynamics' own density is ρ exp(c g), then 2⟨Δg⟩ = c ⟨Δg²⟩ for a short step.
     shifts, (low, high) = [np.zeros(2)], sorted(grid.ends)
     slope: Array = np.arange(grid.n_nodes, dtype=float).clip(low, high)
     for table in (slope, grid.read(grid.smoothed(samples.biases.mean(axis=0), 1.5), slope)):
         if (rise := grid.read(table, there[:, _NODE]) - grid.read(table, here[:, _NODE])).any():
-            per_rise = 2 * np.ptp(table) / np.mean(weights * rise**2)
-            shifts.append(per_rise * asymmetry(rise, _ERRORS_OF_A_SHIFT))
+            shifts.append(2 * asymmetry(rise) / np.mean(weights * rise**2) * np.ptp(table))
     centre = np.append(0, here[:, 1:].mean(axis=0))
     here, there, scores = here - centre, there - centre, [0.0]
     step = np.std(there[:, _ENERGY] - here[:, _ENERGY])
