@@ -1,5 +1,7 @@
 """A user's dynamics or integrator in place of the reaction's own."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -130,6 +132,9 @@ def test_a_test_of_balance_that_is_too_weak_says_so():
     right, dynamics = Brownian(well(0.025)), Brownian(well(0.025), heat=1.02)
     found = ps.diagnose(shoot(right.reaction, 200, dynamics=right))
     assert found.verdict == "unchecked" and "untested" in found.findings["detailed balance"]
+    with warnings.catch_warnings(action="ignore", category=ps.SamplingWarning):
+        found = ps.diagnose(shoot(dynamics.reaction, 200, dynamics=dynamics))
+    assert found.verdict in ("unchecked", "unreliable")  # by whether it happens to show
     with pytest.warns(ps.SamplingWarning, match="does not keep detailed balance"):
         shoot(dynamics.reaction, 200, walkers=8000, dynamics=dynamics)
 

@@ -52,9 +52,7 @@ def grow(terms):
 def test_generated_code_for_random_formulas(text):
     namespace = {}  # run uncompiled, since compiling each would take seconds
     exec(kernel_source(Formula.parse(text, ("x", "y"), ("k",)), "effective_gradient"), namespace)
-    namespace.update(
-        vars(math)
-    )  # in place of the vectorised functions, which only kernels can call
+    namespace.update(vars(math))  # only kernels can call the vectorised functions
     ours = namespace["kernel"](POINTS, [1.7], 0.3, [1.0], np.zeros((1, 2)), [1.0])
     np.testing.assert_allclose(ours, by_sympy(sympy.sympify(text)), rtol=1e-8, atol=1e-9)
 
