@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler._support.rigid import is_within
 from pathsampler.methods.shooting.method import Shooting
 from pathsampler.potentials.builtin import own_evaluator
 from pathsampler.potentials.expansion import pointwise
@@ -53,9 +54,9 @@ class _Near:
 
     def __call__(self, x: Array) -> np.ndarray:
         flat = x.reshape(-1, x.shape[-1])
-        inside = self.side * (self.strain(flat) - self.edge) > 0
-        beads = flat[inside].reshape(-1, *self.structure.shape)
-        inside[inside] = rmsd(beads, self.structure) < self.radius
+        inside = is_within(flat.reshape(-1, *self.structure.shape), self.structure, self.radius)
+        if inside.any():  # the strain costs as much as a force, so it comes second
+            inside[inside] = self.side * (self.strain(flat[inside]) - self.edge) > 0
         return inside.reshape(x.shape[:-1])
 
 
