@@ -18,7 +18,7 @@ from pathsampler._support.helpers import HELPERS
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.analysis.kinetics import solve_kinetics
-from pathsampler.cli.outputs import REPORT, existing_outputs, save
+from pathsampler.cli.outputs import existing_outputs, report_file, save
 from pathsampler.drifts.paper import BarrierCrossing
 from pathsampler.methods.grid.method import ExactGrid
 from pathsampler.potentials.models import MexicanHat, MuellerBrown
@@ -70,7 +70,7 @@ def run(options: argparse.Namespace) -> None:
     directory, n = options.output, validate.count(options.paths, "--paths", 2)
     seed, bridges = validate.count(options.seed, "--seed", 0), _bridges()
     files = [f"{case}_{method}.nc" for case in bridges for method in _METHODS]
-    files += ["scan.nc", "reaction.nc", "reaction.png", REPORT, *_FIGURES]
+    files += ["scan.nc", "reaction.nc", "reaction.png", report_file(directory).name, *_FIGURES]
     if existing_outputs(directory, files) and not options.overwrite:
         raise FileExistsError(f"{directory} already holds a demo; pass --overwrite, or -o DIR.")
     directory.mkdir(parents=True, exist_ok=True)
@@ -80,7 +80,7 @@ def run(options: argparse.Namespace) -> None:
         _compare(bridges, directory, n, seed)
         print(f"\n{reaction()}\n")
     print(f"Wrote netCDF files, {', '.join(_FIGURES)} and reaction.png in {directory}")
-    print(f"Open {directory / REPORT} in a browser to play the reaction's paths.")
+    print(f"Open {report_file(directory)} in a browser to play the reaction's paths.")
 
 
 def _compare(bridges: dict[str, Bridge], directory: Path, n: int, seed: int) -> None:
@@ -136,7 +136,7 @@ def _write_reaction(paths: "xr.Dataset", kinetics: "xr.Dataset", directory: Path
         ax.set(title=f"A to C: {title}", xlim=_BOX[0], ylim=_BOX[1], aspect="equal")
     figure.savefig(directory / "reaction.png", dpi=110)
     title = "From A to C on the Müller surface"
-    write_report(paths, directory / REPORT, title=title, kinetics=kinetics, overwrite=True)
+    write_report(paths, report_file(directory), title=title, kinetics=kinetics)
 
 
 def _figures(bridges: dict[str, Bridge], results: Any, scan: "xr.Dataset") -> list[Any]:

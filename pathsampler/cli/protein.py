@@ -18,7 +18,7 @@ from pathsampler._support import validate
 from pathsampler._support.lazy import extra
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.cli.outputs import SEED, WORKERS, as_flags, existing_outputs
-from pathsampler.cli.protein_files import DERIVED, write_all
+from pathsampler.cli.protein_files import derived_files, write_all
 from pathsampler.drifts.paper import BarrierCrossing, GaussianAverage, GradientFree, LowTemperature
 from pathsampler.drifts.route import FollowRoute
 from pathsampler.drifts.simple import FreeBridge, Guided
@@ -115,7 +115,7 @@ def run(options: argparse.Namespace) -> None:
     validate.count(options.seed or 0, "--seed", 0)
     validate.count(1 if options.workers is None else options.workers, "--workers")
     directory, result = options.output, options.output / "paths.nc"
-    derived = [f for f in existing_outputs(directory, ["*"]) if DERIVED.fullmatch(f.name)]
+    derived = derived_files(directory)
     stored = existing_outputs(directory, ["paths.nc", "paths.nc.partial/*.npz"])
     # Resuming rewrites the derived files, but only those of the run that it resumes.
     if (stored or derived) and not (options.overwrite or (options.resume and stored)):

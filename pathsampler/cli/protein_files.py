@@ -14,7 +14,7 @@ from pathsampler._support.files import atomic
 from pathsampler._version import __version__
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.weights import weighted_statistics
-from pathsampler.cli.outputs import REPORT
+from pathsampler.cli.outputs import existing_outputs, report_file
 from pathsampler.plotting import plot_protein
 from pathsampler.plotting.axes import as_text
 from pathsampler.report.page import write_report
@@ -23,10 +23,16 @@ from pathsampler.structures.pairing import StructurePair
 from pathsampler.structures.reconstruction import reconstruct_atoms
 from pathsampler.structures.trajectory import write_trajectory
 
-DERIVED = re.compile(
-    r"report\.html|summary\.png|(profiles|residues)\.csv"
+_DERIVED = re.compile(
+    r"summary\.png|(profiles|residues)\.csv"
     r"|(all_atom_)?(topology|mean_path|path_\d{4,})\.(pdb|cif|dcd|xtc)"
 )
+
+
+def derived_files(directory: Path) -> list[Path]:
+    """Those that an earlier run has left there."""
+    files, report = existing_outputs(directory, ["*"]), report_file(directory)
+    return [file for file in files if file == report or _DERIVED.fullmatch(file.name)]
 
 
 def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namespace) -> str:
@@ -58,8 +64,8 @@ def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namesp
     _write_curves(paths, profiles, directory)
     title = f"{options.start.name} to {options.end.name}: {paths.sizes['path']} paths by {method}"
     _draw(paths, profiles, title).savefig(directory / "summary.png", dpi=130)
-    write_report(paths, directory / REPORT, title=title, overwrite=True)
-    return ", ".join([*written, "profiles.csv", "residues.csv", f"summary.png and {REPORT}"])
+    report = write_report(paths, report_file(directory), title=title)
+    return ", ".join([*written, "profiles.csv", "residues.csv", f"summary.png and {report.name}"])
 
 
 def _draw(paths: "xr.Dataset", profiles: "xr.Dataset", title: str) -> Any:

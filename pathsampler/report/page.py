@@ -87,14 +87,20 @@ def _check_target(file: Path, overwrite: bool) -> None:
         raise IsADirectoryError(f"{file} is a directory; name a file, as {file / 'report.html'}.")
     if not file.parent.is_dir():
         raise FileNotFoundError(f"There is no directory {file.parent}; make it first.")
-    if file.exists() and not overwrite:
-        with open(file, "rb") as existing:
-            head = existing.read(400)
-        if head and _MARK not in head:
-            raise FileExistsError(
-                f"{file} already exists, and is not a report. Choose another name, or pass "
-                "overwrite=True to replace it."
-            )
+    if not (overwrite or is_replaceable(file)):
+        raise FileExistsError(
+            f"{file} already exists, and is not a report. Choose another name, or pass "
+            "overwrite=True to replace it."
+        )
+
+
+def is_replaceable(file: Path) -> bool:
+    """Whether it is absent, empty or an earlier report, and so nothing of the user's own."""
+    if not file.is_file():
+        return not file.exists()
+    with open(file, "rb") as existing:
+        head = existing.read(400)
+    return not head or _MARK in head
 
 
 def _contents(subject: Subject, title: str | None) -> dict[str, Any]:

@@ -61,6 +61,19 @@ def test_protein_writes_resumes_and_overwrites_only_when_asked(tmp_path, capsys)
     assert "not converged" in capsys.readouterr().out
 
 
+def test_a_page_of_the_users_own_is_never_replaced(tmp_path, capsys):
+    (tmp_path / "out").mkdir()
+    (own := tmp_path / "out" / "report.html").write_text("<p>My notes</p>")
+    for words in ([], ["--resume"], ["--overwrite"]):
+        assert protein("--frames", "11", *words) == 0
+        assert "report_2.html" in capsys.readouterr().out
+        assert own.read_text() == "<p>My notes</p>"
+        assert sorted(page.name for page in own.parent.glob("*.html")) == [
+            "report.html",
+            "report_2.html",
+        ]
+
+
 def test_a_dry_run_and_compact_files(tmp_path, capsys):
     assert main(["protein", "a.pdb", "b.pdb", "--dry-run", "--start-residues", "1-15"]) == 0
     assert "Paired 15" in capsys.readouterr().out

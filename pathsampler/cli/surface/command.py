@@ -16,7 +16,7 @@ import numpy as np
 
 from pathsampler._support import validate
 from pathsampler._support.units import BOLTZMANN
-from pathsampler.cli.outputs import SEED, WORKERS, existing_outputs
+from pathsampler.cli.outputs import SEED, WORKERS
 from pathsampler.cli.surface import inputs, outputs
 from pathsampler.cli.surface.inputs import numbers
 from pathsampler.problems.reaction import Reaction, diffusion_at
@@ -84,7 +84,7 @@ def run(options: argparse.Namespace) -> None:
     if options.start is not None:
         if options.output is None:
             raise ValueError("Name a directory for the results, with -o DIR.")
-        if existing_outputs(options.output, outputs.RESULTS) and not options.overwrite:
+        if outputs.holds_results(options.output) and not options.overwrite:
             raise FileExistsError(
                 f"{options.output} already holds results. Choose another, or pass --overwrite."
             )

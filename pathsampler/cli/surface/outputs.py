@@ -9,7 +9,7 @@ from pathsampler._support import xr
 from pathsampler.analysis.channels import channel_fractions, committor_channels
 from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import REPORT, existing_outputs, save
+from pathsampler.cli.outputs import existing_outputs, report_file, save
 from pathsampler.cli.surface.figures import draw_minima, draw_summary
 from pathsampler.cli.surface.inputs import as_text
 from pathsampler.errors import SamplingWarning
@@ -20,9 +20,13 @@ from pathsampler.problems.reaction import Reaction
 from pathsampler.report.page import write_report
 from pathsampler.simulation import Simulation
 
-RESULTS = ("paths.nc", "kinetics.nc", REPORT)
 _MOST_LISTED = 30
 _SMALLEST_CHANNEL = 0.01
+
+
+def holds_results(directory: Path) -> bool:
+    names = "paths.nc", "kinetics.nc", report_file(directory).name
+    return bool(existing_outputs(directory, names))
 
 
 def list_minima(surface: TabulatedPotential, found: "xr.Dataset", directory: Path | None) -> None:
@@ -36,7 +40,7 @@ def list_minima(surface: TabulatedPotential, found: "xr.Dataset", directory: Pat
     print("Choose two, as --from 0 --to 1.")
     if directory is not None:
         # The list is a first look, which must not replace a run's own summary.
-        file = directory / ("minima.png" if existing_outputs(directory, RESULTS) else "summary.png")
+        file = directory / ("minima.png" if holds_results(directory) else "summary.png")
         directory.mkdir(parents=True, exist_ok=True)
         draw_minima(surface, minima).savefig(file, dpi=120)
         print(f"Drew them in {file}")
@@ -97,7 +101,7 @@ def react(
     figure = draw_summary(reaction, kinetics, paths, route, shares)
     figure.savefig(directory / "summary.png", dpi=120)
     title = f"{options.files[0].name}: from {options.start} to {options.end}"
-    page, surface = directory / REPORT, reaction.potential
-    write_report(paths, page, title=title, potential=surface, kinetics=kinetics, overwrite=True)
+    page = report_file(directory)
+    write_report(paths, page, title=title, potential=reaction.potential, kinetics=kinetics)
     seed = paths.attrs["seed"]
-    print(f"Wrote paths.nc (seed {seed}), kinetics.nc, summary.png and {REPORT} in {directory}")
+    print(f"Wrote paths.nc (seed {seed}), kinetics.nc, summary.png and {page.name} in {directory}")
