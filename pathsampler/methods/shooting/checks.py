@@ -16,6 +16,8 @@ from pathsampler.methods.shooting.walk import groups
 _MOST_UNMIXED = 0.25  # of the populations
 # In a population that is cooled. On a double well, 8 gave twice the rate, and 16 a third too much.
 _FEWEST_WALKERS = 32
+# A window gives no rate, but a channel's share of 0.10 came out as 0.15 with 8, and 0.12 with 24.
+_FEWEST_IN_A_WINDOW = 24
 _MOST_AT_THE_EDGE = 0.01  # of the reactant's weight
 _MOST_TRAPPED = 0.02  # of either state's
 _MOST_DRIFT = 0.1  # of the walkers' energy while they are sampled, in its standard deviations
@@ -53,8 +55,10 @@ def measure(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, float]:
         found["steps_per_look"] = step.stride
     if stages["reach"].is_biased_by_engine:
         found |= _of_the_rounds(stages, paths)
-    elif not stages["reach"].grid.windowed:  # few walkers misjudge the rate, and a window has none
+    else:
         found["walkers"] = min(report["n_walkers"] for report in stages["equilibrium"].reports)
+        is_windowed = stages["reach"].grid.windowed
+        found["walkers_needed"] = _FEWEST_IN_A_WINDOW if is_windowed else _FEWEST_WALKERS
     for part in stages.get("balance", ()):
         found |= {name: float(value) for name, value in part.items() if name != "n_forces"}
     return found
@@ -106,10 +110,11 @@ def _cooling(found: Mapping[str, float]) -> Iterator[Finding]:
             "heat takes the system apart, lower hottest.",
             "the walkers did not mix",
         )
-    if (n := found.get("walkers", np.inf)) < _FEWEST_WALKERS:
+    if (n := found.get("walkers", np.inf)) < (needed := found.get("walkers_needed", 0)):
         advice = (
-            f"Populations of {n} walkers all tend to too high a rate, which their scatter does not "
-            f"show. Raise walkers in Shooting to {_FEWEST_WALKERS} or more."
+            f"Populations of {n} walkers all tend to too high a rate, and too large a share for a "
+            "rare channel, which their scatter does not show. Raise walkers in Shooting to "
+            f"{needed} or more."
         )
         yield Finding("walkers", "too few", "unchecked", advice)
 

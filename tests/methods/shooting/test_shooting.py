@@ -1,5 +1,7 @@
 """Reactive paths and rates by shooting, against references and plain dynamics."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -92,11 +94,21 @@ def test_a_window_gives_paths_and_no_rate():
 
 
 @pytest.mark.slow
-def test_a_window_needs_few_walkers_since_it_gives_no_rate():
-    reaction = well(0.005)  # a protein's default is 24 walkers in a window
-    paths = run(reaction, 1000, lambda x: x[..., 0], window=(-0.05, 0.1), walkers=24)
-    assert "walkers" not in ps.diagnose(paths).findings
-    assert z(paths, ps.solve_kinetics(reaction), "mean_duration") < LIMIT
+@quietly
+def test_a_window_needs_enough_walkers_to_weigh_its_channels():
+    ridge = "exp(-2*x^2)*(0.6*exp(-6*y^2) - 0.25*y^2)"
+    potential = ps.SymbolicPotential(f"(x^2 - 1)^2*(1 + 0.12*tanh(3*y)) + {ridge} + y^4/4", "x y")
+    ends = (ps.Region(lambda x, s=s: s * x[..., 0] > 0.8, (s, 0)) for s in (-1, 1))
+    reaction = ps.Reaction(potential, *ends, 0.1, friction=1)
+    exact = ps.Simulation(reaction, ps.ExactGrid(), dt=0.004).run(4000, seed=0)
+    shoot = partial(run, reaction, 600, lambda x: x[..., 0], window=(-0.2, 0.2))
+    # 8 give the upper channel half as much again as its share; 24 is a protein's default.
+    few, paths = shoot(walkers=8), shoot(walkers=24)
+    assert not ps.diagnose(few).verdict.startswith("reliable")
+    assert ps.diagnose(paths).verdict.startswith("reliable")
+    ours, true = (flux_share(p, {"cut": (0, 0)}) for p in (paths, exact))
+    assert abs(ours["mean"] - true["mean"]) < LIMIT * np.hypot(ours.mean_error, true.mean_error)
+    assert z(paths, exact, "mean_duration") < LIMIT
 
 
 @pytest.mark.slow
@@ -193,16 +205,11 @@ def test_a_step_that_is_too_long_for_a_stiff_valley_is_divided():
 
 
 @quietly
-# The walkers are too cold to cross the barrier; and the coordinate is blind to it, or they are few.
-@pytest.mark.parametrize("options", [{"coordinate": lambda x: x[..., 1]}, {"walkers": 4}])
 @pytest.mark.slow
-def test_a_wrong_ensemble_is_not_called_reliable(options):
-    try:
-        paths = run(valley(1), 64, dt=0.004, **{"walkers": 60, "heating": 1} | options)
-    except ValueError as error:  # so few may all end on one side
-        assert "raise walkers" in str(error)
-    else:
-        assert not ps.diagnose(paths).verdict.startswith("reliable")
+def test_a_wrong_ensemble_is_not_called_reliable():
+    """The walkers are too cold to cross the barrier, and the coordinate is blind to it."""
+    found = ps.diagnose(run(valley(1), 64, lambda x: x[..., 1], walkers=60, heating=1))
+    assert "mixing" in found.findings and not found.verdict.startswith("reliable")
 
 
 @quietly
