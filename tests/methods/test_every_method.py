@@ -13,7 +13,7 @@ from tests.methods.users import Staged, Waiting
 
 METHODS = {
     "ExactGrid": ps.ExactGrid(),
-    "Shooting": ps.Shooting(walkers=200),
+    "Shooting": ps.Shooting(),
     "Splitting": ps.Splitting(),
     "Waiting": Waiting(),
     "Staged": Staged(),

@@ -64,7 +64,7 @@ def test_a_ridge_that_is_thinner_than_a_step(undivided):
     assert_right(paths, reaction)
     assert paths.attrs["dt"] == 0.005 / paths.step_divisor < 0.0003
     undivided()
-    assert worst(run(reaction, 256, dt=0.005), reaction) > LIMIT
+    assert worst(run(reaction, 2000, dt=0.005), reaction) > LIMIT  # its rate is 60 % too high
 
 
 @slow
