@@ -47,15 +47,13 @@ class Rotated(ps.Potential):
     def __init__(self, plane, stiffness):
         self.plane, self.stiffness = plane, np.asarray(stiffness)
         self.axes = ortho_group.rvs(2 + len(stiffness), random_state=0)
+        self._springs = self.stiffness * self.axes[:, 2:] @ self.axes[:, 2:].T
 
     def energy(self, x):
-        y = x @ self.axes
-        return self.plane.energy(y[..., :2]) + y[..., 2:] ** 2 @ self.stiffness / 2
+        return self.plane.energy(self.flat(x)) + np.einsum("...i,...i", x, x @ self._springs) / 2
 
     def gradient(self, x):
-        y = x @ self.axes
-        parts = self.plane.gradient(y[..., :2]), self.stiffness * y[..., 2:]
-        return np.concatenate(parts, axis=-1) @ self.axes.T
+        return self.plane.gradient(self.flat(x)) @ self.axes[:, :2].T + x @ self._springs
 
     def lift(self, point):
         return self.axes[:, :2] @ point

@@ -102,20 +102,25 @@ class Cluster(ps.Potential):
     dof = 14
     pairs = np.array([np.eye(7)[i] - np.eye(7)[j] for i in range(7) for j in range(i)])
 
-    def _parts(self, x):
-        atoms = x.reshape(-1, 14).T.reshape(7, -1)
-        gaps = (self.pairs @ atoms).reshape(21, 2, -1)
-        out = (atoms - atoms.mean(axis=0)).reshape(7, 2, -1)
-        return gaps, gaps[:, 0] ** 2 + gaps[:, 1] ** 2, out, np.hypot(out[:, 0], out[:, 1])
+    def _gaps(self, x):
+        """Between the atoms, shape (21, 2, n); and their squared lengths."""
+        gaps = (self.pairs @ x.reshape(-1, 14).T.reshape(7, -1)).reshape(21, 2, -1)
+        return gaps, np.einsum("pin,pin->pn", gaps, gaps)
+
+    def _outward(self, x):
+        """From the centroid to each atom, shape (7, 2, n); and their lengths."""
+        atoms = x.reshape(-1, 14).T.reshape(7, 2, -1)
+        out = atoms - atoms.mean(axis=0)
+        return out, np.sqrt(np.einsum("ain,ain->an", out, out))
 
     def energy(self, x):
-        _, squares, _, radii = self._parts(x)
+        squares, radii = self._gaps(x)[1], self._outward(x)[1]
         sixth = 1 / (squares * squares * squares)
         total = 4 * (sixth * (sixth - 1)).sum(axis=0) + 50 * ((radii - 2).clip(0) ** 2).sum(axis=0)
         return total.reshape(x.shape[:-1])
 
     def gradient(self, x):
-        gaps, squares, out, radii = self._parts(x)
+        (gaps, squares), (out, radii) = self._gaps(x), self._outward(x)
         sixth = 1 / (squares * squares * squares)
         pull = gaps * (sixth * (24 - 48 * sixth) / squares)[:, None]
         wall = out * (100 - 200 / radii.clip(2))[:, None]
@@ -124,7 +129,7 @@ class Cluster(ps.Potential):
 
     def distance(self, x, minimum):
         """The RMS difference between the sorted distances."""
-        ours, its = (np.sort(np.sqrt(self._parts(y)[1].T), axis=1) for y in (x, minimum))
+        ours, its = (np.sort(np.sqrt(self._gaps(y)[1].T), axis=1) for y in (x, minimum))
         return np.sqrt(np.square(ours - its).mean(axis=1)).reshape(x.shape[:-1])
 
 

@@ -53,17 +53,20 @@ def test_the_discrete_target_is_sampled_exactly(n_steps):
     )
 
 
+def dot(a, b):
+    return np.einsum("...i,...i", a, b)
+
+
 class HatAndSprings(ps.Potential):
     rates, axes = np.linspace(0.5, 3, 18), ortho_group.rvs(20, random_state=0)
+    plane, springs = axes[:, :2] @ axes[:, :2].T, rates * axes[:, 2:] @ axes[:, 2:].T
 
     def energy(self, x):
-        y = x @ self.axes
-        return ((y[..., :2] ** 2).sum(axis=-1) - 1) ** 2 / 4 + y[..., 2:] ** 2 @ self.rates / 2
+        return (dot(x, x @ self.plane) - 1) ** 2 / 4 + dot(x, x @ self.springs) / 2
 
     def gradient(self, x):
-        y = x @ self.axes
-        hat = ((y[..., :2] ** 2).sum(axis=-1, keepdims=True) - 1) * y[..., :2]
-        return np.concatenate([hat, self.rates * y[..., 2:]], axis=-1) @ self.axes.T
+        flat = x @ self.plane
+        return (dot(x, flat) - 1)[..., None] * flat + x @ self.springs
 
 
 @pytest.mark.slow
