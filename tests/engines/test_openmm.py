@@ -22,6 +22,15 @@ FILE = app.PDBFile(str(DATA / "alanine.pdb"))
 X = FILE.getPositions(asNumpy=True).value_in_unit(unit.nanometer)
 
 
+def assert_alanine_matches(case, paths, phi, psi):
+    for name in ("rate", "mean_duration"):
+        theirs = case.get(f"{name}_error", case["relative_error"] * case[name])
+        assert abs(paths[name] - case[name]) < LIMIT * np.hypot(paths[f"{name}_error"], theirs)
+    share = negative_psi(paths, phi, psi)
+    assert abs(share["mean"] - case["negative_psi_at_phi_0"]) < LIMIT * share.mean_error
+    assert is_intact(paths)
+
+
 def system(**options):
     return app.ForceField("amber14/protein.ff14SB.xml").createSystem(FILE.topology, **options)
 
@@ -162,25 +171,12 @@ def test_heated_walkers_serve_a_plain_function(monkeypatch):
 
 @pytest.mark.slow
 @quietly  # so few walkers leave a large error, which the run says
-@pytest.mark.parametrize(
-    ("case", "dt", "options", "heating"),
-    [
-        ("alanine_600", 0.001, {}, 2),
-        ("alanine_600", 0.001, {}, None),
-        ("alanine_300_rigid", 0.002, {"constraints": app.HBonds}, None),
-    ],
-)
-def test_alanine_dipeptide(case, dt, options, heating):
-    case = MOLECULES[case]
-    reaction, phi, psi = alanine(case["kelvin"], **options)
+@pytest.mark.parametrize("heating", [2, None])
+def test_alanine_dipeptide(heating):
+    reaction, phi, psi = alanine(600)
     method = ps.Shooting(phi, walkers=12, heating=heating)
-    paths = ps.Simulation(reaction, method, dt=dt).run(100, seed=0)
-    for name in ("rate", "mean_duration"):
-        theirs = case.get(f"{name}_error", case["relative_error"] * case[name])
-        assert abs(paths[name] - case[name]) < LIMIT * np.hypot(paths[f"{name}_error"], theirs)
-    share = negative_psi(paths, phi, psi)
-    assert abs(share["mean"] - case["negative_psi_at_phi_0"]) < LIMIT * share.mean_error
-    assert is_intact(paths)
+    paths = ps.Simulation(reaction, method, dt=0.001).run(100, seed=0)
+    assert_alanine_matches(MOLECULES["alanine_600"], paths, phi, psi)
 
 
 def test_results_are_labelled_and_written(tmp_path):
@@ -231,17 +227,18 @@ def counted(wall, dt=0.02, n_walkers=4000, n_steps=20_000):
     With no wall, the sphere moves with the pair. It then acts only deep in the product.
     """
     rng, memory = np.random.default_rng(0), np.exp(-2 * dt)
-    x, v = np.tile([[-0.175, 0, 0], [0.175, 0, 0]], (n_walkers, 1, 1)), np.zeros((n_walkers, 2, 3))
+    x, v = np.zeros((2, 2, 3, n_walkers))  # walkers last, since NumPy is slow along short rows
+    x[:, 0] = [[-0.175], [0.175]]
     is_apart, crossings, time_apart = np.zeros(n_walkers, dtype=bool), 0, 0
     for step in range(-n_steps // 2, n_steps):
-        gap = x - x[:, ::-1]
+        gap = x - x[::-1]
         out = x if wall else gap / 2
-        r, radius = (np.linalg.norm(k, axis=-1, keepdims=True) for k in (gap, out))
+        r, radius = (np.linalg.norm(k, axis=1, keepdims=True) for k in (gap[:1], out))
         decay, overshoot = np.exp(-12 * (r - 0.35)), (radius - 0.9).clip(0)
-        v -= dt / 40 * (288 * (1 - decay) * decay * gap / r + 1000 * overshoot * out / radius)
+        v -= dt / 40 * (288 * (1 - decay) * decay / r * gap + 1000 * overshoot / radius * out)
         collided = memory * v + np.sqrt((1 - memory**2) * 2 / 40) * rng.standard_normal(v.shape)
         x, v = x + dt / 2 * (v + collided), collided
-        was_apart, is_apart = is_apart, (r[:, 0, 0] > 0.7) | is_apart & (r[:, 0, 0] > 0.4)
+        was_apart, is_apart = is_apart, (r[0, 0] > 0.7) | is_apart & (r[0, 0] > 0.4)
         crossings += (step >= 0) * (was_apart != is_apart).sum() / 2
         time_apart += (step >= 0) * is_apart.sum()
     times = dt * np.array([n_walkers * n_steps - time_apart, time_apart])

@@ -95,6 +95,7 @@ def test_virtual_sites_in_a_slanted_box_with_pme():
     reaction = ion_pair(*ions, cutoff=0.58, water="tip4pew", method="PME")[0]
     dynamics, state, rng = started(reaction)
     x = dynamics.strides(state, 0.001, 3, 5, rng)[1][:, 0]
+    assert ps.Distance(2, 3)(x) == pytest.approx(0.09572, abs=1e-5)  # the water is rigid
     assert ps.Distance(2, 5)(x) == pytest.approx(0.0125, abs=1e-4)
     potential, gradient = reaction.potential, reaction.potential.gradient(x[-1])
     shift = 2e-3 * (np.arange(reaction.dof) // 3 == 3) * np.resize(gradient[9:12], reaction.dof)

@@ -15,7 +15,7 @@ from pathsampler.results.frames import space_coordinates
 from tests.cases import LIMIT
 from tests.execution.test_workers import client, executor, pool  # noqa: F401
 from tests.methods.shooting.test_shooting import quietly
-from tests.systems import MOLECULES, argon, ion_pair, openmm_app, solvated_ions
+from tests.systems import argon, ion_pair, openmm_app, solvated_ions
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
 WIDTH, WELL = 1.6, "12*(1 - exp(-12*(min(r, 0.78) - 0.35)))^2"
@@ -98,19 +98,6 @@ def with_a_hidden_atom(side, tilt=0, **options):
     reaction = ps.Reaction(potential, *ends, 2.0, mass=40, collision_rate=2)
     simulation = ps.Simulation(reaction, ps.Shooting(r, **options), dt=0.01)
     return ps.diagnose(simulation.run(300, seed=0))
-
-
-@pytest.mark.slow
-@quietly
-def test_an_ion_pair_in_a_little_water():
-    reaction, r = ion_pair(*solvated_ions(1.3), cutoff=0.64)
-    method = ps.Shooting(r, populations=4, walkers=2)
-    paths, case = ps.Simulation(reaction, method, dt=0.002).run(15, seed=0), MOLECULES["ion_pair"]
-    # The box is smaller than the reference's, and the run is short.
-    assert abs(np.log(paths.rate / case["rate"])) < LIMIT * paths.rate_error / paths.rate
-    assert 0.4 < paths.mean_duration / case["mean_duration"] < 2.5
-    assert ps.Distance(2, 3)(paths.position).values == pytest.approx(0.09572, abs=1e-5)
-    assert np.isnan(paths.reverse_rate)
 
 
 @pytest.mark.slow

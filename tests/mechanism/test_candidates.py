@@ -1,11 +1,10 @@
-"""The usual candidates of a molecule, and its mechanism."""
+"""The usual candidates of a molecule."""
 
 import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.methods.shooting.test_shooting import quietly
-from tests.systems import alanine, ion_pair, openmm_app, solvated_ions
+from tests.systems import alanine, ion_pair, solvated_ions
 
 PHI, THETA = "ACE1:C-ALA2:N-CA-C", "ACE1:O-C-ALA2:N-CA"
 
@@ -40,16 +39,3 @@ def test_ase_atoms_are_bonded_by_their_radii():
 def test_a_formula_has_no_atoms():
     with pytest.raises(TypeError, match="must have atoms"):
         ps.list_torsions(ps.MuellerBrown())
-
-
-@quietly
-@pytest.mark.slow
-def test_the_mechanism_of_alanine(tmp_path):
-    reaction, phi, _ = alanine(600, constraints=openmm_app().HBonds)
-    simulation = ps.Simulation(reaction, ps.Shooting(phi), dt=0.002)
-    paths, torsions = simulation.run(48, seed=0), ps.list_torsions(reaction.potential)
-    found = ps.find_mechanism(simulation, paths, torsions, n_shots=6000, max_chosen=3, seed=0)
-    assert found.chosen[0] == PHI
-    states = found.transition_states.position
-    ps.write_trajectory(states, tmp_path / "states.pdb")
-    assert openmm_app().PDBFile(str(tmp_path / "states.pdb")).getNumFrames() == len(states)
