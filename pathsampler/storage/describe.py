@@ -115,7 +115,7 @@ def _is_users(thing: Any) -> bool:
     name, file = (module.__name__, vars(module).get("__file__")) if module else ("__main__", None)
     if _is_ours(thing):
         return False
-    is_installed = file is None or file.startswith(_LIBRARIES)
+    is_installed = file is None or str(file).startswith(_LIBRARIES)
     return name in ("__main__", "__mp_main__") or not is_installed
 
 

@@ -1,6 +1,7 @@
 """Resuming judges a user's code by what it does, and loses nothing that a user added."""
 
 import errno
+import runpy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -168,3 +169,20 @@ def test_a_file_system_without_locks(output, monkeypatch):
         run(output, 10)
     monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE")
     assert run(output, 10).sizes["path"] == 10
+
+
+def test_a_script_that_is_run_by_its_path_has_its_code_compared(tmp_path):
+    """Under `runpy`, its module's ``__file__`` is a Path."""
+    script = tmp_path / "script.py"
+    source = """
+import pathsampler as ps
+bridge = ps.Bridge(ps.DoubleWell(), -1, 1, 1, 0.3, friction=1)
+observers = [ps.Observable(lambda x: x[..., 0] ** POWER, "moment")]
+simulation = ps.Simulation(bridge, ps.ExactGrid(), dt=0.005, observers=observers)
+simulation.run(100, seed=0, output=__file__.with_suffix(".nc"), resume=True).close()
+"""
+    script.write_text(source.replace("POWER", "2"))
+    runpy.run_path(script)
+    script.write_text(source.replace("POWER", "4"))
+    with pytest.raises(ValueError, match="observers"):
+        runpy.run_path(script)
