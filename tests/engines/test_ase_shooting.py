@@ -95,8 +95,9 @@ def test_an_adatom_on_copper():
     harmonic = ps.harmonic_rate(reaction)
     assert float(harmonic.barrier) == pytest.approx(case["barrier"], abs=0.002)
     assert float(harmonic.prefactor * picosecond) == pytest.approx(case["prefactor"], rel=0.05)
-    paths = ps.Simulation(reaction, ps.Shooting(r, walkers=8), dt=5 * units.fs).run(100, seed=0)
-    assert ps.diagnose(paths).reliable
+    simulation = ps.Simulation(reaction, ps.Shooting(r, walkers=8), dt=5 * units.fs)
+    paths = simulation.run(100, seed=0, workers=1)  # asap3 repeats only on one worker
+    assert ps.diagnose(paths).verdict.startswith("reliable")  # the figures below are weighted
     error = np.hypot(paths.rate_error / paths.rate, case["relative_error"])
     assert abs(np.log(paths.rate * picosecond / case["rate"])) < LIMIT * error < np.log(4)
     assert float(paths.mean_duration / picosecond) == pytest.approx(case["mean_duration"], rel=0.15)
