@@ -21,6 +21,8 @@ def test_alanine_dipeptide(tmp_path):
     names = runpy.run_path(TUTORIALS / "12_alanine_dipeptide.py")
     paths, mechanism = names["paths"], names["mechanism"]
     assert_alanine_matches(MOLECULES["alanine_300_rigid"], paths, names["phi"], names["psi"])
+    *atoms, length = names["system"].getConstraintParameters(0)
+    assert ps.Distance(*atoms)(paths.position).values == pytest.approx(length._value, abs=1e-5)
     assert mechanism.chosen[0] == PHI
     states = mechanism.transition_states.position
     ps.write_trajectory(states, tmp_path / "states.pdb")

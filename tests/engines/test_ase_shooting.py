@@ -97,7 +97,7 @@ def test_an_adatom_on_copper():
     assert float(harmonic.prefactor * picosecond) == pytest.approx(case["prefactor"], rel=0.05)
     simulation = ps.Simulation(reaction, ps.Shooting(r, walkers=8), dt=5 * units.fs)
     paths = simulation.run(100, seed=0, workers=1)  # asap3 repeats only on one worker
-    assert ps.diagnose(paths).verdict.startswith("reliable")  # the figures below are weighted
+    assert ps.diagnose(paths).reliable
     error = np.hypot(paths.rate_error / paths.rate, case["relative_error"])
     assert abs(np.log(paths.rate * picosecond / case["rate"])) < LIMIT * error < np.log(4)
     assert float(paths.mean_duration / picosecond) == pytest.approx(case["mean_duration"], rel=0.15)
