@@ -112,7 +112,7 @@ def test_a_short_run_on_ases_own_emt(tmp_path):
     atoms = slab(EMT(), size=(2, 2, 1), free_layers=0)
     reaction, r = hop(ps.ASEPotential(atoms), atoms, 600)
     method = ps.Shooting(r, populations=4, walkers=2)
-    simulation = ps.Simulation(reaction, method, dt=12 * units.fs, block_size=10)
+    simulation = ps.Simulation(reaction, method, dt=10 * units.fs, block_size=10)
     paths = simulation.run(20, seed=0, workers=1)
     harmonic = 4 * ps.harmonic_rate(reaction).rate
     assert abs(np.log(paths.rate / harmonic)) < LIMIT * paths.rate_error / paths.rate
