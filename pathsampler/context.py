@@ -13,7 +13,6 @@ from pathsampler.potentials.evaluator import Evaluator
 from pathsampler.potentials.prepare import prepared
 from pathsampler.potentials.scaled import Anisotropic, scaled
 from pathsampler.problems.bridge import Bridge, straight_line
-from pathsampler.problems.reaction import Reaction, anchors
 
 _PREPARING = threading.RLock()
 
@@ -104,13 +103,6 @@ class Context(Preparing):
 
     def __repr__(self) -> str:
         return f"Context({self.bridge!r}, dt={self.dt:g})"
-
-
-def context_of_step(reaction: Reaction, dt: float) -> Context:
-    """What parts that are written for bridges need, for one step of an overdamped reaction."""
-    potential, (start, end) = reaction.potential, anchors(reaction)
-    bridge = Bridge(potential, start, end, dt, reaction.kT, diffusion=reaction.diffusion)
-    return Context(bridge, EffectivePotential(potential, reaction.kT), 1)
 
 
 def evaluator_of(context: Context) -> Evaluator:

@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 import numpy as np
@@ -42,8 +42,6 @@ from pathsampler.storage.rehearsal import rehearse
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.store import Store
 
-_Class = TypeVar("_Class", bound=type)
-
 
 def _observers(value: Any) -> tuple[Observer, ...]:
     given = value if np.iterable(value) and not isinstance(value, str) else [value]
@@ -55,26 +53,6 @@ def _default_observers(simulation: "Simulation") -> tuple[Observer, ...]:
     return (Action(), MeanPath(), PathWeight()) if is_bridge else (MeanPath(),)
 
 
-def taking_older_names(cls: _Class) -> _Class:
-    """Let ``bridge=`` and ``drift=`` stand for ``problem=`` and ``method=``."""
-    init, fields = cls.__init__, attrs.fields_dict(cls).keys()  # type: ignore[misc]
-
-    @functools.wraps(init)
-    def renaming(self: "Simulation", *args: Any, **options: Any) -> None:
-        # attrs.evolve passes every field, and then an older name is the change that it was given.
-        evolving = fields <= options.keys()
-        for older, name in {"bridge": "problem", "drift": "method"}.items():
-            if older in options and name in options and not evolving:
-                raise TypeError(f"{older}= is another name for {name}=; give only one.")
-            if older in options:
-                options[name] = options.pop(older)
-        init(self, *args, **options)
-
-    cls.__init__ = renaming  # type: ignore[misc]
-    return cls
-
-
-@taking_older_names
 @attrs.frozen(slots=False, eq=False)
 class Simulation:
     """A way to sample a bridge or a reaction.
@@ -82,11 +60,9 @@ class Simulation:
     Parameters
     ----------
     problem : Bridge or Reaction
-        ``bridge`` is another name for it, as an argument and as an attribute.
     method : DriftModel or Method
         A bridge takes a drift, and a reaction a `Method`, such as `ExactGrid`, `Shooting` or
-        `Splitting`. It has no default, because it is a scientific choice. ``drift`` is another name
-        for it.
+        `Splitting`. It has no default, because it is a scientific choice.
     dt : float
         The longest time step. A bridge shortens it until a whole number of steps lies between
         frames, and a reaction's method as far as it needs. The result records the one in use.
@@ -105,7 +81,7 @@ class Simulation:
         every step is kept.
     block_size : int, optional
         How many paths step together on one worker. The default is 256, fewer in many dimensions,
-        the size of a group with a refiner, and that of the run being resumed.
+        and the size of a group with a refiner.
     stored_atoms : array_like of int or of bool, optional
         For a reaction of an all-atom system: keep the positions of these atoms alone. Observers
         still see all, and coordinates still take the system's own indices.
@@ -170,13 +146,13 @@ class Simulation:
                 validate.instance(self.dynamics, Dynamics, "dynamics", "a subclass with a step")
             return
         validate.instance(
-            problem, Bridge, "bridge", "Bridge(potential, start, end, ...), or a Reaction"
+            problem, Bridge, "problem", "Bridge(potential, start, end, ...), or a Reaction"
         )
         if isinstance(method, Method) and not isinstance(method, DriftModel):
             raise TypeError(
                 f"{type(method).__name__} joins regions, so it needs a Reaction, not a Bridge."
             )
-        validate.instance(method, DriftModel, "drift", "BarrierCrossing()")
+        validate.instance(method, DriftModel, "A Bridge's method", "BarrierCrossing()")
         if self.dynamics is not None:
             raise ValueError("dynamics is for a Reaction. A Bridge's steps are its integrator's.")
 
@@ -206,16 +182,6 @@ class Simulation:
             raise ValueError("integrator and dynamics both say how to take a step; give only one.")
         sampler = reactive_sampler(problem, method, self.dynamics or integrator, *sizes)
         return attrs.evolve(sampler, stored_atoms=self._selection)
-
-    @property
-    def bridge(self) -> Bridge | Reaction:
-        """Another name for `problem`."""
-        return self.problem
-
-    @property
-    def drift(self) -> DriftModel | Method:
-        """Another name for `method`."""
-        return self.method
 
     @property
     def context(self) -> Context | ReactionContext:
@@ -293,7 +259,7 @@ class Simulation:
             store = None if output is None else stack.enter_context(Store(output, resume))
             record = store.record if store else {}
             seed = int(record["seed"]) if record and seed is None else validate.seed(seed)
-            sampler = self._as_stored(record)._sampler
+            sampler = self._sampler
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
             check_fits(job, n_paths, pool.n_local, stored=store is not None)
             if engine_of(self.problem.system):
@@ -322,18 +288,6 @@ class Simulation:
             warnings.warn(engine.why_one_worker, RuntimeWarning, stacklevel=3)
             return Workers(1, None, progress)
         return pool
-
-    def _as_stored(self, record: Mapping[str, Any]) -> "Simulation":
-        """This, with the stored `record`'s values for defaults that releases differ in."""
-        is_free = not (self.block_size or self.refiner)
-        if record and is_free and record["block_size"] != self._sampler.block_size:
-            return attrs.evolve(self, block_size=int(record["block_size"]))
-        return self
-
-
-def as_stored(simulation: Simulation, record: Mapping[str, Any]) -> Simulation:
-    """The simulation that resuming the run with these attributes would use."""
-    return simulation._as_stored(record)
 
 
 def run_stages(

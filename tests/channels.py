@@ -43,7 +43,7 @@ def upper_share(paths, name, potential=None):
 def truth(name, lift=None):
     """ExactGrid's share of the upper channel, its error, and the log density."""
     exact = simulation(name, ps.ExactGrid())
-    paths, bridge = exact.run(4000, seed=0), exact.bridge
+    paths, bridge = exact.run(4000, seed=0), exact.problem
     share, density = upper_share(paths, name), float(paths.log_transition_density)
     if lift:  # each spring's own density, from 0 to 0
         rates = lift(bridge.potential).stiffness

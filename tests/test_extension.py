@@ -117,7 +117,7 @@ def test_an_effective_potential_of_the_users_own_steers_the_drift():
     ],
 )
 def test_mistakes_in_a_subclass_are_explained(base, name, method, message):
-    argument = {"drift": "drift", "step": "integrator", "observe": "observers"}[name]
-    parts = {"drift": ps.FreeBridge(), argument: type("Users", (base,), {name: method})()}
+    argument = {"drift": "method", "step": "integrator", "observe": "observers"}[name]
+    parts = {"method": ps.FreeBridge(), argument: type("Users", (base,), {name: method})()}
     with pytest.raises((ValueError, TypeError), match=message):
         ps.Simulation(BRIDGE, dt=0.1, **parts).run(5)

@@ -1,7 +1,6 @@
 import pickle
 import tracemalloc
 
-import attrs
 import numpy as np
 import pytest
 import xarray as xr
@@ -132,8 +131,8 @@ def test_memory_does_not_grow_with_the_steps():
         ("dt", 1e-300),
         ("n_frames", 1),
         ("n_frames", 10.5),
-        ("drift", ps.FreeBridge),
-        ("drift", None),
+        ("method", ps.FreeBridge),
+        ("method", None),
         ("integrator", "euler"),
         ("observers", [print]),
         ("refiner", True),
@@ -143,7 +142,7 @@ def test_memory_does_not_grow_with_the_steps():
 )
 def test_bad_set_up_is_named(name, value):
     with pytest.raises((ValueError, TypeError), match=name):
-        ps.Simulation(well_bridge(), **{"drift": ps.FreeBridge(), "dt": 0.1, name: value})
+        ps.Simulation(well_bridge(), **{"method": ps.FreeBridge(), "dt": 0.1, name: value})
 
 
 @pytest.mark.parametrize(
@@ -168,14 +167,3 @@ def test_progress_is_quiet_without_a_terminal(capsys):
     assert capsys.readouterr() == ("", "")
     paper_job().run(3, progress=True)
     assert "3/3 paths" in capsys.readouterr().err
-
-
-def test_the_older_names_of_the_problem_and_the_method():
-    bridge, drift = paper_job().problem, ps.Guided()
-    simulation = ps.Simulation(bridge=bridge, drift=drift, dt=0.01)
-    assert simulation.problem is simulation.bridge is bridge
-    assert simulation.method is simulation.drift is drift
-    for name in ("drift", "method"):
-        assert attrs.evolve(simulation, **{name: ps.FreeBridge()}).method == ps.FreeBridge()
-    with pytest.raises(TypeError, match="give only one"):
-        ps.Simulation(bridge, drift=drift, method=drift, dt=0.01)

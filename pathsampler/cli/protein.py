@@ -10,7 +10,6 @@ The model's time is not seconds, so there is no rate.
 import argparse
 import contextlib
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +27,8 @@ from pathsampler.problems.bridge import Bridge
 from pathsampler.proteins.defaults import protein_simulation
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.refiners.hmc import PathHMC
-from pathsampler.simulation import Simulation, as_stored
-from pathsampler.storage.store import Store, stored_attributes
+from pathsampler.simulation import Simulation
+from pathsampler.storage.store import Store
 from pathsampler.structures.formats.reading import MOST_RESIDUES, read_structure
 from pathsampler.structures.pairing import StructurePair, pair_structures
 from pathsampler.structures.reconstruction import shared_sites
@@ -123,7 +122,7 @@ def run(options: argparse.Namespace) -> None:
             f"{directory} already holds results. Choose another, or pass --resume or --overwrite."
         )
     pair = _pair(options)
-    simulation = _set_up(options, pair, stored_attributes(result) if options.resume else {})
+    simulation = _set_up(options, pair)
     with _executor(options.scheduler) as executor:
         directory.mkdir(parents=True, exist_ok=True)
         if options.overwrite:
@@ -166,9 +165,7 @@ def _pair(options: argparse.Namespace) -> StructurePair:
     return pair
 
 
-def _set_up(
-    options: argparse.Namespace, pair: StructurePair, record: Mapping[str, Any]
-) -> Simulation:
+def _set_up(options: argparse.Namespace, pair: StructurePair) -> Simulation:
     network = MixedElasticNetwork(
         pair.start, pair.end, cutoff=options.cutoff, offset=options.offset, mixing=options.mixing
     )
@@ -182,7 +179,6 @@ def _set_up(
         n_frames=options.frames,
         refiner=PathHMC(max_gradients=options.max_gradients) if options.refine else None,
     )
-    simulation = as_stored(simulation, record)
     print(as_flags(pair.report))
     problem = simulation.problem
     steps = f"duration {problem.duration:g}, " if isinstance(problem, Bridge) else ""

@@ -4,14 +4,16 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, validate
-from pathsampler.context import Context, context_of_step
+from pathsampler.context import Context
 from pathsampler.drifts.base import GaussianStep
 from pathsampler.drifts.draw import draw
 from pathsampler.drifts.simple import Guided
 from pathsampler.dynamics.base import Dynamics
+from pathsampler.effective import EffectivePotential
 from pathsampler.integrators import Integrator
 from pathsampler.potentials.engine import refuse_constrained
-from pathsampler.problems.reaction import Reaction
+from pathsampler.problems.bridge import Bridge
+from pathsampler.problems.reaction import Reaction, anchors
 
 
 @attrs.frozen(eq=False)
@@ -32,10 +34,17 @@ class Integrated(Dynamics):
 
     def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
         if dt not in self._contexts:
-            self._contexts[dt] = context_of_step(self.reaction, dt)
+            self._contexts[dt] = _context_of_step(self.reaction, dt)
         gaussian = self.integrator.step(x, np.inf, Guided(), self._contexts[dt])
         example = "GaussianStep(mean, context.free_variance)"
         validate.instance(gaussian, GaussianStep, "The integrator's step", example)
         points = np.empty((2, *x.shape))
         draw(gaussian, rng.standard_normal((1, *x.shape)), 0, points, np.zeros(len(x)))
         return points[1]
+
+
+def _context_of_step(reaction: Reaction, dt: float) -> Context:
+    """What an integrator needs for one step of an overdamped reaction."""
+    potential, (start, end) = reaction.potential, anchors(reaction)
+    bridge = Bridge(potential, start, end, dt, reaction.kT, diffusion=reaction.diffusion)
+    return Context(bridge, EffectivePotential(potential, reaction.kT), 1)

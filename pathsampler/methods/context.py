@@ -1,14 +1,13 @@
 """What the method and the observers of a reaction are given."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.context import Context, Preparing, context_of_step
+from pathsampler.context import Preparing
 from pathsampler.dynamics.base import Dynamics, positions
 from pathsampler.errors import NonFinitePathError
 from pathsampler.potentials.base import Potential, System, require_potential
@@ -17,15 +16,11 @@ from pathsampler.problems.reaction import Reaction
 
 @attrs.frozen(slots=False, eq=False, repr=False)
 class ReactionContext(Preparing):
-    """A reaction as its method and its observers see it. A `Simulation` makes one.
-
-    For overdamped dynamics with a constant friction, it also has the ``effective``,
-    ``action_factor``, ``free_variance`` and ``scale`` of a `Context`.
-    """
+    """A reaction as its method and its observers see it. A `Simulation` makes one."""
 
     reaction: Reaction
     #: The reaction's system, ready for many calls.
-    system: System = attrs.field(alias="potential")
+    system: System
     dynamics: Dynamics
     #: The time step in use.
     dt: float
@@ -38,28 +33,6 @@ class ReactionContext(Preparing):
     def potential(self) -> Potential:
         """The `system`. It raises if that is no potential."""
         return require_potential(self.system)
-
-    @cached_property
-    def _of_step(self) -> Context:
-        return context_of_step(self.reaction, self.dt)
-
-    if not TYPE_CHECKING:  # or else any misspelt attribute would pass
-
-        def __getattr__(self, name: str) -> Any:
-            if name in ("bridge", "n_steps"):
-                raise ValueError(
-                    f"An observer reads context.{name}, but a reaction's paths have no fixed ends "
-                    "or length. Use context.reaction, and stretch.time for each path's own times."
-                )
-            if name not in ("effective", "action_factor", "free_variance", "scale"):
-                raise AttributeError(name)
-            require_potential(self.system)
-            if self.reaction.friction is None:
-                raise ValueError(
-                    f"An observer needs context.{name}, as the action does, but that exists only "
-                    "for overdamped dynamics with a constant friction. Leave the observer out."
-                )
-            return vars(self._of_step)[name]
 
     def __repr__(self) -> str:
         return f"ReactionContext({self.reaction!r}, dt={self.dt:g})"

@@ -18,7 +18,7 @@ from pathsampler.integrators import Integrator
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.sampler import Block, Group, Sampler, Tick, read_only
-from pathsampler.observers.action import PathWeight
+from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer, Stretch
 from pathsampler.observers.recording import checked
 from pathsampler.potentials.base import Potential, offered
@@ -139,7 +139,16 @@ class ReactiveSampler(Sampler):
 
     def suited(self, observers: Sequence[Observer]) -> tuple[Observer, ...]:
         """These paths come with their weights."""
+        if any(isinstance(observer, Action) for observer in observers):
+            raise ValueError("Action is for a Bridge, not a Reaction; leave it out of observers.")
         return tuple(observer for observer in observers if type(observer) is not PathWeight)
+
+    def explain(self, error: Exception) -> None:
+        if isinstance(error, AttributeError) and isinstance(error.obj, ReactionContext):
+            raise ValueError(
+                f"A reaction's context has no {error.name}. Code that was written for bridges "
+                "should read context.reaction, and stretch.time for each path's own times."
+            ) from error
 
     def mock_paths(self, n_paths: int) -> list[Group]:
         return [self._group(i, ReactivePath(anchors(self.problem, 7 + i))) for i in range(n_paths)]

@@ -15,7 +15,7 @@ class Stretch:
 
     A stretch begins at the point where the previous one ended, so every step lies in exactly one.
     A reaction's paths differ in length, so each comes alone and whole, with n = 1. Its `frames` are
-    then indices, and its context has ``reaction`` in place of ``bridge`` and ``n_steps``.
+    then indices, and its context is a `ReactionContext`.
     """
 
     #: Positions, read-only, shape (steps + 1, n, dof).
@@ -39,7 +39,7 @@ class Stretch:
 
     @unshared_property
     def action(self) -> Array:
-        """This stretch's share of the action A, shape (n,)."""
+        """This stretch's share of a bridge's action A, shape (n,)."""
         known = self._effective
         values = self.context.effective.value(self.x) if known is None else known
         return self.context.action_factor * self.integral(values)

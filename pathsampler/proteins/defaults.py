@@ -1,10 +1,7 @@
 """A simulation of a protein's transition, with settings taken from its two structures."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
-
-import attrs
 
 from pathsampler._support import validate
 from pathsampler._support.units import BOLTZMANN
@@ -22,28 +19,13 @@ from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.pairs import PairExpansion
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.proteins.reaction import protein_reaction
-from pathsampler.simulation import Simulation, as_stored, taking_older_names
+from pathsampler.simulation import Simulation
 from pathsampler.structures.pairing import StructurePair
 
 _RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
 _WALL_RATE_TIMES_STEP = 0.3
 _STEPS_OF_A_LINE_DRIFT = 500
 _IDENTICAL = 0.01  # Å
-
-
-@taking_older_names
-@attrs.frozen(slots=False, eq=False)
-class Superseding(Simulation):
-    """The default set-up, which resumes a run that began with the earlier default, `Guided`."""
-
-    #: The default dt now, and then.
-    steps: tuple[float, float] = attrs.field(kw_only=True, repr=False)
-
-    def _as_stored(self, record: Mapping[str, Any]) -> Simulation:
-        if record.get("drift") != repr(Guided()) or type(self.method) is Guided:
-            return super()._as_stored(record)
-        dt = self.steps[1] if self.dt == self.steps[0] else self.dt
-        return as_stored(attrs.evolve(self, method=Guided(), dt=dt), record)
 
 
 def protein_simulation(
@@ -65,9 +47,8 @@ def protein_simulation(
     ----------
     pair : StructurePair
     drift : DriftModel or Shooting, optional
-        The default is `FollowRoute`; a stored run that began with `Guided` resumes with it. With
-        ``Shooting()``, the paths are the network's true reactive ones, from near one structure to
-        near the other.
+        The default is `FollowRoute`. With ``Shooting()``, the paths are the network's true reactive
+        ones, from near one structure to near the other.
     temperature : float
         In K.
     duration : float, optional
@@ -104,16 +85,15 @@ def protein_simulation(
         natural = _natural_duration(pair, network, kT)
         duration = _rounded(min(natural, longest) if is_stiff else natural)
     bridge = unit.with_duration(duration)
-    stiffer = max(rate * bridge.duration / 3, 1) if is_stiff else 1
-    plain_dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
-    # A route presses beads against the walls for longer than the other drifts do.
-    route_dt = min(plain_dt, _rounded(_WALL_RATE_TIMES_STEP / wall))
-    steps = (route_dt, plain_dt) if dt is None else (dt, dt)
+    if drift is None:
+        drift = FollowRoute() if _has_route(network, bridge) else Guided()
+    if dt is None:
+        stiffer = max(rate * bridge.duration / 3, 1) if is_stiff else 1
+        dt = min(_rounded(_RATE_TIMES_STEP / (rate * stiffer)), bridge.duration / 100)
+        if isinstance(drift, FollowRoute):  # it presses beads against the walls for longer
+            dt = min(dt, _rounded(_WALL_RATE_TIMES_STEP / wall))
     options.setdefault("observers", (Action(), MeanPath(), PathWeight(), Energy()))
-    if drift is None and _has_route(network, bridge):
-        return Superseding(bridge, FollowRoute(), dt=steps[0], steps=steps, **options)
-    dt = steps[0] if isinstance(drift, FollowRoute) else steps[1]
-    return Simulation(bridge, Guided() if drift is None else drift, dt=dt, **options)
+    return Simulation(bridge, drift, dt=dt, **options)
 
 
 def _natural_duration(pair: StructurePair, network: MixedElasticNetwork, kT: float) -> float:

@@ -121,11 +121,3 @@ class Store:
             sync_directory(self._path.parent)  # before the blocks that it replaces are deleted
         self._partial.remove("*.npz")
         return open_result(self._path)
-
-
-def stored_attributes(path: Path) -> Mapping[str, Any]:
-    """Those of the run at `path`, finished or not; empty if there is none."""
-    if (record := Partial(path).record()) or not path.exists():
-        return record or {}
-    with Store(path, resume=True) as store:
-        return dict(store.record)

@@ -115,7 +115,7 @@ def test_durations_are_judged_and_one_is_suggested():
     simulation = ps.Simulation(well_bridge(ps.DoubleWell(2)), ps.ExactGrid(), dt=0.005)
     for duration, phrase in ((0.1, "ends drive"), (1, "fine"), (10, "mostly waits")):
         paths = ps.Simulation(
-            simulation.bridge.with_duration(duration), ps.ExactGrid(), dt=0.005
+            simulation.problem.with_duration(duration), ps.ExactGrid(), dt=0.005
         ).run(50, seed=0)
         assert phrase in ps.diagnose(paths).findings["duration"]
     scan = ps.scan_duration(simulation, [0.05, 0.1, 1, 10], 50, seed=0)

@@ -54,9 +54,9 @@ def annealing():
             began = time.perf_counter()
             paths = simulation.run(500, seed=0, progress=False)
             seconds = time.perf_counter() - began
-            ours = channels.upper_share(paths, name, simulation.bridge.potential)
+            ours = channels.upper_share(paths, name, simulation.problem.potential)
             print(
-                f"  {name:<13}{simulation.bridge.dof:3d}-D {seconds:4.0f} s, share "
+                f"  {name:<13}{simulation.problem.dof:3d}-D {seconds:4.0f} s, share "
                 f"{ours['mean']:.2f} +- {ours.mean_error:.2f} for {share:.2f}, log density off by "
                 f"{paths.log_transition_density - density:+.2f} +- "
                 f"{paths.log_transition_density_error:.2f}"

@@ -61,7 +61,7 @@ def drifts(pair):
         paths = simulation.run(8, seed=0, progress=False)
         seconds, profiles = time.perf_counter() - began, ps.protein_profiles(paths)
         print(
-            f"  {type(drift).__name__:<16} duration {simulation.bridge.duration:<5g}"
+            f"  {type(drift).__name__:<16} duration {simulation.problem.duration:<5g}"
             f"{seconds:5.1f} s, worst bond RMS {float(profiles.bond_deviation.max()):.2f}, closest "
             f"{float(profiles.closest_approach.min()):.2f}, highest mean energy "
             f"{float(paths.energy.mean('path').max()):.0f}, mean log weight "
@@ -75,7 +75,7 @@ def entry(name):
 
 def per_step(simulation, n_paths):
     """A contender for `race`: microseconds per step, path and residue, on one worker."""
-    work = n_paths * simulation.context.n_steps * simulation.bridge.dof / 3e6
+    work = n_paths * simulation.context.n_steps * simulation.problem.dof / 3e6
     run = timed(simulation.run, n_paths, seed=0, workers=1, progress=False)
     return lambda: run() / work
 

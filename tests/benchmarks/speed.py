@@ -26,7 +26,7 @@ def paper():
     """AB, 500 paths, 1,500 steps, 50 nodes, default observers."""
     contenders = {"built in": job(), "formula": job(ps.SymbolicPotential(MUELLER, ("x", "y")))}
     if HAS_DIFFRAX:
-        solve = by_hand.diffrax_job(paper_job().bridge, MUELLER, 1e-4, 500)
+        solve = by_hand.diffrax_job(paper_job().problem, MUELLER, 1e-4, 500)
         print(f"  diffrax's mean at half time, as a check: {solve()[50].mean(axis=1)}")
         contenders["diffrax, SymPy's gradient"] = timed(solve)
     if LIMIT.exists():
@@ -36,7 +36,7 @@ def paper():
 
 def numpy():
     """The same job, beside loops written by hand in NumPy."""
-    bridge = paper_job().bridge
+    bridge = paper_job().problem
     by_methods = timed(by_hand.numpy_loop, bridge, 1e-4, 500, by_hand.from_methods)
     fused = timed(by_hand.numpy_loop, bridge, 1e-4, 500, by_hand.fused)
     race({"built in": job(), "loop over methods": by_methods, "loop, fused by hand": fused})
@@ -49,7 +49,7 @@ def hat():
     simulation = ps.Simulation(bridge_of(case), ps.BarrierCrossing(), dt=1e-4)
     contenders = {"built in": timed(simulation.run, 100, seed=0, progress=False)}
     if HAS_DIFFRAX:
-        solve = by_hand.diffrax_job(simulation.bridge, case["formula"], 1e-4, 100)
+        solve = by_hand.diffrax_job(simulation.problem, case["formula"], 1e-4, 100)
         contenders["diffrax, SymPy's gradient"] = timed(solve)
     race(contenders)
 
@@ -78,7 +78,7 @@ def potentials():
         kinds["JaxPotential"] = ps.JaxPotential(energy)
     contenders = {}
     for name, potential in kinds.items():
-        bridge = paper_job(potential).bridge.with_duration(0.03)
+        bridge = paper_job(potential).problem.with_duration(0.03)
         simulation = ps.Simulation(bridge, ps.BarrierCrossing(), dt=1e-4)
         simulation.run(256, seed=0)  # compile
         contenders[name] = timed(simulation.run, 500, seed=0, progress=False)

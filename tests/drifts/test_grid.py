@@ -90,14 +90,14 @@ def test_the_table_is_made_once_and_its_memory_is_bounded():
         bridge_of(EXACT["mueller_AB"]), ps.ExactGrid(max_bytes=2**24), dt=1e-8
     )
     ps.Simulation(well_bridge(), ps.ExactGrid(), dt=0.1).drift_at(0, 1)  # compile first
-    simulation.bridge.potential.gradient(simulation.bridge.start)
-    simulation.context.effective.value(simulation.bridge.start)
+    simulation.problem.potential.gradient(simulation.problem.start)
+    simulation.context.effective.value(simulation.problem.start)
     tracemalloc.start()
-    table = simulation.context.prepared(simulation.drift)
+    table = simulation.context.prepared(simulation.method)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert table.values.nbytes < peak < 2**24
-    assert simulation.context.prepared(simulation.drift) is table
+    assert simulation.context.prepared(simulation.method) is table
 
 
 def test_a_given_box_and_spacing():

@@ -32,7 +32,7 @@ def simulation(potential=None, kT=0.3, refine=True, **options):
     observers = [ps.Action(), ps.MeanPath(), ps.PathWeight(), ps.Energy(), Highest()]
     defaults = {"dt": 0.05, "observers": observers, "block_size": 25}
     defaults["refiner"] = ps.PathHMC() if refine else None
-    return ps.Simulation(bridge, **{"drift": ps.Guided()} | defaults | options)
+    return ps.Simulation(bridge, **{"method": ps.Guided()} | defaults | options)
 
 
 if __name__ == "__main__":

@@ -76,7 +76,7 @@ def test_the_table_is_made_here_and_unpacked_once_per_worker(executor):
             }
 
     here = os.getpid()
-    remote = simulation(refine=False, drift=Counted(), observers=[Where()])
+    remote = simulation(refine=False, method=Counted(), observers=[Where()])
     paths = remote.run(1000, seed=0, executor=executor)
     assert len(set(paths["copy"].values)) <= 2
     assert (paths.threads == 1).all()

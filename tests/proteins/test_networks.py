@@ -142,7 +142,7 @@ def test_equipartition_on_a_bridge_from_a_structure_to_itself(name):
         ps.protein_simulation(pair)
     assert np.isfinite(ps.protein_simulation(pair, duration=0.2).run(1, seed=0).position).all()
     simulation = ps.protein_simulation(pair, ps.Guided(), duration=20)
-    energy = simulation.run(4, seed=0).energy[:, 30:70].mean() / simulation.bridge.kT
+    energy = simulation.run(4, seed=0).energy[:, 30:70].mean() / simulation.problem.kT
     assert energy == pytest.approx((3 * len(pair.start) - 6) / 2, rel=0.1)
 
 

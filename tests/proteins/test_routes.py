@@ -1,6 +1,7 @@
 """A network's route, its true paths, and the judgement of their geometry."""
 
-import attrs
+import shutil
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -25,9 +26,9 @@ def backward(pair):
 @pytest.mark.slow
 def test_the_route_is_the_same_both_ways_and_passes_the_saddle():
     there, back = (ps.protein_simulation(pair) for pair in (BENT, backward(BENT)))
-    routes = [s.context.prepared(s.drift).images for s in (there, back)]
+    routes = [s.context.prepared(s.method).images for s in (there, back)]
     np.testing.assert_allclose(routes[0], routes[1][::-1], atol=1e-6)
-    network, bridge = there.bridge.potential, there.bridge
+    network, bridge = there.problem.potential, there.problem
     saddle = float(
         ps.minimum_energy_path(network, bridge.start, bridge.end, n_images=25).energy.max()
     )
@@ -119,18 +120,16 @@ def test_the_verdict_names_only_what_works():
     assert not any(word in str(found) for word in ("PathHMC", "Annealing", "scan_duration"))
 
 
-def test_a_run_of_format_1_resumes_with_its_own_drift(tmp_path):
-    stored = xr.load_dataset(DATA / "protein_1.nc")
-    (tmp_path / "paths.nc").write_bytes((DATA / "protein_1.nc").read_bytes())
-    # Its ends, as another processor may round them.
-    ends = (ps.Structure(np.nextafter(x, 99)) for x in stored.position.values[0, [0, -1]])
-    simulation = ps.protein_simulation(ps.StructurePair(*ends, ""), n_frames=6)
-    with simulation.run(3, output=tmp_path / "paths.nc", resume=True) as paths:
-        assert paths.attrs["drift"] == "Guided()"
-        guided = attrs.evolve(simulation, drift=ps.Guided(), dt=stored.attrs["dt"]).run(3, seed=0)
-        np.testing.assert_allclose(paths.position, guided.position, atol=1e-9)
-        np.testing.assert_allclose(guided.position[:2], stored.position, atol=1e-9)
-        np.testing.assert_allclose(guided.log_weight[:2], stored.log_weight, rtol=1e-9)
+def test_a_run_of_format_1_resumes_when_given_its_own_drift(tmp_path):
+    stored = xr.load_dataset(shutil.copy(DATA / "protein_1.nc", output := tmp_path / "paths.nc"))
+    pair = ps.StructurePair(*map(ps.Structure, stored.position.values[0, [0, -1]]), "")
+    with pytest.raises(ValueError, match="drift was Guided and is now FollowRoute"):
+        ps.protein_simulation(pair, n_frames=6).run(3, output=output, resume=True)
+    guided = ps.protein_simulation(pair, ps.Guided(), n_frames=6, block_size=stored.block_size)
+    with guided.run(3, output=output, resume=True) as paths:
+        fresh = guided.run(3, seed=0)
+        np.testing.assert_allclose(paths.position, fresh.position, atol=1e-9)
+        np.testing.assert_allclose(fresh.log_weight[:2], stored.log_weight, rtol=1e-9)
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ def scores(name, n_paths, size, seed=0, lift=None, expected=None):
     share, error, density = expected or truth(name, lift)
     annealed = simulation(name, ps.FreeBridge(), ps.Annealing(size=size), lift)
     paths = annealed.run(n_paths, seed=seed)
-    ours = upper_share(paths, name, annealed.bridge.potential)
+    ours = upper_share(paths, name, annealed.problem.potential)
     return (
         float((ours["mean"] - share) / np.hypot(ours.mean_error, error)),
         float((paths.log_transition_density - density) / paths.log_transition_density_error),
@@ -155,16 +155,16 @@ def test_chains_that_miss_a_channel_are_not_called_reliable():
 def test_even_weights_that_miss_a_channel_are_not_called_reliable():
     ring = simulation("ring_4", ps.ExactGrid())
     blocked = ps.SymbolicPotential(f"{RING} + 3*exp(-8*x^2 - 8*(y + 1)^2)", "x y")
-    upper = attrs.evolve(ring, bridge=attrs.evolve(ring.bridge, potential=blocked))
+    upper = attrs.evolve(ring, problem=attrs.evolve(ring.problem, potential=blocked))
 
     class Blinkered(ps.DriftModel):
         """Exact for the upper channel alone."""
 
         def drift(self, x, time_left, context):
-            return upper.drift.drift(x, time_left, upper.context)
+            return upper.method.drift(x, time_left, upper.context)
 
         def step(self, x, time_left, context):
-            return upper.drift.step(x, time_left, upper.context)
+            return upper.method.step(x, time_left, upper.context)
 
     with pytest.warns(ps.SamplingWarning, match="another channel"):
         paths = simulation("ring_4", Blinkered()).run(200, seed=0)

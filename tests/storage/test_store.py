@@ -116,7 +116,7 @@ class Other(Well):
         ({"dt": 0.04}, "dt was"),
         ({"potential": Well(0.2)}, r"potential\.tilt was 0\.1"),
         ({"potential": Other()}, "potential was Well and is now Other"),
-        ({"drift": ps.BarrierCrossing()}, "drift was Guided"),
+        ({"method": ps.BarrierCrossing()}, "drift was Guided"),
         ({"observers": []}, "observers"),
         ({"n_paths": 20}, "would discard"),
         ({"resume": False}, "already exists"),
@@ -317,5 +317,5 @@ def test_ctrl_c_stops_the_blocks_in_progress_and_says_how_to_resume(output, requ
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls = []
     with pytest.raises(KeyboardInterrupt, match=r"paths\.nc.*resume=True"):
-        run(output, drift=Signal(), dt=1e-7)
+        run(output, method=Signal(), dt=1e-7)
     assert len(calls) < 1e6  # of the ten million steps of one block

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     thermal("--temperature", type=float, metavar="K", help="in kelvin, in place of --kT")
     add = group.add_argument
     unit = f"the file's unit, if it does not say: {', '.join(BOLTZMANN)}; or kT"
-    add("--energy-unit", "--energy-units", "--units", dest="unit", metavar="UNIT", help=unit)
+    add("--energy-unit", dest="unit", metavar="UNIT", help=unit)
     add(
         "--diffusion",
         metavar="D[,D]|FILE",

@@ -48,7 +48,7 @@ class BiasGrid:
     windowed: bool
     #: The potential's periods and where they begin, if the coordinate must be given one period.
     wrapping: tuple[Array, Array] | None
-    #: A window's centre and the coordinate's own period, to keep its seam far from the window.
+    #: The coordinate's own period and where it begins, which keeps its seam far from a window.
     around: tuple[float, float] | None
     #: ∇s if it is constant. Otherwise the shifts, shape (dof,), by which it is differenced, or 0.
     slope: Array | None
@@ -57,7 +57,7 @@ class BiasGrid:
     def __call__(self, x: Array) -> Array:
         x = wrapped(x, *self.wrapping) if self.wrapping else x
         value = np.asarray(self.coordinate(x), dtype=float)
-        value = _nearest_copy(value, *self.around) if self.around else value
+        value = wrapped(value, *self.around) if self.around else value
         s = (value - self.origin) / self.spacing
         return s % (self.n_nodes - 1) if self.closed else s
 
@@ -198,7 +198,7 @@ def bias_grid(
     period = repeats or 0.0
     wrapping = (periods, ends.mean(axis=0) - periods / 2) if repeats is None else None
     if period:
-        b = _nearest_copy(b, a, period)
+        b = wrapped(b, period, a - period / 2)
     if not abs(b - a) > 1e-9 * max(abs(a), abs(b), np.ptp(coordinate(probes))):
         raise ValueError(
             f"The coordinate is {a:.4g} in both regions; give one that tells them apart."
@@ -220,16 +220,11 @@ def bias_grid(
         ends=((a - origin) / spacing, (b - origin) / spacing),
         windowed=bool(window),
         wrapping=wrapping,
-        around=(sum(window) / 2, period) if window and period else None,
+        around=(period, (sum(window) - period) / 2) if window and period else None,
         slope=None,
         shifts=1e-6 * size,
     )
     return _with_cheapest_gradient(grid, probes)
-
-
-def _nearest_copy(value: Array, point: float, period: float) -> Array:
-    """`wrapped` rounds differently, and stored runs would then be extended with other paths."""
-    return point + (value - point + period / 2) % period - period / 2
 
 
 def _astride(a: float, b: float, point: float, period: float) -> tuple[float, float]:

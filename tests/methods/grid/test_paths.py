@@ -134,7 +134,7 @@ class Clock(ps.Observer):
 
 
 def test_observers_and_analysis_on_paths_of_unequal_length():
-    paths = run(WELL, 1500, observers=[Clock(), Area(), ps.Energy(), ps.Action(), ps.PathWeight()])
+    paths = run(WELL, 1500, observers=[Clock(), Area(), ps.Energy(), ps.PathWeight()])
     np.testing.assert_allclose(paths.elapsed, paths.duration)
     np.testing.assert_allclose(
         paths.energy[:, :-1], WELL.potential.energy(paths.position.values)[:, :-1]
@@ -157,16 +157,12 @@ def test_observers_and_analysis_on_paths_of_unequal_length():
 def test_what_needs_a_bridge_is_refused():
     class Share(ps.Observer):
         def observe(self, stretch, so_far):
-            return {"share": stretch.action / stretch.context.bridge.duration}
+            return {"share": stretch.time[-1:] / stretch.context.bridge.duration}
 
-    with pytest.raises(ValueError, match="no fixed ends or length"):
+    with pytest.raises(ValueError, match="context has no bridge"):
         run(WELL, 5, observers=[Share()])
-    with pytest.raises(ValueError, match="constant friction"):
-        run(
-            ps.Reaction(ps.DoubleWell(), LEFT, RIGHT, 0.2, diffusion=wavy),
-            5,
-            observers=[ps.Action()],
-        )
+    with pytest.raises(ValueError, match="Action is for a Bridge"):
+        run(WELL, 5, observers=[ps.Action()])
     with pytest.raises(ValueError, match="refiner is for a Bridge"):
         run(WELL, 5, refiner=ps.PathHMC())
     with pytest.raises(TypeError, match="ExactGrid"):
