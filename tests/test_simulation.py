@@ -105,7 +105,7 @@ def test_a_non_finite_action_raises():
 
 
 def test_frames_that_cannot_fit_are_refused():
-    with pytest.raises(MemoryError, match=r"1,616\.0 TB.*output="):
+    with pytest.raises(MemoryError, match=r"1\.62PB.*output="):
         paper_job().run(10**12)
 
 

@@ -1,23 +1,10 @@
 """The heavy libraries. Each is imported at its first use, so that the package starts quickly."""
 
 import importlib
-import types
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-
-class _Lazy:
-    """Stands for a module, and for its submodules."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # tools that inspect a module must not trigger the import
-            raise AttributeError(name)
-        found = getattr(importlib.import_module(self._name), name, None)
-        is_submodule = found is None or isinstance(found, types.ModuleType)
-        return _Lazy(f"{self._name}.{name}") if is_submodule else found
-
+from lazy_object_proxy import Proxy
 
 if TYPE_CHECKING:
     import gemmi
@@ -25,8 +12,12 @@ if TYPE_CHECKING:
     import scipy
     import xarray as xr
 else:
-    gemmi, netCDF4, scipy, xr = map(_Lazy, ("gemmi", "netCDF4", "scipy", "xarray"))
-mpl, sklearn = _Lazy("matplotlib"), _Lazy("sklearn")
+    gemmi, netCDF4, scipy, xr = (
+        Proxy(partial(__import__, name)) for name in ("gemmi", "netCDF4", "scipy", "xarray")
+    )
+# This is matplotlib itself. Unlike SciPy and scikit-learn, it does not load submodules on demand.
+mpl: Any = Proxy(partial(__import__, "matplotlib.pyplot"))
+sklearn: Any = Proxy(partial(__import__, "sklearn"))
 
 
 def extra(name: str, needed_by: str, extra: str | None = None) -> Any:

@@ -1,10 +1,10 @@
 """The memory and the cores that this process may really use."""
 
 import contextlib
-import math
-import os
 from collections.abc import Iterator
 from pathlib import Path
+
+from tqdm import tqdm
 
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # For versions 2 and 1: the limit, the usage, and the part of the usage that is idle file cache.
@@ -12,7 +12,6 @@ _MEMORY_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 )
-_CPU_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -20,11 +19,7 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def readable(n_bytes: float) -> str:
-    for unit in ("MB", "GB"):
-        n_bytes /= 1e6 if unit == "MB" else 1e3
-        if n_bytes < 1000:
-            return f"{n_bytes:.3g} {unit}"
-    return f"{n_bytes / 1000:,.1f} TB"
+    return tqdm.format_sizeof(n_bytes, "B")
 
 
 def available_bytes() -> int:
@@ -38,7 +33,7 @@ def available_bytes() -> int:
         for limit, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             if (cap := process.rlimit(limit)[0]) != psutil.RLIM_INFINITY:
                 room.append(cap - size)
-    for group in _control_groups("memory"):
+    for group in _control_groups():
         for limit_file, usage_file, cache in _MEMORY_FILES:
             if (cap := _number(group / limit_file)) is not None:
                 in_use = (_number(group / usage_file) or 0) - _statistic(group, cache)
@@ -47,26 +42,21 @@ def available_bytes() -> int:
 
 
 def usable_cores() -> int:
-    """The cores that the process is bound to, or its quota of processor time if that is less."""
-    can_be_bound = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if can_be_bound else os.cpu_count() or 1
-    for group in _control_groups("cpu"):
-        for names in _CPU_FILES:
-            with contextlib.suppress(OSError, ValueError):  # "max" is no limit
-                quota, period = map(int, " ".join((group / n).read_text() for n in names).split())
-                cores = min(cores, math.ceil(quota / period)) if quota > 0 else cores
-    return cores
+    """The cores that the process is bound to, or its container's quota if that is less."""
+    import loky
+
+    return loky.cpu_count()
 
 
-def _control_groups(controller: str) -> Iterator[Path]:
+def _control_groups() -> Iterator[Path]:
     """This process's group and all above it. A batch system sets its limit on a middle one."""
     try:
         lines = _MEMBERSHIP.read_text().splitlines()
     except OSError:
         return
     for _, controllers, name in (line.split(":", 2) for line in lines):
-        if not controllers or controller in controllers.split(","):
-            root, own = _CGROUPS / (controllers and controller), Path(name.lstrip("/"))
+        if not controllers or "memory" in controllers.split(","):
+            root, own = _CGROUPS / (controllers and "memory"), Path(name.lstrip("/"))
             yield from (root / level for level in (own, *own.parents))
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from pathsampler import plotting
 from pathsampler._support import Array, mpl, validate, xr
 from pathsampler._support.compiling import announcer
-from pathsampler._support.helpers import HELPERS
+from pathsampler._support.helpers import new_helper
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
 from pathsampler.analysis.kinetics import solve_kinetics
@@ -76,9 +76,13 @@ def run(options: argparse.Namespace) -> None:
     directory.mkdir(parents=True, exist_ok=True)
 
     # Numba compiles on one core in each process, and compiling is most of a first run.
-    with HELPERS.begun(_react, directory.resolve(), n, seed) as reaction:
+    helper = new_helper()
+    try:
+        reaction = helper.submit(_react, directory.resolve(), n, seed)
         _compare(bridges, directory, n, seed)
-        print(f"\n{reaction()}\n")
+        print(f"\n{reaction.result()}\n")
+    finally:
+        helper.shutdown(kill_workers=True)
     print(f"Wrote netCDF files, {', '.join(_FIGURES)} and reaction.png in {directory}")
     print(f"Open {report_file(directory)} in a browser to play the reaction's paths.")
 

@@ -4,6 +4,8 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
+from tqdm import tqdm
+
 from pathsampler._support.machine import readable
 
 _LARGE = 2**29
@@ -11,10 +13,9 @@ _LARGE = 2**29
 
 def expectation(seconds: float) -> str:
     """Words for the bar, which can estimate nothing itself until the first block is done."""
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60), ("s", 1)):
-        if seconds >= 2 * length:
-            return f", expected to take about {seconds / length:.0f} {unit} on one core"
-    return ""
+    if seconds < 2:
+        return ""
+    return f", expected to take about {tqdm.format_interval(seconds)} on one core"
 
 
 def announce_size(n_bytes: int, show: bool | None) -> None:
@@ -36,9 +37,9 @@ def progress_bar(
     if not (_is_watched() if show is None else show):
         yield lambda work: None
         return
-    from tqdm.auto import tqdm
+    from tqdm import auto  # it loads widgets in a notebook
 
-    with tqdm(
+    with auto.tqdm(
         total=total,
         initial=done,
         delay=0 if show else 1.0,

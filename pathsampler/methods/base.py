@@ -36,8 +36,7 @@ class Stage:
 
     name: str
     n_parts: int = attrs.field(converter=validate.COUNT)
-    #: ``run(task, context)`` does part ``task.index``, and returns numbers or arrays by name. One
-    #: that is named ``position`` must have shape (..., dof).
+    #: ``run(task, context)`` does part ``task.index``, and returns numbers or arrays by name.
     run: Callable[[Task, ReactionContext], Mapping[str, ArrayLike]]
     #: ``gather(parts, context)`` makes ``context.stages[name]``. By default that is the parts.
     gather: Callable[[list[dict[str, np.ndarray]], ReactionContext], Any] | None = None
@@ -56,8 +55,8 @@ class Method(Part):
     uses_dynamics = True
     #: What the verdict advises if the weights are uneven, or the populations disagree.
     remedy = "try another method"
-    #: Raise it when a change corrects the method's results. A run that is resumed under a later
-    #: revision then does its stages again, and is "unchecked" if it keeps older paths.
+    #: Raise it when a change corrects the method's results. A stored run that holds paths of
+    #: another revision still opens, but is not extended.
     revision = 0
 
     @abstractmethod
@@ -113,6 +112,7 @@ class Method(Part):
     def fingerprint(self, x: Array, context: ReactionContext) -> Array | float:
         """A number at each point, shape (n,), that changes if a function in its settings does.
 
-        Resuming compares it at every stored point, together with the energy.
+        Resuming compares it at a few points between the regions. It is needed only for a function
+        whose code and parameters are hidden, as another library's are.
         """
         return 0.0

@@ -1,6 +1,5 @@
 """The bookkeeping that every `Method` gets: blocks, random streams, stages, frames and checks."""
 
-import inspect
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from pathsampler._support import Array, one_thread_per_library, validate, xr
 from pathsampler.checks import derivatives, ends, step, support, weights
-from pathsampler.checks.base import Finding, Run, Verdict, as_json
+from pathsampler.checks.base import Finding, Run, as_json
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.dynamics.choice import described_by
 from pathsampler.dynamics.integrated import Integrated
@@ -46,7 +45,6 @@ class ReactiveSampler(Sampler):
 
     content = Content.REACTION
     format_version = 2
-    magnifies_rounding = True
 
     @property
     def problem(self) -> Reaction:
@@ -115,21 +113,8 @@ class ReactiveSampler(Sampler):
     def probes(self) -> Array:
         return anchors(self.problem, 6)
 
-    def fingerprint(self, x: Array) -> Array:
-        scale = np.nan_to_num(self.problem.kT, nan=1.0)
-        return super().fingerprint(x) + scale * self.method.fingerprint(x, self.context)
-
-    def unseen_code(self) -> tuple[str, ...]:
-        method = self.method
-        if not method.stages(self.context):
-            return ()
-        # Its fingerprint can speak for the functions that it was given, but not for its own.
-        own = [name for name, _ in inspect.getmembers(type(method), inspect.isfunction)]
-        has_fingerprint = type(method).fingerprint is not Method.fingerprint
-        code = [f"method.{name}" for name in own] if has_fingerprint else ["method"]
-        if self.stored_atoms is not None:  # then nothing can be evaluated at the stored frames
-            code = ["method", "potential", "reactant", "product"]
-        return ("observers", *self.stepper, *code)
+    def fingerprint(self, x: Array) -> Array | float:
+        return self.method.fingerprint(x, self.context)
 
     @property
     def working_bytes(self) -> int:
@@ -189,12 +174,6 @@ class ReactiveSampler(Sampler):
         """The method's own findings, so that a file can be judged where its class is unknown."""
         name, example = f"What {type(self.method).__name__}.judge yields", "Finding(topic, summary)"
         found = [validate.instance(one, Finding, name, example) for one in self.method.judge(paths)]
-        if paths.attrs.get("revision", 0) < self.revision:
-            advice = (
-                f"Some of these paths were stored before {type(self.method).__name__} was last "
-                "corrected. To publish them, run again with a new output."
-            )
-            found.append(Finding("revision", "holds older paths", Verdict.UNCHECKED, advice, True))
         return {"method_findings": as_json(found), "method_remedy": self.method.remedy}
 
     def _task(self, index: int, paths: range, tick: Tick) -> Task:

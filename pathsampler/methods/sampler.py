@@ -12,8 +12,6 @@ from pathsampler.context import Context
 from pathsampler.methods.base import Stage
 from pathsampler.methods.context import ReactionContext
 from pathsampler.observers.base import Observer, Stretch
-from pathsampler.potentials.engine import rounding_of
-from pathsampler.potentials.field import signature
 from pathsampler.problems.bridge import Bridge
 from pathsampler.problems.reaction import Reaction
 from pathsampler.results.content import Content
@@ -47,8 +45,6 @@ class Sampler(ABC):
 
     #: What the result records itself to be.
     content: ClassVar[Content]
-    #: Whether a change in the last bit leads to other, equally valid paths.
-    magnifies_rounding: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -89,29 +85,20 @@ class Sampler(ABC):
     def stored_dof(self) -> int:
         return self.problem.dof if self.stored_atoms is None else 3 * len(self.stored_atoms)
 
-    @property
-    def rounding(self) -> float:
-        """By what share an energy may differ when it is computed again, past double precision's."""
-        return rounding_of(self.problem.system)
-
     def seconds_per_path(self) -> float | None:
         """On one core, if that is known before any is made."""
         return None
 
-    def fingerprint(self, x: Array) -> Array:
-        """A number at each point, shape (n,), that changes if the user's problem does."""
-        return signature(self.problem.system, x)
-
-    def unseen_code(self) -> tuple[str, ...]:
-        """If stored paths are too costly to make again: the settings whose code may not change."""
-        return ()
+    def fingerprint(self, x: Array) -> Array | float:
+        """A number at each point, shape (n,), that changes if a function of the method does."""
+        return 0.0
 
     def next_stage(self) -> Stage | None:
         """What must still be done before paths can be made."""
         return None
 
     def run_stage(self, stage: Stage, index: int, tick: Tick) -> Block:
-        """Do one part of it. A ``position`` in the result is fingerprinted."""
+        """Do one part of it."""
         raise NotImplementedError
 
     def after_stage(self, stage: Stage, parts: list[Block]) -> "Sampler":

@@ -1,9 +1,8 @@
 """Describing any object in strings, so that it can be compared with one in another process."""
 
-import dis
+import contextlib
+import enum
 import functools
-import sys
-import sysconfig
 import types
 from collections.abc import Mapping
 from typing import Any
@@ -12,9 +11,9 @@ import attrs
 import numpy as np
 
 from pathsampler._support import name_of
-from pathsampler.storage.numbers import LONGEST, array_text, digest
+from pathsampler.storage.code import code_text, is_ours, is_users, names_read, outer_values
+from pathsampler.storage.numbers import LONGEST, array_text
 
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DEEPEST = 10
 
 
@@ -41,7 +40,7 @@ def is_built_in(value: Any) -> bool:
     """Whether `value` holds no code but this package's, so that its settings tell all of it."""
     if isinstance(value, Mapping | list | tuple):
         return all(map(is_built_in, value.values() if isinstance(value, Mapping) else value))
-    if _is_ours(type(value)) and attrs.has(type(value)):
+    if is_ours(type(value)) and attrs.has(type(value)):
         return is_built_in(_fields(value))
     return isinstance(value, np.ndarray) or _as_text(_simplified(value)) is not None
 
@@ -61,9 +60,10 @@ def _as_text(value: Any) -> str | None:
     if isinstance(value, int | float):
         return repr(int(value) if isinstance(value, float) and value.is_integer() else value)
     if isinstance(value, set | frozenset):
-        return repr(sorted(map(label, value)))
+        return repr(sorted(k if isinstance(k, str) else _as_text(k) or label(k) for k in value))
     if hasattr(value, "__array__") and not isinstance(value, type | Mapping):
-        return array_text(np.asarray(value))
+        with contextlib.suppress(TypeError, RuntimeError):  # a tensor that NumPy may not read
+            return array_text(np.asarray(value))
     return None
 
 
@@ -77,11 +77,13 @@ def _taken_apart(value: Any) -> tuple[str | None, Mapping[Any, Any]]:
         return None, {"function": value.func, "args": value.args, **value.keywords}
     if isinstance(value, types.MethodType):
         return None, {"function": value.__func__, "self": value.__self__}
-    if isinstance(value, types.FunctionType) and _is_users(value):
-        return f"function {_code(value.__code__)}", _captured(value)
+    if isinstance(value, types.FunctionType) and is_users(value):
+        return code_text(value.__code__), outer_values(value)
     name = name_of(value)
     if hasattr(value, "__wrapped__"):
         return name, {"wrapped": value.__wrapped__}
+    if isinstance(value, range | slice | complex | enum.Enum):
+        return name, {**_fields(value), "_value": repr(value)}
     return name, {} if isinstance(value, type | types.ModuleType) else _fields(value)
 
 
@@ -91,7 +93,7 @@ def label(value: Any) -> str:
         return ", ".join(map(label, value))
     if isinstance(value, str):
         return value
-    if _is_ours(type(value)) and " at 0x" not in (text := _own_repr(value)):
+    if is_ours(type(value)) and " at 0x" not in (text := _own_repr(value)):
         return text
     return f"{type(value).__name__}()"
 
@@ -101,75 +103,45 @@ def _own_repr(value: Any) -> str:
         return " ".join(repr(value).split())
 
 
-def _module_name(thing: Any) -> str:
-    return str(getattr(thing, "__module__", ""))
-
-
-def _is_ours(thing: Any) -> bool:
-    return _module_name(thing).partition(".")[0] == "pathsampler"
-
-
-def _is_users(thing: Any) -> bool:
-    """Whether a class or function is code that its user may be editing."""
-    module = sys.modules.get(_module_name(thing))
-    name, file = (module.__name__, vars(module).get("__file__")) if module else ("__main__", None)
-    if _is_ours(thing):
-        return False
-    is_installed = file is None or str(file).startswith(_LIBRARIES)
-    return name in ("__main__", "__mp_main__") or not is_installed
-
-
-def _code(code: types.CodeType) -> str:
-    """What the code does, without its file, lines and comments."""
-
-    def constant(value: Any) -> str:
-        if isinstance(value, types.CodeType):
-            return _code(value)
-        return repr(sorted(map(repr, value)) if isinstance(value, frozenset) else value)
-
-    return digest(code.co_code + repr([code.co_names, *map(constant, code.co_consts)]).encode())
-
-
-def _captured(function: types.FunctionType) -> dict[str, Any]:
-    """The defaults, and the numbers, arrays and functions that a function reads from outside."""
-    code, seen = function.__code__, {}
-    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        try:
-            seen[name] = cell.cell_contents
-        except ValueError:  # not yet assigned
-            continue
-    read = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
-    seen |= {name: function.__globals__[name] for name in read if name in function.__globals__}
-    kinds = (int, float, np.number, np.ndarray, types.FunctionType)
-    kept = {name: value for name, value in seen.items() if isinstance(value, kinds)}
-    return kept | {"defaults": function.__defaults__ or (), **(function.__kwdefaults__ or {})}
-
-
 def _fields(value: Any) -> dict[str, Any]:
     """An object's settings, and the code and constants of the classes that its user wrote."""
-    kind, fields = type(value), {}
-    if _is_ours(kind) and attrs.has(kind):
-        # Only what differs from the default, so that a new option does not orphan stored runs.
-        for field in attrs.fields(kind):
-            setting = getattr(value, field.name)
-            default = isinstance(setting, int | float | str | None) and setting == field.default
-            if field.init and field.metadata.get("setting", True) and not default:
-                fields[field.metadata.get("stored_as", field.name)] = setting
-        return fields
-    if not (_is_users(kind) or any(map(_is_ours, kind.__mro__))):
-        return fields
+    kind = type(value)
+    if is_ours(kind) and attrs.has(kind):
+        return _arguments(value)
+    if not (is_users(kind) or any(map(is_ours, kind.__mro__))):
+        return {}
+    members = _users_members(kind)
+    read = names_read(k for k in members.values() if isinstance(k, types.FunctionType))
     slots = [name for base in kind.__mro__ for name in getattr(base, "__slots__", ())]
     state = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
-    for base in filter(_is_users, reversed(kind.__mro__)):
+    for name, part in state.items():
+        is_cached = isinstance(getattr(kind, name, None), functools.cached_property)
+        # Any other private attribute may be a cache or a counter.
+        if not is_cached and (not name.startswith("_") or isinstance(part, float) or name in read):
+            members[name] = part
+    return members
+
+
+def _arguments(value: Any) -> dict[str, Any]:
+    """Only those that differ from the default, so that a new option orphans no stored run."""
+    given = {}
+    for field in attrs.fields(type(value)):
+        setting = getattr(value, field.name)
+        is_default = isinstance(setting, int | float | str | None) and setting == field.default
+        if field.init and field.metadata.get("setting", True) and not is_default:
+            given[field.metadata.get("stored_as", field.name)] = setting
+    return given
+
+
+def _users_members(kind: type) -> dict[str, Any]:
+    """Methods and constants, with those that are overridden, since ``super`` may call them."""
+    members: dict[str, Any] = {}
+    for base in filter(is_users, kind.__mro__):
         for name, member in vars(base).items():
             member = getattr(member, "fget", None) or getattr(member, "__func__", member)
-            if not name.startswith("__") and name != "_abc_impl" and not _is_ours(member):
-                fields[name] = member
-    members = {name: getattr(kind, name, None) for name in state}
-    cached = {name for name in state if isinstance(members[name], functools.cached_property)}
-    return fields | {k: v for k, v in state.items() if k not in cached and _is_setting(k, v)}
-
-
-def _is_setting(name: str, value: Any) -> bool:
-    """A private attribute may be a cache or a counter, unless it is a float."""
-    return not name.startswith("_") or isinstance(value, float)
+            if isinstance(member, functools.cached_property):
+                members[f"_{name}.function"] = member.func
+            is_internal = name != "__call__" and name.startswith(("__", "_abc_"))
+            if not (is_internal or is_ours(member)):
+                members[f"_{base.__name__}.{name}" if name in members else name] = member
+    return members

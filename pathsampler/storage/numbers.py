@@ -21,11 +21,6 @@ def array_text(array: np.ndarray) -> str:
     return f"{array.shape} {digest(array.tobytes())}{_sums(array)}"
 
 
-def completed(text: str, array: np.ndarray) -> str:
-    """`text` with its sums, if it is the digest of `array` alone, as earlier releases wrote."""
-    return text + _sums(array) if text.endswith(digest(array.tobytes())) else text
-
-
 def readable(text: str) -> str:
     return text.partition(_ABOUT)[0] if text.startswith("(") else text
 

@@ -63,9 +63,8 @@ class Partial:
         with self.writing(self._setup) as temporary:
             temporary.write_text(json.dumps(attributes), encoding="ascii")
 
-    def write(self, file: Path, block: Block, comment: str) -> None:
+    def write(self, file: Path, block: Block) -> None:
         with self.writing(file) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            archive.comment = comment.encode()
             for name, values in block.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, values, allow_pickle=False)
@@ -135,11 +134,6 @@ class Partial:
 def read_block(file: Path) -> Block:
     with np.load(file, allow_pickle=False) as archive:
         return dict(archive)
-
-
-def read_comment(file: Path) -> str:
-    with zipfile.ZipFile(file) as archive:
-        return archive.comment.decode(errors="replace")
 
 
 def _is_intact(file: Path) -> bool:

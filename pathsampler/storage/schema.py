@@ -12,8 +12,7 @@ from pathsampler.methods.sampler import Block, Sampler
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.potentials.space import AtomSpace, length_unit, space_of
-from pathsampler.results.frames import labelled, path_chunks, space_coordinates
-from pathsampler.storage.replay import checksum, runs_users_code
+from pathsampler.results.frames import labelled, space_coordinates
 
 
 class Schema:
@@ -60,9 +59,6 @@ class Schema:
             with np.errstate(all="ignore"):
                 measures = sampler.measure(paths) | protein.measure(sampler.problem, paths)
             summary = xr.Dataset(attrs=measures)
-            if runs_users_code(self.job) and sampler.stored_atoms is None:
-                frames = (x for _, x in path_chunks(paths["position"]))
-                summary.attrs["energy_checksum"] = str(checksum(self.job, frames))
             parts: tuple[Sampler | Observer, ...] = sampler, *self.job.observers
             for part in parts:
                 for name, value in part.summarize(paths).items():

@@ -1,23 +1,31 @@
-"""Describing a set-up in strings and numbers, to record it and to recognise it again."""
+"""Recording a set-up, and recognising it again.
+
+There are two tests. A description holds every parameter, the code of a user's functions, and the
+globals that they read. Values at a few points stand for what no description can look into, such as
+an OpenMM system or another library's spline.
+"""
 
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pathsampler.effective import EffectivePotential
 from pathsampler.execution.job import Job
+from pathsampler.methods.sampler import Sampler
+from pathsampler.potentials.engine import rounding_of
 from pathsampler.potentials.field import signature
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.results.content import provenance
 from pathsampler.storage.describe import flatten, label
-from pathsampler.storage.numbers import agree, completed, readable
+from pathsampler.storage.numbers import agree, readable
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
 FORMAT_VERSION = 2
 _ENERGIES = "potential energy along the straight line"
 _FORCES = "size of the forces beside the straight line"
+_FINGERPRINT = "method's fingerprint along the straight line"
 _JIGGLE = {"angstrom": 0.05, "nm": 0.005}  # off a minimum, where a force is all rounding
 
 
@@ -35,20 +43,23 @@ def attributes(job: Job) -> dict[str, Any]:
     setup: dict[str, Any] = {}
     for name, part in settings.items():
         setup |= flatten(name, part, () if name == "potential" else (potential,))
-    # This catches a change that no field shows, such as data that the energy reads from a file.
-    with np.errstate(all="ignore"):
-        setup[_ENERGIES] = np.nan_to_num(signature(potential, sampler.probes())).tolist()
-        if sampler.rounding:  # which hides a change in an energy that has a large offset
-            potential = sampler.problem.potential
-            x, jiggle = sampler.probes(), _JIGGLE.get(length_unit(space_of(potential)), 0.0)
-            x = x + jiggle * np.sin(np.arange(x.shape[1]) ** 2)
-            forces = np.linalg.norm(potential.gradient(x), axis=-1)
-            setup[_FORCES] = np.nan_to_num(forces).tolist()
+    setup |= _probed(sampler)
     labels = {name: _attribute(part) for name, part in settings.items() if part is not None}
     origin = provenance(sampler.content, sampler.format_version)
     if sampler.revision:
         origin["revision"] = sampler.revision
     return {**origin, **labels, "setup": json.dumps(setup)}
+
+
+@np.errstate(all="ignore")
+def _probed(sampler: Sampler) -> dict[str, list[float]]:
+    system, x = sampler.problem.system, sampler.probes()
+    values = {_ENERGIES: signature(system, x), _FINGERPRINT: sampler.fingerprint(x)}
+    if rounding_of(system):  # which hides a change in an energy that has a large offset
+        jiggle = _JIGGLE.get(length_unit(space_of(system)), 0.0)
+        forces = sampler.problem.potential.gradient(x + jiggle * np.sin(np.arange(x.shape[1]) ** 2))
+        values[_FORCES] = np.linalg.norm(forces, axis=-1)
+    return {name: np.nan_to_num(value).tolist() for name, value in values.items()}
 
 
 def _attribute(part: Any) -> Any:
@@ -60,42 +71,36 @@ def _attribute(part: Any) -> Any:
     return part if numbers or isinstance(part, int | float) else label(part)
 
 
-class Differences(NamedTuple):
-    """How two set-ups differ."""
-
-    #: In words. Each of these makes it another set-up.
-    settings: list[str]
-    #: The functions whose bytecode differs. It also does between Pythons, or in a notebook.
-    code: list[str]
-
-
 def differences(
-    stored: Mapping[str, Any], current: Mapping[str, Any], rounding: float = 0.0
-) -> Differences:
+    stored: Mapping[str, Any], current: Mapping[str, Any], rounding: float
+) -> list[str]:
+    """How two runs' set-ups differ, in words. `rounding` is the system's, as a share."""
     old, new = json.loads(stored["setup"]), json.loads(current["setup"])
-    before, after = np.array(old.pop(_ENERGIES)), np.array(new.pop(_ENERGIES))
-    forces = [np.array(one.pop(_FORCES)) for one in (old, new) if _FORCES in one]
-    for end in (np.array(json.loads(stored[name])) for name in ("start", "end") if name in stored):
-        old = {name: completed(text, end) for name, text in old.items()}
-    functions = {name for one in (old, new) for name in one if one[name].startswith("function ")}
-    found = Differences([], [])
-    for name in old | new:
+    names = [name for name in old | new if name not in (_ENERGIES, _FORCES, _FINGERPRINT)]
+    if _FINGERPRINT not in old:  # such a file lists less of what a user's code reads
+        functions = tuple(f"{name}." for name in names if _digests(new.get(name, "")))
+        unlisted = {name for name in names if name.startswith(functions) or "._" in name}
+        names = [name for name in names if name not in unlisted or (name in old and name in new)]
+    found = []
+    for name in names:
         was, now = old.get(name, "absent"), new.get(name, "absent")
-        if agree(was, now):
-            continue
-        # Which names a function seems to read depends on its bytecode too.
-        in_a_function = name.startswith(tuple(f"{function}." for function in functions))
-        glimpsed = in_a_function and name not in old.keys() & new.keys()
-        if name in functions:
-            found.code.append(name)
-        elif not glimpsed:
-            found.settings.append(f"{name} was {readable(was)} and is now {readable(now)}")
-    # Another processor may round the energy differently.
-    slack = 1e-9 + 100 * rounding  # its terms may be far larger than their sum
-    scale = stored.get("kT", np.abs(before).max())
-    if not found.settings and not np.allclose(before, after, slack, slack * scale):
-        found.settings.append(f"the {_ENERGIES} has changed")
-    is_comparable = len(forces) == 2 and not found.settings
-    if is_comparable and np.abs(np.subtract(*forces)).max() > 100 * slack * forces[0].max():
-        found.settings.append(f"the {_FORCES} has changed")
+        if _digests(was) and _digests(now):
+            if _digests(was).isdisjoint(_digests(now)):
+                found.append(f"the function {name} has changed")
+        elif not agree(was, now):
+            found.append(f"{name} was {readable(was)} and is now {readable(now)}")
+    # Another processor may round an energy differently, and its terms may be far above their sum.
+    slack = 1e-9 + 100 * rounding
+    for name in (_ENERGIES, _FORCES, _FINGERPRINT):
+        if name in old and name in new:
+            size = np.abs(old[name]).max()
+            scale = {_ENERGIES: stored.get("kT", size), _FORCES: 100 * size}.get(name, size)
+            is_alike = np.shape(old[name]) == np.shape(new[name])
+            if not (is_alike and np.allclose(old[name], new[name], slack, slack * scale)):
+                found.append(f"the {name} has changed")
     return found
+
+
+def _digests(text: str) -> set[str]:
+    """Those of a function's code; none for any other setting."""
+    return set(text.split()[1:]) if text.startswith("function ") else set()

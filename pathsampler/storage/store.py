@@ -18,7 +18,6 @@ from pathsampler.methods.base import Stage
 from pathsampler.methods.sampler import Block
 from pathsampler.storage.netcdf import keep_additions, open_result, write_result
 from pathsampler.storage.partial import Partial, read_block
-from pathsampler.storage.replay import checksum, runs_users_code
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.stored import Stored
 
@@ -65,12 +64,8 @@ class Store:
         """Check that the stored paths belong to this run, and that the rest will fit."""
         self._job, self._schema, self._n_paths = job, schema, n_paths
         self._stored.check_belongs_to(job, schema, n_paths)
-        self._checksummed = runs_users_code(job)
         if self.is_finished:
             return self
-        if job.sampler.revision and (self._stored.blocks or self._stored.n_finished):
-            oldest = min(record.get("revision", 0) for record in self._stored.records)
-            schema.attributes = {**schema.attributes, "revision": int(oldest)}
         needed, free = frame_bytes(job, n_paths), shutil.disk_usage(self._partial.directory).free
         if needed > free + frame_bytes(job, sum(map(len, self._stored.blocks))):
             raise OSError(
@@ -89,7 +84,7 @@ class Store:
         return {i: read_block(file) for i, file in files.items() if file.exists()}
 
     def add_stage_part(self, stage: Stage, index: int, part: Block) -> None:
-        self._write(self._stage_file(stage, index), part)
+        self._partial.write(self._stage_file(stage, index), part)
 
     def _stage_file(self, stage: Stage, index: int) -> Path:
         """Each revision has its own, because what a stage leaves may have changed."""
@@ -100,18 +95,13 @@ class Store:
         return paths in self._stored.blocks or paths.stop <= self._stored.n_finished
 
     def add(self, paths: range, block: Block) -> None:
-        self._write(self._partial.block_file(paths), block, self._job.sampler.stored_atoms is None)
+        self._partial.write(self._partial.block_file(paths), block)
         self._stored.blocks.add(paths)
-
-    def _write(self, file: Path, block: Block, is_whole: bool = True) -> None:
-        checked = self._checksummed and "position" in block and is_whole
-        comment = str(checksum(self._job, [block["position"]])) if checked else ""
-        self._partial.write(file, block, comment)
 
     def finish(self) -> "xr.Dataset":
         if not self.is_finished:
             stored, blocks = self._stored, self._job.blocks(self._n_paths)
-            names = list(stored.read(blocks[-1]))  # the last block is always a new one
+            names = list(read_block(self._partial.block_file(blocks[-1])))  # always a new one
             with self._partial.writing(self._path) as temporary:
                 read = ((paths, stored.read(paths, names)) for paths in blocks)
                 write_result(temporary, self._schema, self._n_paths, read)

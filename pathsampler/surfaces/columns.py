@@ -1,4 +1,9 @@
-"""Columns of numbers from text, whatever its separators, titles and decimal mark."""
+"""Columns of numbers from text, whatever its separators, titles and decimal mark.
+
+The rows are not left to pandas. It is faster (0.05 s for 250,000 rows, against 0.6 s), but it gave
+the same table for the cut row "4,5" as for "4,5,", whose empty field marks an unsampled cell. It
+padded rows that blanks separate too. So a damaged file would be read as a surface with holes.
+"""
 
 import collections
 import csv

@@ -188,17 +188,15 @@ def test_results_are_labelled_and_written(tmp_path):
     assert [a.name for a in again.topology.atoms()] == paths.atom_name.values.tolist()
 
 
-@pytest.mark.slow
 @quietly
-def test_a_released_run_opens_and_is_extended(tmp_path):
-    file, (reaction, phi, _) = tmp_path / "paths.nc", alanine(600)
-    released = xr.load_dataset(shutil.copy(DATA / "format_2_alanine.nc", file))
-    assert ps.diagnose(released).verdict
+def test_a_released_run_opens_whole(tmp_path):
+    file, (reaction, phi, _) = shutil.copy(DATA / "format_2_alanine.nc", tmp_path), alanine(600)
     method = ps.Shooting(phi, populations=4, walkers=8)
-    simulation = ps.Simulation(reaction, method, dt=0.001, n_frames=11)
-    with simulation.run(4, output=file, resume=True) as paths:
-        assert np.array_equal(paths.position[:2], released.position)
-        assert reaction.product(paths.position[:, -1].values.reshape(4, 66)).all()
+    simulation = ps.Simulation(reaction, method, dt=0.001, n_frames=11, block_size=2)
+    with simulation.run(2, output=file, resume=True) as paths:
+        assert paths.identical(xr.load_dataset(DATA / "format_2_alanine.nc"))
+        assert reaction.product(paths.position[:, -1].values.reshape(2, 66)).all()
+        assert ps.diagnose(paths).verdict == "unchecked"  # it has two paths
 
 
 def pair(wall=True):

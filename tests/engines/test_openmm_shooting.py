@@ -173,7 +173,7 @@ def test_only_the_chosen_atoms_are_stored(whole, tmp_path, capsys):
     observers = [ps.Observable(ps.Distance(2, 3), "unstored"), ps.MeanPath()]
     some = attrs.evolve(simulation, stored_atoms=[4, 1, 0], observers=observers)
     some.run(4, seed=0, output=tmp_path / "a.nc", progress=True).close()
-    assert "positions will take 0.0291 MB" in capsys.readouterr().err
+    assert "positions will take 29.1kB" in capsys.readouterr().err
     paths = some.run(8, output=tmp_path / "a.nc", resume=True)
     assert np.array_equal(paths.position, expected.position[:, :, [0, 1, 4]])
     assert np.array_equal(paths.unstored, ps.Distance(2, 3)(expected.position))

@@ -1,7 +1,6 @@
-"""Resuming judges a user's code by what it does, and loses nothing that a user added."""
+"""Resuming loses nothing that is stored, and says early what it cannot store."""
 
 import errno
-import runpy
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -14,24 +13,21 @@ import xarray as xr
 import pathsampler as ps
 from tests.cases import helix
 from tests.execution.scenario import simulation
-from tests.storage.test_store import failing
-
-HIDDEN = {"potential": 1.0, "drift": 1.0, "observer": 1.0}
 
 
 class Channel(ps.Potential):
     def energy(self, x):
-        return x[..., 0] ** 2 + sum(HIDDEN["potential"] * y**2 for y in [x[..., 1]])
+        return (x**2).sum(axis=-1)
 
 
 class Pushed(ps.Guided):
     def drift(self, x, time_left, context):
-        return super().drift(x, time_left, context) + 0.1 * HIDDEN["drift"]
+        return super().drift(x, time_left, context) + 0.1
 
 
-def run(output, n_paths, potential=None, **options):
-    bridge = ps.Bridge(potential or Channel(), (-1, 0), (1, 0), 0.5, 0.3, friction=1)
-    options.setdefault("observers", [ps.Observable(lambda x: HIDDEN["observer"] * x[..., 0])])
+def run(output, n_paths, **options):
+    bridge = ps.Bridge(Channel(), (-1, 0), (1, 0), 0.5, 0.3, friction=1)
+    options.setdefault("observers", [ps.Observable(lambda x: x[..., 0])])
     job = ps.Simulation(bridge, Pushed(), dt=0.05, block_size=25, **options)
     with job.run(n_paths, seed=0, output=output, resume=True) as paths:
         return paths.load()
@@ -42,32 +38,15 @@ def output(tmp_path):
     return tmp_path / "paths.nc"
 
 
-@pytest.mark.parametrize("refiner", [None, ps.PathHMC()])
-@pytest.mark.parametrize("finished", [True, False])
-@pytest.mark.parametrize("part", HIDDEN)
-@pytest.mark.slow
-def test_a_constant_that_no_setting_shows(output, monkeypatch, part, finished, refiner):
-    if finished:
-        run(output, 30, refiner=refiner)
-    else:
-        with failing(1), pytest.raises(KeyboardInterrupt):
-            run(output, 50, refiner=refiner)
-    with monkeypatch.context() as patch:
-        patch.setitem(HIDDEN, part, 1.01)
-        with pytest.raises(
-            ValueError, match="where the stored" if part == "potential" else "again"
-        ):
-            run(output, 50, refiner=refiner)
-    assert run(output, 50, refiner=refiner).sizes["path"] == 50
-
-
-def test_a_class_moved_from_a_notebook_to_a_script(output):
-    """Beside its import, np.cos compiles to other bytecode."""
-    source = "class Wave(ps.Potential):\n  def energy(self, x): return np.cos(x).sum(axis=-1)"
-    for n_paths, text in ((10, source), (20, f"import numpy as np\n{source}")):
-        namespace = {"__name__": "__main__", "np": np, "ps": ps}
-        exec(text, namespace)
-        assert run(output, n_paths, namespace["Wave"]()).sizes["path"] == n_paths
+def test_extending_keeps_the_stored_paths_of_a_run_that_does_not_repeat(output, monkeypatch):
+    """As on another processor, or in an engine whose sums vary. The last block is incomplete."""
+    first, drift = run(output, 30), ps.Guided.drift
+    monkeypatch.setattr(ps.Guided, "drift", lambda *arguments: drift(*arguments) + 1e-3)
+    extended, fresh = run(output, 60), run(output.with_name("fresh.nc"), 60)
+    for name in ("position", "observable"):
+        xr.testing.assert_equal(extended[name][:30], first[name])
+        xr.testing.assert_equal(extended[name][30:], fresh[name][30:])
+    assert not fresh.position[25:30].equals(first.position[25:])
 
 
 def test_extending_keeps_what_the_user_added(output):
@@ -169,20 +148,3 @@ def test_a_file_system_without_locks(output, monkeypatch):
         run(output, 10)
     monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE")
     assert run(output, 10).sizes["path"] == 10
-
-
-def test_a_script_that_is_run_by_its_path_has_its_code_compared(tmp_path):
-    """Under `runpy`, its module's ``__file__`` is a Path."""
-    script = tmp_path / "script.py"
-    source = """
-import pathsampler as ps
-bridge = ps.Bridge(ps.DoubleWell(), -1, 1, 1, 0.3, friction=1)
-observers = [ps.Observable(lambda x: x[..., 0] ** POWER, "moment")]
-simulation = ps.Simulation(bridge, ps.ExactGrid(), dt=0.005, observers=observers)
-simulation.run(100, seed=0, output=__file__.with_suffix(".nc"), resume=True).close()
-"""
-    script.write_text(source.replace("POWER", "2"))
-    runpy.run_path(script)
-    script.write_text(source.replace("POWER", "4"))
-    with pytest.raises(ValueError, match="observers"):
-        runpy.run_path(script)

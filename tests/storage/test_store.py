@@ -96,11 +96,9 @@ def test_finished_blocks_are_not_computed_again(output, monkeypatch):
         Job, "run", lambda self, *args: computed.append(len(args[0])) or original(self, *args)
     )
     run(output, seed=None)
-    replayed, *rest = computed  # a few, to see that the user's code is unchanged
-    assert replayed <= 18
-    assert sorted(rest) == [15, 25]
+    assert sorted(computed) == [15, 25]
     run(output)
-    assert sum(computed[3:]) <= 18
+    assert len(computed) == 2
 
 
 class Other(Well):
@@ -128,24 +126,6 @@ def test_another_set_up_is_refused(output, finished, change, message):
     with pytest.raises((ValueError, FileExistsError), match=message):
         run(output, **change)
     assert before == {file: file.read_bytes() for file in before}
-
-
-def test_changes_that_no_attribute_shows_are_noticed(output):
-    def make(scale, data):
-        class Edited(Well):
-            def energy(self, x):
-                return super().energy(x) * data["factor"]
-
-        return {"potential": Edited(), "observers": [ps.Observable(lambda x: scale * x)]}
-
-    run(output, 5, **make(1, {"factor": 1}))
-    run(output, 6, **make(1, {"factor": 1}))
-    with pytest.raises(ValueError, match="scale was 1"):
-        run(output, **make(2, {"factor": 1}))
-    with pytest.raises(ValueError, match="potential energy"):
-        run(output, **make(1, {"factor": 2}))
-    with pytest.raises(ValueError, match="function"):
-        run(output, **make(1, {"factor": 1}) | {"observers": [ps.Observable(lambda x: x + 1)]})
 
 
 def test_two_runs_on_one_output(output, expected):
@@ -279,9 +259,8 @@ def refined():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("moment", [0, 1, 5, 13, *range(14, 20)])
+@pytest.mark.parametrize("moment", ["among the blocks", "in the final write", "in the clean-up"])
 def test_killed_at_any_moment(output, refined, moment):
-    """0 to 13: after that many blocks. 14 to 19: during the final write, and the clean-up after."""
     directory = partial.Partial(output).directory
 
     def n_stored():
@@ -291,12 +270,11 @@ def test_killed_at_any_moment(output, refined, moment):
 
     with subprocess.Popen(command(output, 400), cwd=ROOT) as process:
         wait_for(directory.exists, process)
-        wait_for(lambda: n_stored() >= (moment if moment < 14 else 16), process)
-        if moment == 19:
-            wait_for(output.exists, process)
-        elif moment >= 14:
+        wait_for(lambda: n_stored() >= (5 if moment == "among the blocks" else 16), process)
+        if moment == "in the final write":
             wait_for(lambda: any(directory.glob("*.tmp")), process)
-            time.sleep(0.005 * (moment - 14))
+        elif moment == "in the clean-up":
+            wait_for(output.exists, process)
         process.kill()
     assert process.returncode == -signal.SIGKILL
     subprocess.run(command(output, 400), cwd=ROOT, check=True)

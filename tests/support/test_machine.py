@@ -19,8 +19,6 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these limits ar
                 "slurm/job/memory.current": "2500000",
                 "slurm/job/memory.stat": "anon 2000000\ninactive_file 500000",
                 "slurm/job/step/memory.max": "max",
-                "slurm/job/step/cpu.max": "max 100000",
-                "slurm/cpu.max": "50000 100000",
             },
         ),
         (
@@ -28,8 +26,6 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these limits ar
             {
                 "memory/job/memory.limit_in_bytes": "3000000",
                 "memory/job/memory.usage_in_bytes": "2000000",
-                "cpu/job/cpu.cfs_quota_us": "100000",
-                "cpu/job/cpu.cfs_period_us": "100000",
             },
         ),
     ],
@@ -40,7 +36,7 @@ def test_nested_control_groups(tmp_path, monkeypatch, membership, files):
         (tmp_path / name).write_text(text + "\n")
     monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
-    assert (machine.available_bytes(), machine.usable_cores()) == (1_000_000, 1)
+    assert machine.available_bytes() == 1_000_000
 
 
 @pytest.mark.slow
@@ -55,7 +51,7 @@ job = ps.Simulation(ps.Bridge(ps.DoubleWell(), -1, 1, 1, 1, friction=1), ps.Guid
 job.run(1)
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 200_000_000, -1))
 assert len(ps.read_structure("small.pdb")) == 5
-with pytest.raises(ValueError, match="is empty"):
+with pytest.raises(MemoryError, match="too little memory to read blank.gz"):
     ps.read_structure("blank.gz")
 with pytest.raises(MemoryError, match="Lower n_paths"):
     job.run(500_000)

@@ -31,8 +31,6 @@ class Refining(Stepping):
 
     refiner: Refiner
 
-    magnifies_rounding = True
-
     def group(self, paths: Sequence[int], tick: Tick) -> Group:
         # Refining the whole group keeps a path independent of how many are asked for.
         first = paths[0] - paths[0] % self.block_size

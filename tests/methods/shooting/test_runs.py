@@ -2,13 +2,12 @@
 
 import shutil
 
-import numpy as np
 import pytest
 import xarray as xr
 
 import pathsampler as ps
 from pathsampler.methods.shooting import pilot
-from tests.cases import DATA, LIMIT
+from tests.cases import DATA
 from tests.methods.shooting.test_shooting import run, well
 
 pytestmark = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
@@ -35,22 +34,25 @@ def test_equilibrium_is_not_resumed_with_another_coordinate(tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize("file", ["shooting_2.nc", "shooting_2.nc.partial"])
-@pytest.mark.slow
-def test_a_run_of_an_earlier_release_goes_on_and_says_so(file, tmp_path):
+def test_a_run_from_before_a_correction_is_not_extended_and_loses_nothing(file, tmp_path):
     """The unfinished one holds that release's stages and one block."""
-    is_finished, output = file.endswith(".nc"), tmp_path / "shooting_2.nc"
-    (shutil.copy if is_finished else shutil.copytree)(DATA / file, tmp_path / file)
-    released = xr.load_dataset(DATA / "shooting_2.nc")
-    kept = released.isel(path=slice(None if is_finished else 4))
-    for n_paths in (200, 204):
-        with pytest.warns(ps.SamplingWarning, match="stored before Shooting was last corrected"):
-            paths = simulation().run(n_paths, output=output, resume=True).load()
-        paths.close()
-    for name in ("position", "log_weight", "duration"):
-        xr.testing.assert_equal(paths[name].sel(path=kept.path), kept[name])
-    error = np.hypot(paths.rate_error, released.rate_error)
-    assert abs(paths.rate - released.rate) < LIMIT * error
-    assert not ps.diagnose(paths).verdict.startswith("reliable")
+    (shutil.copy if file.endswith(".nc") else shutil.copytree)(DATA / file, tmp_path / file)
+
+    def contents():
+        return {one: one.read_bytes() for one in tmp_path.rglob("*.*") if one.is_file()}
+
+    before = contents()
+    with pytest.raises(ValueError, match=f"another revision.*still in .*{file}. Run again with"):
+        simulation().run(200, output=tmp_path / "shooting_2.nc", resume=True)
+    assert contents() == before
+
+
+def test_if_it_is_finished_it_opens_with_a_warning(tmp_path):
+    output = shutil.copy(DATA / "shooting_2.nc", tmp_path)
+    with pytest.warns(ps.SamplingWarning, match="another revision.*new output"):
+        paths = simulation().run(16, output=output, resume=True)
+    with paths:
+        assert paths.identical(xr.load_dataset(DATA / "shooting_2.nc"))
 
 
 def test_an_earlier_release_that_stored_no_path_leaves_no_trace(tmp_path):
@@ -63,7 +65,7 @@ def test_an_earlier_release_that_stored_no_path_leaves_no_trace(tmp_path):
 def test_the_expected_time_is_shown_before_any_path(capsys, monkeypatch):
     monkeypatch.setattr(ps.Shooting, "seconds_per_path", lambda *_: 90.0)
     simulation().run(8, seed=0, progress=True)
-    assert "0/8 paths, expected to take about 12 min on one core" in capsys.readouterr().err
+    assert "0/8 paths, expected to take about 12:00 on one core" in capsys.readouterr().err
 
 
 @pytest.mark.slow
