@@ -1,4 +1,4 @@
-"""The manual builds without the network, and runs every tutorial."""
+"""The manual builds without the network, and by default runs every tutorial."""
 
 import pathsampler
 

@@ -1,4 +1,4 @@
-"""Reference cases, and comparisons in standard errors.
+"""Reference cases.
 
 The numbers in data/reference.json were computed by code independent of this package: "drifts" by
 converged quadrature, "approximate" from 10,000 Euler paths of the paper's equations, and "exact"
@@ -22,9 +22,6 @@ APPROXIMATE, EXACT = REFERENCE["approximate"], REFERENCE["exact"]
 REACTIONS = json.loads((DATA / "reactions.json").read_text())
 DRIVEN = json.loads((DATA / "driven.json").read_text())
 MUELLER = EXACT["mueller_AB"]["formula"]
-
-#: In standard errors. One comparison in 150,000 exceeds it by chance; the suite makes about 5,000.
-LIMIT = 4.5
 
 
 def structure_file(name):
@@ -150,29 +147,6 @@ def paper_job(potential=None, **options):
 
 def well_bridge(potential=None, duration=2.0):
     return ps.Bridge(potential or ps.DoubleWell(tilt=0.25), -1, 1, duration, 0.3, friction=1)
-
-
-def z_score(samples, expected, n_reference=np.inf, rounding=0.0):
-    """The worst distance of the samples' mean from `expected`, in standard errors."""
-    error = samples.std(axis=0) * np.sqrt(1 / len(samples) + 1 / n_reference)
-    return float(np.max(np.maximum(np.abs(samples.mean(axis=0) - expected) - rounding, 0) / error))
-
-
-def moments_z(x, mean, variance, n_reference=np.inf, rounding=0.0):
-    """Both moments. The reference's variance bounds the error from below, for skewed samples."""
-    squares, n = (x - mean) ** 2, 1 / (1 / len(x) + 1 / n_reference)
-    off = np.abs(squares.mean(axis=0) - variance) - 2 * rounding * np.sqrt(variance)
-    error = np.maximum(squares.std(axis=0), np.sqrt(2) * variance) / np.sqrt(n)
-    return max(z_score(x, mean, n_reference, rounding), float(np.max(off / error)))
-
-
-def ensemble_z(paths, case, positions=None, mean_action=None):
-    """The worst of the means, the widths and the mean action, against a reference case."""
-    x = (paths.position.values if positions is None else positions)[:, 10:-1:10]
-    mean, std = (np.array(case[name])[1:-1] for name in ("mean", "std"))
-    n = case.get("n_paths", np.inf)
-    action = z_score(paths.action.values, mean_action or case["mean_action"], n)
-    return max(moments_z(x, mean, std**2, n, rounding=5e-5), action)
 
 
 def ou_bridge(rate, start, end, duration, diffusion, t):

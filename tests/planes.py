@@ -9,6 +9,7 @@ import re
 import numpy as np
 
 import pathsampler as ps
+from tests.comparisons import density_z, mean_z
 
 #: Formula, start and end.
 PLANES = {
@@ -57,7 +58,4 @@ def deviations(paths, planes, duration, kT):
     halfway = paths.position[:, middle]
     ours = ps.weighted_statistics(paths, halfway.copy(data=halfway.values @ MIRROR) ** 2)
     mean, error = (np.concatenate([one[k] for one in theirs]) for k in ("mean", "mean_error"))
-    return (
-        float((paths.log_transition_density - density) / paths.log_transition_density_error),
-        float(np.abs((ours["mean"].values - mean) / np.hypot(ours.mean_error.values, error)).max()),
-    )
+    return density_z(paths, density, cap=1), mean_z(ours, mean, cap=0.6, theirs=error)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z, ou_bridge
+from tests.cases import ou_bridge
+from tests.comparisons import LIMIT, moments_z
 from tests.potentials.test_tabulated import on_grid
 from tests.test_extension import Midpoint
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z, ou_bridge, z_score
+from tests.cases import ou_bridge
+from tests.comparisons import LIMIT, density_z, moments_z, z_score
 
 
 class Spring(ps.Potential):
@@ -48,12 +49,10 @@ def test_all_four_give_the_ornstein_uhlenbeck_bridge_on_two_workers():
     mean, variance, log_density = ou_bridge(2, 1, -0.5, 1, 0.5, paths.time.values)
     x = paths.position.values[:, 10:-1:10, 0]
     assert moments_z(x, mean[10:-1:10], variance[10:-1:10]) < LIMIT
-    assert z_score(paths.area.values, 0.5 * np.tanh(1) / 2) < LIMIT
-    assert z_score(paths.area.values, 0.25) > LIMIT  # the free bridge's area
+    assert z_score(paths.area.values, 0.5 * np.tanh(1) / 2, cap=0.03) < LIMIT
+    assert z_score(paths.area.values, 0.25, cap=0.03) > LIMIT  # the free bridge's area
     assert paths.mean_area == paths.area.mean()
-    assert (
-        abs(paths.log_transition_density - log_density) < LIMIT * paths.log_transition_density_error
-    )
+    assert density_z(paths, log_density, cap=0.02) < LIMIT
     assert paths.identical(simulation.run(3000, seed=0, workers=1))
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z, ou_bridge
+from tests.cases import ou_bridge
+from tests.comparisons import LIMIT, moments_z
 
 
 @pytest.mark.parametrize(

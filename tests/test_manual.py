@@ -16,19 +16,31 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- not run: ([^\n]+) -->\n)?```([^\n]*)\n(.*?)^```$", re.S | re.M)
 NOT_CODE = ("text", "{toctree}")
-# What a page's prose promises of its examples.
+RELIABLE = "^Verdict: reliable$"
+# Patterns for what each page's examples must print, in order.
 PRINTED = {
-    "README": "Verdict: reliable",
-    "bridges": "Verdict: reliable",
-    "choosing": "Verdict: unreliable",
-    "driven": "Verdict: reliable",
-    "extending": "Verdict: reliable",
-    "index": "Verdict: reliable",
-    "limits": "Verdict: unchecked",
-    "mechanism": "The chosen coordinates are enough (x, y)",
-    "molecules": "Verdict: reliable",
-    "proteins": "Verdict: steered",
-    "surfaces": "Verdict: reliable",
+    "README": [r"^rate 0\.0047\d$", RELIABLE],
+    "architecture": [r"^Bridge\(DoubleWell.* Guided\(\) EulerMaruyama\(\)"],
+    "bridges": [RELIABLE, r"^-4\.1[34]"],
+    "choosing": ["^Verdict: unreliable$", RELIABLE],
+    "clusters": ["^1000 paths$"],
+    "driven": [r"^grid 1\.[78]\de-05, splitting 1\.[6-9]\de-05$", RELIABLE],
+    "extending": [r"^0\.028", RELIABLE],
+    "glossary": [r"^\('path', 'time', 'dof'\)$", "^reliable$"],
+    "index": [r"^rate 0\.00107,", RELIABLE],
+    "limits": ["^Verdict: unchecked$"],
+    "materials": [r"^barrier 0\.42 eV, rate 3\.\de-07 per ps$"],
+    "mechanism": [r"^The chosen coordinates are enough \(x, y\)"],
+    "molecules": [r"^rate [2-7]\.\d+e-03 ", RELIABLE],
+    "peers": [r"^[23]\.\d+e-07 "],
+    "performance": [r"^\d+\.\d s$", r"^\d+\.\d s$"],
+    "proteins": ["^Paired 214 residues", "^Verdict: steered$"],
+    "reactions": [r"^rate 0\.0052 ", r"^rate 0\.00[3-6]"],
+    "report": ["^Wrote report.html"],
+    "results": ["^reliable$"],
+    "surfaces": [r"^Barrier 22\.0", RELIABLE, r"^0\.000119"],
+    "theory": [r"^3\.0$"],
+    "validation": [r"^0\.98[89]"],
 }
 
 
@@ -58,4 +70,5 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capfd):
             exec(compile(code, page, "exec"), names)
         else:
             subprocess.run(["bash", "-e", "-c", code], check=True)
-    assert PRINTED.get(page.stem, "") in capfd.readouterr().out
+    printed = capfd.readouterr().out
+    assert re.search(r"[\s\S]*".join(PRINTED[page.stem]), printed, re.M), printed

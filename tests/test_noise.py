@@ -2,7 +2,8 @@ import numpy as np
 from scipy import stats
 
 from pathsampler.noise import Noise
-from tests.cases import LIMIT, well_bridge
+from tests.cases import well_bridge
+from tests.comparisons import LIMIT
 
 
 def test_a_stream_is_numpys_sfc64():

@@ -1,4 +1,4 @@
-"""The public names are a promise, and the examples in their docstrings must run."""
+"""The public names are documented, and the examples in their docstrings must run."""
 
 import doctest
 import importlib

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pathsampler as ps
-from tests.cases import EXACT, LIMIT, bridge_of, paper_job, well_bridge
+from tests.cases import EXACT, bridge_of, paper_job, well_bridge
+from tests.comparisons import LIMIT
 
 
 def made_up(x, log_weight=0.0):

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pathsampler as ps
+from tests.marks import quietly
 
 
 def run(seed, n=300, kT=0.4, end=1, drift=None, **options):
@@ -102,7 +103,7 @@ def test_values_from_before_a_resampling_or_a_swap_are_refused(runs):
             ps.weighted_statistics(paths, values)
 
 
-@pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+@quietly
 def test_copies_do_not_shrink_the_errors(runs):
     once, twice, other = (
         ps.weighted_statistics(p, "action").mean_error.item()

@@ -9,7 +9,8 @@ from tests import channels, planes
 from tests import test_anisotropy as anisotropy
 from tests.benchmarks.rivals.by_hand import TERMS
 from tests.benchmarks.timing import race, rival, timed
-from tests.cases import EXACT, bridge_of, ensemble_z
+from tests.cases import EXACT, bridge_of
+from tests.comparisons import ensemble_z
 
 RADIUS = 0.15  # of the states that shooting connects
 

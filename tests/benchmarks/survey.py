@@ -29,6 +29,14 @@ class Landscape(NamedTuple):
     traits: list[str]
 
 
+class Outcome(NamedTuple):
+    n_wrongly_reliable: int
+    #: The share of the runs with a sensible step that are reliable.
+    reliable: float
+    #: The share of the reliable rates and durations that lie within two errors.
+    covered: float
+
+
 def along(rng, kT, traits):
     """A formula in x, with wells near -1 and 1."""
     formula = f"(x^2 - 1)^2 + {rng.uniform(-0.6, 0.6) * (rng.random() < 0.7):.3f}*x"
@@ -165,6 +173,7 @@ def survey(seeds=SEEDS, method=ps.Shooting):
         within = np.mean(np.abs(column) < 2)
         print(f"  {name}: {within:.0%} within two errors; mean {column.mean():+.2f},", end=" ")
         print(f"RMS {np.sqrt(np.mean(column**2)):.2f}, worst {np.abs(column).max():.1f}.")
+    return Outcome(wrong.sum(), reliable[sensible].mean(), np.mean(np.abs(z) < 2))
 
 
 def splitting_survey():

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, well_bridge
+from tests.cases import well_bridge
+from tests.comparisons import LIMIT
 
 
 def run(energy, dt=0.002, **derivatives):

@@ -87,8 +87,10 @@ def test_a_dry_run_and_compact_files(tmp_path, capsys):
 
 
 @pytest.mark.slow
-def test_a_guided_run_resumes_with_no_flag(capsys):
-    assert protein("--drift", "guided") == protein("--resume", "--paths", "3") == 0
+def test_a_guided_run_resumes_with_its_own_drift_alone(capsys):
+    assert (protein("--drift", "guided"), protein("--resume", "--paths", "3")) == (0, 1)
+    assert "drift was Guided" in capsys.readouterr().err
+    assert protein("--drift", "guided", "--resume", "--paths", "3") == 0
     assert "3 paths with Guided" in capsys.readouterr().out
 
 

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import EXACT, LIMIT, bridge_of, ensemble_z, moments_z, ou_bridge, well_bridge
+from tests.cases import EXACT, bridge_of, ou_bridge, well_bridge
+from tests.comparisons import LIMIT, ensemble_z, moments_z, z_score
+from tests.marks import calibration
 
 
 @pytest.mark.parametrize(
     ("name", "n"),
-    [("mueller_AB", 1500), *(pytest.param(k, 10_000, marks=pytest.mark.slow) for k in EXACT)],
+    [("mueller_AB", 1500), *(pytest.param(k, 10_000, marks=calibration) for k in EXACT)],
 )
 def test_the_true_ensemble(name, n):
     case = EXACT[name]
@@ -19,9 +21,7 @@ def test_the_true_ensemble(name, n):
     assert ensemble_z(paths, case) < LIMIT
     assert paths.log_transition_density == pytest.approx(case["log_transition_density"], abs=0.05)
     energy = bridge.potential.energy(paths.position.values[:, 10:-1:10])
-    assert (
-        abs(energy.mean(axis=0) - case["mean_energy"][1:-1]) < LIMIT * energy.std(axis=0) / n**0.5
-    ).all()
+    assert z_score(energy, case["mean_energy"][1:-1], cap=0.5 * case["kT"]) < LIMIT
 
 
 def test_the_papers_ensemble_is_not_the_true_one(paper_paths):

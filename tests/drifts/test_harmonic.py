@@ -3,7 +3,8 @@ import pytest
 from scipy.stats import ortho_group
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z, ou_bridge
+from tests.cases import ou_bridge
+from tests.comparisons import LIMIT, moments_z, z_score
 
 
 @pytest.mark.slow
@@ -32,9 +33,7 @@ def test_fifty_dimensions_with_every_sign_of_curvature(reverse):
         (shift[:, 0] * shift[:, 1], variance[0] * later),
         (shift[:, 1, 1:] * shift[:, 1, :-1], 0),
     ):
-        assert (
-            abs(products.mean(axis=0) - expected) < LIMIT * products.std(axis=0) / 1500**0.5
-        ).all()
+        assert z_score(products, expected, cap=0.2 * variance.max()) < LIMIT
 
     balance = (
         (potential.energy(bridge.end) - potential.energy(bridge.start)) / 0.6 if reverse else 0

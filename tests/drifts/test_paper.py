@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import APPROXIMATE, LIMIT, REFERENCE, bridge_of, ensemble_z, potential_of, z_score
+from tests.cases import APPROXIMATE, REFERENCE, bridge_of, potential_of
+from tests.comparisons import LIMIT, ensemble_z, z_score
+from tests.marks import calibration
 
 POINTS = pytest.mark.parametrize("case", REFERENCE["drifts"].values(), ids=REFERENCE["drifts"])
 
@@ -40,8 +42,9 @@ def test_the_default_order_is_accurate(case, kind):
 @pytest.mark.parametrize("kind", [ps.GaussianAverage, ps.GradientFree])
 def test_sampled_forms_are_unbiased(case, kind):
     samples = np.array([drift_at(case, kind(pairs=64, seed=seed)) for seed in range(100)])
-    assert z_score(samples, case["GaussianAverage"]) < LIMIT
-    assert z_score(samples, case["BarrierCrossing"]) > LIMIT
+    cap = 0.05 * np.linalg.norm(case["GaussianAverage"])
+    assert z_score(samples, case["GaussianAverage"], cap) < LIMIT
+    assert z_score(samples, case["BarrierCrossing"], cap) > LIMIT
 
 
 def test_a_rule_of_the_users_own():
@@ -62,7 +65,7 @@ def test_guided_is_the_force_plus_the_pull():
     np.testing.assert_allclose(drift_at(case, ps.Guided()), -(x @ x - 1) * x / 2 + ([1, 0] - x) / 3)
 
 
-@pytest.mark.parametrize("n", [1000, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n", [1000, pytest.param(10_000, marks=calibration)])
 @pytest.mark.parametrize("case", APPROXIMATE.values(), ids=APPROXIMATE)
 def test_ensembles_match_the_reference(case, n):
     paths = ps.Simulation(bridge_of(case), getattr(ps, case["drift"])(), dt=case["dt"]).run(
@@ -73,7 +76,7 @@ def test_ensembles_match_the_reference(case, n):
     assert abs(paths.quality_factor - case["R"]) < LIMIT * error
     if "direct_fraction" in case:
         direct = np.linalg.norm(paths.position, axis=-1).min(axis=1) < 0.5
-        assert z_score(direct, case["direct_fraction"], case["n_paths"]) < LIMIT
+        assert z_score(direct, case["direct_fraction"], 0.08, case["n_paths"]) < LIMIT
 
 
 def test_the_comparison_tells_the_drifts_apart(paper_paths):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z
+from tests.comparisons import LIMIT, moments_z, z_score
 
 VALLEY = ps.SymbolicPotential("(x^2 - 1)^2 + 20*(y - 0.3*x^2)^2", "x y")
 
@@ -15,7 +15,7 @@ def test_it_follows_the_valley_with_its_thermal_width(friction):
     bridge = ps.Bridge(VALLEY, (-1, 0.3), (1, 0.3), 8, 0.02, friction=friction)
     x = ps.Simulation(bridge, ps.FollowRoute(), dt=0.001).run(400, seed=0).position.values
     middle = x[:, 50]
-    assert abs(middle[:, 0].mean()) < LIMIT * middle[:, 0].std() / 20
+    assert z_score(middle[:, 0], 0, cap=0.025) < LIMIT
     assert middle[:, 0].std() < 0.1  # nobody has fallen off the saddle
     across = middle[:, 1] - 0.3 * middle[:, 0] ** 2
     assert moments_z(across, 0, 0.02 / 40, rounding=1e-3) < LIMIT

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 import pathsampler as ps
-from tests.cases import LIMIT, z_score
+from tests.comparisons import LIMIT, z_score
 
 MATRIX, DIFFUSION = np.array([[-1, 3, 0], [-2, -1, 0], [1, 0, -2]]), np.array([0.3, 0.1, 0.0])
 FIELDS = (

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z
+from tests.comparisons import LIMIT, moments_z, z
 from tests.dynamics.users import Brownian, Verlet
 from tests.kinetics.test_kinetics import wavy
-from tests.methods.shooting.test_shooting import quietly, well, z
+from tests.marks import quietly
+from tests.methods.shooting.test_shooting import well
 from tests.methods.users import Waiting
 
 OVERDAMPED, INERTIAL = well(), well(0.3, mass=2.0, collision_rate=1.0)
@@ -57,8 +58,7 @@ def test_states_with_velocities():
     ours = shoot(INERTIAL, dt=0.05)
     theirs = shoot(INERTIAL, dt=0.05, seed=1, dynamics=Verlet(INERTIAL))
     for name in ("rate", "mean_duration"):
-        error = np.hypot(ours[f"{name}_error"], theirs[f"{name}_error"])
-        assert abs(ours[name] - theirs[name]) < LIMIT * error
+        assert z(theirs, ours, name, theirs=ours[f"{name}_error"]) < LIMIT
     assert ps.diagnose(theirs).verdict.startswith("reliable")
 
 
@@ -109,7 +109,7 @@ def test_shooting_with_a_dynamics_out_of_balance_is_not_reliable(dynamics, dt):
     assert ps.diagnose(paths).verdict == "unreliable"
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @quietly
 @pytest.mark.parametrize(("dynamics", "dt"), [(Brownian(PLANE), 0.004), (Verlet(INERTIAL), 0.05)])
 def test_a_dynamics_in_balance_raises_no_false_alarm(dynamics, dt):
@@ -118,7 +118,7 @@ def test_a_dynamics_in_balance_raises_no_false_alarm(dynamics, dt):
         assert ps.diagnose(paths).findings["detailed balance"].startswith("kept")
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @quietly
 def test_a_tilt_of_two_thirds_of_a_kT_shows_with_any_seed():
     dynamics = Brownian(OVERDAMPED, push=lambda x: 0.05)

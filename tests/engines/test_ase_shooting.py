@@ -9,10 +9,9 @@ import xarray as xr
 import pathsampler as ps
 from pathsampler.engines.ase.sites import InPlace
 from pathsampler.methods.reactive import ReactiveSampler
-from tests.cases import LIMIT
-from tests.execution.test_workers import client, executor, pool  # noqa: F401
-from tests.methods.shooting.test_shooting import quietly
-from tests.systems import MOLECULES, hop, slab
+from tests.comparisons import LIMIT, z
+from tests.marks import quietly
+from tests.systems import hop, slab
 
 units = pytest.importorskip("ase.units", reason="the ase extra is not installed")
 pytestmark = pytest.mark.slow
@@ -31,8 +30,8 @@ def test_all_four_exits_count():
     )
     paths = simulation.run(400, seed=0, workers=1)
     assert ps.diagnose(paths).reliable
-    error = np.hypot(paths.rate_error, relative * rate)
-    assert abs(paths.rate - rate) < LIMIT * error < 0.75 * rate  # so one exit alone would fail
+    assert z(paths, {"rate": rate}, factor=1.7, theirs=relative * rate) < LIMIT
+    assert z(paths, {"rate": rate / 4}, factor=1.7, theirs=relative * rate) > LIMIT  # one exit
     x, y = paths.position[:, -1, -1, :2].values.T
     exits = np.rint(np.arctan2(y, x) / (np.pi / 2)) % 4 == np.arange(4)[:, None]
     assert np.abs(exits.mean(axis=1) - 1 / 4).max() < LIMIT * np.sqrt(3 / 16 / 300)
@@ -67,7 +66,7 @@ def expected():
 
 
 @quietly
-def test_workers_do_not_change_a_bit(expected, executor):  # noqa: F811
+def test_workers_do_not_change_a_bit(expected, executor):
     xr.testing.assert_equal(small(offset=-1e5).run(20, seed=0, executor=executor), expected)
 
 
@@ -88,21 +87,7 @@ def test_a_run_resumes_but_not_with_another_calculator(expected, tmp_path, monke
     xr.testing.assert_equal(small(offset=-1e5).run(20, workers=3, **options), expected)
 
 
-def test_an_adatom_on_copper():
-    emt = pytest.importorskip("asap3", reason="asap3 is not installed").EMT
-    atoms, case, picosecond = slab(None), MOLECULES["copper_adatom"], 1000 * units.fs
-    reaction, r = hop(ps.ASEPotential(atoms, emt), atoms)
-    harmonic = ps.harmonic_rate(reaction)
-    assert float(harmonic.barrier) == pytest.approx(case["barrier"], abs=0.002)
-    assert float(harmonic.prefactor * picosecond) == pytest.approx(case["prefactor"], rel=0.05)
-    simulation = ps.Simulation(reaction, ps.Shooting(r, walkers=8), dt=5 * units.fs)
-    paths = simulation.run(100, seed=0, workers=1)  # asap3 repeats only on one worker
-    assert ps.diagnose(paths).reliable
-    error = np.hypot(paths.rate_error / paths.rate, case["relative_error"])
-    assert abs(np.log(paths.rate * picosecond / case["rate"])) < LIMIT * error < np.log(4)
-    assert float(paths.mean_duration / picosecond) == pytest.approx(case["mean_duration"], rel=0.15)
-
-
+@pytest.mark.calibration
 @quietly
 def test_a_short_run_on_ases_own_emt(tmp_path):
     """The layer under the adatom is fixed, so that the harmonic rate is nearly right."""
@@ -115,7 +100,7 @@ def test_a_short_run_on_ases_own_emt(tmp_path):
     simulation = ps.Simulation(reaction, method, dt=10 * units.fs, block_size=10)
     paths = simulation.run(20, seed=0, workers=1)
     harmonic = 4 * ps.harmonic_rate(reaction).rate
-    assert abs(np.log(paths.rate / harmonic)) < LIMIT * paths.rate_error / paths.rate
+    assert z(paths, {"rate": harmonic}, factor=3) < LIMIT
     images = read(ps.write_trajectory(paths.position[0], tmp_path / "hop.traj"), ":")
     assert [r(images[k].positions.ravel()) for k in (0, -1)] == pytest.approx([0.4, 2.2], abs=0.01)
     assert np.array_equal(images[50].positions[:4], atoms.positions[:4])

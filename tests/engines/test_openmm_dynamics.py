@@ -10,7 +10,7 @@ import pytest
 import pathsampler as ps
 from pathsampler.dynamics.bias import Bias
 from pathsampler.engines.openmm.stepper import stepper_for
-from tests.cases import LIMIT
+from tests.comparisons import LIMIT, z_score
 from tests.problems.test_fitted import random_fit
 from tests.systems import alanine, argon, ion_pair, solvated_ions
 
@@ -64,7 +64,7 @@ def test_temperature_and_friction_are_the_reactions():
     dynamics, state, rng = started(reaction, 400)
     squares = (dynamics.strides(state, 0.01, 2, 50, rng)[1][-1] - reaction.reactant.point) ** 2
     expected = 2 * 4 / (40 * 3) * (1 - (1 - np.exp(-3)) / 3)
-    assert abs(squares.mean() - expected) < LIMIT * squares.std() / np.sqrt(squares.size)
+    assert z_score(squares.ravel(), expected, cap=0.15 * expected) < LIMIT
 
 
 def test_threads_and_copies_give_the_same_bits_on_reference():

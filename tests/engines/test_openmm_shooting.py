@@ -12,9 +12,8 @@ import pathsampler as ps
 from pathsampler.methods.reactive import ReactiveSampler
 from pathsampler.methods.shooting import walk
 from pathsampler.results.frames import space_coordinates
-from tests.cases import LIMIT
-from tests.execution.test_workers import client, executor, pool  # noqa: F401
-from tests.methods.shooting.test_shooting import quietly
+from tests.comparisons import LIMIT, z
+from tests.marks import quietly
 from tests.systems import argon, ion_pair, openmm_app, solvated_ions
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
@@ -52,23 +51,33 @@ def counted(dt=0.02, n_walkers=4000, n_steps=15_000):
     return crossings / times, 1 / np.sqrt(crossings.min())
 
 
-@pytest.mark.slow
-def test_two_atoms_in_a_box_give_both_rates(monkeypatch):
+def off_the_count(dt):
+    """From the counted rates, and from twice those."""
     (reaction, r), (rates, relative) = boxed(), counted()
-
-    def deviations(dt):
-        paths = ps.Simulation(reaction, ps.Shooting(r), dt=dt).run(600, seed=0)
-        assert ps.diagnose(paths).reliable
-        found, errors = (
-            [paths[k + end] for k in ("rate", "reverse_rate")] for end in ("", "_error")
+    paths = ps.Simulation(reaction, ps.Shooting(r), dt=dt).run(600, seed=0)
+    assert ps.diagnose(paths).reliable
+    plain = dict(zip(("rate", "reverse_rate"), rates, strict=True))
+    return [
+        max(
+            z(paths, {name: scale * rate}, name, 1.2, relative * rate)
+            for name, rate in plain.items()
         )
-        return np.abs(found - rates) / [rates, np.hypot(errors, relative * rates)]
+        for scale in (1, 2)
+    ]
 
-    for dt in (0.02, 0.06):
-        assert (deviations(dt) < [[0.2], [LIMIT]]).all()
-    # The longer step suits the shots. If walkers did not shorten it, their bias would heat them.
+
+@pytest.mark.slow
+def test_two_atoms_in_a_box_give_both_rates():
+    right, doubled = off_the_count(0.02)
+    assert right < LIMIT < doubled
+
+
+@pytest.mark.calibration
+def test_walkers_shorten_a_step_that_suits_the_shots(monkeypatch):
+    """If they did not, their bias would heat them."""
+    assert off_the_count(0.06)[0] < LIMIT
     monkeypatch.setattr(walk, "MOST_MOVE", np.inf)
-    assert deviations(0.06)[1].max() > LIMIT
+    assert off_the_count(0.06)[0] > LIMIT
 
 
 @pytest.mark.slow
@@ -162,7 +171,7 @@ def test_threads_do_not_change_a_bit(whole):
 
 @pytest.mark.slow
 @quietly
-def test_nor_do_executors(whole, executor):  # noqa: F811
+def test_nor_do_executors(whole, executor):
     xr.testing.assert_equal(whole[0].run(8, seed=0, executor=executor), whole[1])
 
 

@@ -20,33 +20,6 @@ def expected():
     return simulation().run(140, seed=0, workers=1)
 
 
-@pytest.fixture(scope="module")
-def pool():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
-        yield executor
-
-
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with (
-        distributed.LocalCluster(**options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as connection,
-    ):
-        yield connection
-
-
-@pytest.fixture(params=["pool", "client"])
-def executor(request):
-    return request.getfixturevalue(request.param)
-
-
 def test_threads(expected):
     assert simulation().run(140, seed=0, workers=2).identical(expected)
     with ThreadPoolExecutor(3) as threads:

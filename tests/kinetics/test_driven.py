@@ -5,7 +5,8 @@ import pytest
 from scipy.linalg import solve_continuous_lyapunov
 
 import pathsampler as ps
-from tests.cases import DRIVEN, LIMIT, driven, flux_share
+from tests.cases import DRIVEN, driven, flux_share
+from tests.comparisons import LIMIT, mean_z
 
 NAMES = "rate", "reverse_rate", "frequency", "mean_duration"
 
@@ -32,9 +33,9 @@ def test_exact_paths_of_a_field():
     case = DRIVEN["curl"]
     paths = ps.Simulation(driven("curl"), ps.ExactGrid(), dt=0.01).run(1000, seed=0)
     share, duration = flux_share(paths, case), ps.weighted_statistics(paths, "duration")
-    assert abs(share["mean"] - case["flux_share"]) < LIMIT * share.mean_error
-    assert abs(duration["mean"] - case["mean_duration"]) < LIMIT * duration.mean_error
-    assert share["mean"] - 0.5 > LIMIT * share.mean_error and ps.diagnose(paths).reliable
+    assert mean_z(share, case["flux_share"], cap=0.06) < LIMIT
+    assert mean_z(duration, case["mean_duration"], cap=0.1 * case["mean_duration"]) < LIMIT
+    assert mean_z(share, 0.5, cap=0.06) > LIMIT and ps.diagnose(paths).reliable
 
 
 @pytest.mark.slow
@@ -63,8 +64,9 @@ def test_a_gradient_gives_the_potentials_answers(energy, drift, product, kT):
     ours = ps.solve_kinetics(ps.Reaction(field, *ends, diffusion=kT))
     for name in NAMES:
         error = np.nan_to_num(2 * np.hypot(ours[f"{name}_error"], theirs[f"{name}_error"]))
+        tolerance = np.fmin(error, 0.02 * float(theirs[name]))
         assert float(ours[name]) == pytest.approx(
-            float(theirs[name]), abs=error, rel=0, nan_ok=True
+            float(theirs[name]), abs=tolerance, rel=0, nan_ok=True
         )
     if np.isfinite(ours.reverse_rate):  # from an escape nothing comes back
         gap = ours.committor + ours.backward_committor - 1

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
 import pathsampler as ps
-from tests.cases import z_score
+from tests.comparisons import z_score
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rate changes by")
 CUBIC = "x^2/2 - x^3/3"

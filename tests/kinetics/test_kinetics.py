@@ -5,6 +5,7 @@ from scipy.integrate import cumulative_trapezoid
 
 import pathsampler as ps
 from tests.cases import REACTIONS, reaction_of
+from tests.marks import calibration
 
 NUMBERS = ("frequency", "rate", "reverse_rate", "mean_duration")
 
@@ -86,7 +87,9 @@ def slanted(dof, kT):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("dof", "kT"), [(2, 0.025), (3, 0.15), (3, 0.025)])
+@pytest.mark.parametrize(
+    ("dof", "kT"), [(2, 0.025), pytest.param(3, 0.15, marks=calibration), (3, 0.025)]
+)
 def test_more_dimensions_and_high_barriers(dof, kT):
     assert_agrees(
         ps.solve_kinetics(slanted(dof, kT)),

@@ -34,7 +34,7 @@ def trials(tmp_path, noise, n_replicas, n_trials):
         yield [abs(found.rate - TRUE) / found[k] for k in ("rate_surface_error", "rate_error")]
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @pytest.mark.parametrize("noise", NOISES)
 def test_the_true_rate_lies_within_two_errors_of_the_replicas(tmp_path, noise):
     by_surface, by_grid = np.transpose(list(trials(tmp_path, NOISES[noise], 4, 20)))

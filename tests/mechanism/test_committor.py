@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 
 import pathsampler as ps
-from tests.cases import LIMIT, well_bridge
+from tests.cases import well_bridge
+from tests.comparisons import LIMIT
 from tests.methods.shooting.test_shooting import well
 
 POINTS = np.array([-0.3, -0.1, 0.05, 0.25])

@@ -6,9 +6,11 @@ import xarray as xr
 
 import pathsampler as ps
 from pathsampler.cli import main
-from tests.cases import LIMIT, reaction_of
+from tests.cases import reaction_of
+from tests.comparisons import LIMIT, z
+from tests.marks import quietly
 from tests.mechanism import planes
-from tests.methods.shooting.test_shooting import quietly, run, z
+from tests.methods.shooting.test_shooting import run
 from tests.report.results import Page, page_of
 
 X, Y = planes.axes(np.eye(2), "xy").values()

@@ -7,8 +7,8 @@ from scipy.integrate import trapezoid
 
 import pathsampler as ps
 from pathsampler.storage.partial import Partial
-from tests.cases import LIMIT
-from tests.execution.test_workers import client, executor, pool  # noqa: F401
+from tests.comparisons import LIMIT, mean_z, z
+from tests.marks import quietly
 from tests.methods.users import Staged, Waiting
 
 METHODS = {
@@ -22,7 +22,6 @@ SMALL = METHODS | {
     "Shooting": ps.Shooting(populations=4, walkers=40),
     "Splitting": ps.Splitting(walkers=40),
 }
-quietly = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
 
 
 def reaction(kT=0.3, edge=0.8, friction=1.0):
@@ -35,12 +34,12 @@ def scores(paths, kinetics):
     """How far the rate, the duration and two moments of x are from the grid's, in errors."""
     density, x = kinetics.reactive_density / kinetics.reactive_density.sum(), paths.position[..., 0]
     frames = np.linspace(0, 1, paths.sizes["time"])
-    found = [abs(paths.rate - kinetics.rate) / np.hypot(paths.rate_error, kinetics.rate_error)]
+    found = [z(paths, kinetics, theirs=kinetics.rate_error)]
     for power in range(3):
         integrals = paths.duration.values * trapezoid(x.values**power, frames)
         mean = ps.weighted_statistics(paths, integrals)
         expected = kinetics.mean_duration * (density * kinetics.x**power).sum()
-        found.append(abs(mean["mean"] - expected) / mean.mean_error)
+        found.append(mean_z(mean, expected, cap=0.2 * float(kinetics.mean_duration)))
     return np.array(found)
 
 
@@ -84,7 +83,7 @@ def test_threads(name, expected):
 
 @pytest.mark.slow
 @quietly
-def test_processes(name, expected, executor):  # noqa: F811
+def test_processes(name, expected, executor):
     assert simulation(name).run(20, seed=0, executor=executor).identical(expected)
 
 

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
-from tests.methods.test_every_method import quietly, reaction
+from tests.marks import quietly
+from tests.methods.test_every_method import reaction
 from tests.methods.users import Staged, Waiting
 
 LINE = np.linspace(-1, 1, 9)[:, None]

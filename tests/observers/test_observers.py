@@ -3,7 +3,8 @@ import pytest
 from scipy.integrate import trapezoid
 
 import pathsampler as ps
-from tests.cases import LIMIT, well_bridge
+from tests.cases import well_bridge
+from tests.comparisons import LIMIT, deviation, mean_z
 
 
 def test_each_observer_against_every_step_kept():
@@ -60,8 +61,6 @@ def test_weights_turn_any_drift_into_the_true_bridge(drift):
     assert abs(off) < LIMIT * paths.log_transition_density_error < 0.2
     middle = ps.weighted_statistics(paths).isel(time=50, dof=0)
     mean = density @ x / density.sum()
-    assert abs(middle["mean"] - mean) < LIMIT * middle.mean_error
-    assert (
-        abs(middle.variance - density @ (x - mean) ** 2 / density.sum())
-        < LIMIT * middle.variance_error
-    )
+    assert mean_z(middle, mean, cap=0.15) < LIMIT
+    variance = density @ (x - mean) ** 2 / density.sum()
+    assert deviation(middle.variance, variance, middle.variance_error, 0.4 * variance) < LIMIT

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, well_bridge, z_score
+from tests.cases import well_bridge
+from tests.comparisons import LIMIT, z_score
 
 AXIS = np.linspace(-4, 4, 60)
 
@@ -72,6 +73,6 @@ def test_refiner(kind):
     with pytest.warns(ps.SamplingWarning, match="not quadratic"):
         paths = run(kind, ps.ExactHarmonic(), 100, refiner=ps.PathHMC())
     assert (
-        z_score(paths.action.values, run(None, ps.ExactGrid(), 4000).action.values.mean(), 4000)
+        z_score(paths.action.values, run(None, ps.ExactGrid(), 4000).action.values.mean(), 1, 4000)
         < LIMIT
     )

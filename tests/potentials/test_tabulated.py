@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import pathsampler as ps
-from tests.cases import EXACT, LIMIT, bridge_of, ensemble_z
+from tests.cases import EXACT, bridge_of
+from tests.comparisons import LIMIT, ensemble_z
+from tests.marks import quietly
 
 X, Y = np.linspace(-2, 2, 41), np.linspace(-1.8, 1.8, 31)
 POINTS = np.random.default_rng(0).uniform(-1.2, 1.2, (30, 3))
@@ -178,7 +180,7 @@ def test_a_few_strays_do_not_spoil_the_verdict():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+@quietly
 def test_the_advice_for_a_noisy_table_is_smoothing():
     diagnosis = ps.diagnose(across(histogram(0, 0)))
     assert not diagnosis.reliable

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import pathsampler as ps
 from tests.cases import helix, structure_file
+from tests.marks import calibration
 
 A, B = helix(14), helix(14, bend=0.9)
 USED = ps.MixedElasticNetwork(A, B)
@@ -106,7 +107,13 @@ def test_settings_that_erase_a_minimum():
 
 @pytest.mark.parametrize(
     "names",
-    [PAIRS[0], *(pytest.param(p, marks=pytest.mark.slow) for p in PAIRS[1:])],
+    [
+        PAIRS[0],
+        *(
+            pytest.param(p, marks=pytest.mark.slow if p[0] == "6LS8_A" else calibration)
+            for p in PAIRS[1:]
+        ),
+    ],
     ids="-".join,
 )
 def test_default_paths_keep_their_geometry_and_move_gradually(names):

@@ -13,7 +13,9 @@ from pathsampler._support.chain import closest_pairs, crossings
 from pathsampler.checks import protein
 from pathsampler.potentials.builtin import own_evaluator
 from tests.benchmarks.domains import closest_to, half_open_times
-from tests.cases import DATA, LIMIT, helix, structure_file
+from tests.cases import DATA, helix, structure_file
+from tests.comparisons import LIMIT, z
+from tests.marks import quietly
 from tests.proteins.test_networks import read_pair
 
 BENT = ps.pair_structures(ps.Structure(helix(20)), ps.Structure(helix(20, bend=1.2)))
@@ -133,15 +135,14 @@ def test_a_run_of_format_1_resumes_when_given_its_own_drift(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+@quietly
 def test_true_paths_are_the_same_both_ways():
     pair = ps.pair_structures(ps.Structure(helix(12, bend=-0.9)), ps.Structure(helix(12, bend=1.2)))
     runs = [
         ps.protein_simulation(one, ps.Shooting(), temperature=60).run(48, seed=i)
         for i, one in enumerate((pair, backward(pair)))
     ]
-    errors = np.hypot(*(paths.mean_duration_error for paths in runs))
-    assert abs(runs[0].mean_duration - runs[1].mean_duration) < LIMIT * errors
+    assert z(*runs, "mean_duration", factor=2, theirs=runs[1].mean_duration_error) < LIMIT
     profiles = ps.protein_profiles(runs[0])
     assert (
         max(profiles.rmsd_to_start[:, 0].max(), profiles.rmsd_to_end[:, -1].max()) < pair.rmsd / 3

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, moments_z, ou_bridge
+from tests.cases import ou_bridge
+from tests.comparisons import LIMIT, moments_z
 
 BRIDGE = ps.Bridge(ps.Harmonic(3), 1, 1, 1, 0.5, friction=1)
 

@@ -4,7 +4,9 @@ from scipy.stats import ortho_group
 
 import pathsampler as ps
 from pathsampler.refiners.convergence import assess
-from tests.cases import EXACT, LIMIT, bridge_of, ensemble_z, moments_z, ou_bridge, paper_job
+from tests.cases import EXACT, bridge_of, ou_bridge, paper_job
+from tests.comparisons import LIMIT, ensemble_z, moments_z
+from tests.marks import calibration
 
 
 def refined(bridge, drift, dt, n_paths, **options):
@@ -15,13 +17,15 @@ def refined(bridge, drift, dt, n_paths, **options):
     ("name", "n"),
     [
         ("hat_7", 200),
-        *(pytest.param(k, 600, marks=pytest.mark.slow) for k in EXACT),
+        *(pytest.param(k, 600, marks=calibration) for k in EXACT),
     ],
 )
 def test_the_papers_paths_become_the_true_ones(name, n):
     case = EXACT[name]
     paths = refined(bridge_of(case), ps.BarrierCrossing(), case["dt"], n)
     assert ensemble_z(paths, case) < LIMIT
+    unrefined = ps.Simulation(bridge_of(case), ps.BarrierCrossing(), dt=case["dt"]).run(n, seed=0)
+    assert ensemble_z(unrefined, case) > LIMIT
     assert (paths.log_weight == 0).all()
     assert np.isnan(paths.log_transition_density)
     assert ps.diagnose(paths).reliable
@@ -69,7 +73,7 @@ class HatAndSprings(ps.Potential):
         return (dot(x, flat) - 1)[..., None] * flat + x @ self.springs
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_twenty_rotated_dimensions():
     case, potential = EXACT["hat_7"], HatAndSprings()
     bridge = ps.Bridge(potential, -potential.axes[:, 0], potential.axes[:, 0], 7, 0.1, friction=1)

@@ -10,9 +10,10 @@ from scipy.interpolate import CubicSpline
 
 import pathsampler as ps
 from tests.cases import DATA
+from tests.marks import quietly
 from tests.methods.users import Staged
 
-pytestmark = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+pytestmark = quietly
 
 # No term in y shows on the straight line, where the energy is compared.
 SCRIPT = """
@@ -128,14 +129,13 @@ def test_what_changes_no_path_is_allowed(stored, old, new):
 
 def test_a_run_that_lists_less_of_its_code_resumes_unless_that_differs(tmp_path):
     """The file is from before dicts and private attributes were described."""
-    if sys.version_info[:2] != (3, 11):
-        pytest.skip("the file holds digests of Python 3.11's bytecode")
     released = xr.load_dataset(DATA / "script_1.nc")
     released.to_netcdf(output := tmp_path / "paths.nc")
     with pytest.raises(ValueError, match="energy has changed"):
         simulation_of(SCRIPT.replace("k * ", "k / "), "bridge").run(8, output=output, resume=True)
-    with simulation_of(SCRIPT, "bridge").run(8, output=output, resume=True) as paths:
-        xr.testing.assert_equal(paths.position[:4], released.position)
+    if sys.version_info[:2] == (3, 11):  # the file holds digests of that version's bytecode
+        with simulation_of(SCRIPT, "bridge").run(8, output=output, resume=True) as paths:
+            xr.testing.assert_equal(paths.position[:4], released.position)
 
 
 def test_a_methods_fingerprint_stands_for_a_function_that_cannot_be_read(tmp_path):
@@ -157,6 +157,7 @@ def test_a_script_that_is_run_by_its_path_has_its_code_compared(tmp_path):
     script = tmp_path / "script.py"
     source = """
 import pathsampler as ps
+from tests.marks import quietly
 bridge = ps.Bridge(ps.DoubleWell(), -1, 1, 1, 0.3, friction=1)
 observers = [ps.Observable(lambda x: x[..., 0] ** POWER, "moment")]
 simulation = ps.Simulation(bridge, ps.ExactGrid(), dt=0.005, observers=observers)

@@ -71,23 +71,28 @@ def _of_the_rounds(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, 
     barrier = np.exp(samples.biases - stages["pilot"].log_phi)[:, 0]  # ⟨φ⟩: its weight, to a shot
     results = flux / reactant, time / reactant, barrier / near
     from_product, is_scout = groups(len(near))
+    n_crossings = sum(report["crossings"] for report in samples.reports)
     found = {
-        "gap_between_ends": max(_gap(values, from_product) for values in results),
-        "n_crossings": sum(report["crossings"] for report in samples.reports),
+        "gap_between_ends": max(_gap(values, from_product, n_crossings) for values in results),
+        "n_crossings": n_crossings,
         "n_strays": sum(report["strays"] for report in samples.reports),
     }
     if setup.has_scouts:  # even one that finds a deeper valley shows it by its energy
         level, error = np.transpose([(k["level"], k["level_error"]) for k in samples.reports])
         is_apart = np.ptp(level) > _MOST_LEVEL + 2 * _LEVEL_ERRORS * error.mean()
-        differ = max(_gap(values, is_scout) for values in results) > _MOST_BY_START
+        differ = max(_gap(values, is_scout, n_crossings) for values in results) > _MOST_BY_START
         found["other_valley"] = int(is_apart or differ)
     return found
 
 
-def _gap(values: Array, in_group: np.ndarray) -> float:
+def _gap(values: Array, in_group: np.ndarray, n_crossings: float) -> float:
     """The relative difference between two groups of populations; 0 if it may be chance."""
     first, second = values[in_group], values[~in_group]
-    is_real = scipy.stats.ttest_ind(np.sqrt(first), np.sqrt(second)).pvalue < _BY_CHANCE
+    # A few walkers can agree by luck, but each made only half as many visits to a state as it made
+    # crossings. On a square root, that counting noise is the same for any mean.
+    least = np.sqrt(values.mean() * len(values) / max(2 * n_crossings, 1))
+    moments = [(k.mean(), max(k.std(ddof=1), least), len(k)) for k in map(np.sqrt, (first, second))]
+    is_real = scipy.stats.ttest_ind_from_stats(*moments[0], *moments[1]).pvalue < _BY_CHANCE
     return float(abs(first.mean() - second.mean()) / values.mean()) if is_real else 0.0
 
 

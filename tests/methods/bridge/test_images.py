@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT, surface_file
+from tests.cases import surface_file
+from tests.comparisons import LIMIT, density_z, deviation
 
 RING = ps.SymbolicPotential("0.5*cos(2*a) + 0.3*sin(a)", "a", periodic={"a": 2 * np.pi})
 
@@ -32,9 +33,8 @@ def compare_with_separate_runs(bridge, paths, windings, dt, n_paths=200):
     total = np.logaddexp.reduce(log_densities)
     for winding, share in zip(windings, np.exp(log_densities - total), strict=True):
         found = ps.weighted_statistics(paths, (paths.winding == winding).all("dof"))["mean"]
-        assert abs(found - share) < LIMIT * np.sqrt(
-            share * (1 - share) / paths.effective_sample_size
-        )
+        error = np.sqrt(share * (1 - share) / paths.effective_sample_size)
+        assert deviation(found, share, error, cap=0.12) < LIMIT
     return total
 
 
@@ -49,9 +49,7 @@ def test_a_ring_matches_separate_runs_to_each_copy(drift, refiner, n):
     np.testing.assert_array_equal(paths.position[:, -1], 1.5 + 2 * np.pi * paths.winding)
     assert ps.diagnose(paths).verdict.startswith("reliable")
     if refiner is None:
-        assert abs(paths.log_transition_density - total) < LIMIT * np.hypot(
-            paths.log_transition_density_error, 0.002
-        )
+        assert density_z(paths, total, cap=0.1, theirs=0.002) < LIMIT
 
 
 @pytest.mark.slow
@@ -90,7 +88,7 @@ def test_all_needs_a_period():
         ps.Bridge(RING + ps.Harmonic(), 0, 1, 1, 1, friction=1, images="all")
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_alanine_dipeptide():
     surface = ps.read_surface(surface_file("ala2_sumhills.dat"))
     ends = (-2.513, 2.932), (1.047, -1.047), 10, 2.494
@@ -99,7 +97,5 @@ def test_alanine_dipeptide():
     bridge = ps.Bridge(surface, *ends, diffusion=0.15, images="all")
     paths = ps.Simulation(bridge, ps.ExactGrid(), dt=0.005).run(2000, seed=0)
     total = compare_with_separate_runs(bridge, paths, [[0, 0], [0, 1], [-1, 0], [-1, 1]], 0.005)
-    assert abs(paths.log_transition_density - total) < LIMIT * np.hypot(
-        paths.log_transition_density_error, 0.01
-    )
+    assert density_z(paths, total, cap=0.1, theirs=0.01) < LIMIT
     assert ps.diagnose(paths).reliable

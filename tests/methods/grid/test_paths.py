@@ -7,8 +7,10 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
-from tests.cases import DATA, LIMIT, REACTIONS, net_crossings, reaction_of, z_score
+from tests.cases import DATA, REACTIONS, net_crossings, reaction_of
+from tests.comparisons import LIMIT, mean_z, z_score
 from tests.kinetics.test_kinetics import LEFT, RIGHT, slanted, wavy
+from tests.marks import calibration
 from tests.test_extension import Area
 
 
@@ -17,23 +19,24 @@ def run(reaction, n_paths, seed=0, **options):
 
 
 def assert_matches(paths, case, backward=False):
+    duration = case["mean_duration"]
     assert (
-        z_score(paths.duration.values, case["mean_duration"], rounding=0.01 * case["mean_duration"])
-        < LIMIT
+        z_score(paths.duration.values, duration, 0.1 * duration, rounding=0.01 * duration) < LIMIT
     )
     if case["mean_position"]:
         average = ps.time_average(paths)
-        assert (abs(average["mean"] - case["mean_position"]) < LIMIT * average.mean_error).all()
+        assert mean_z(average, case["mean_position"], cap=0.05) < LIMIT
     if "cut" in case:
         crossings = net_crossings(paths.position.values, case["cut"], 2 * np.pi * case["periodic"])
-        assert z_score(-crossings if backward else crossings, case["flux_share"]) < LIMIT
+        assert z_score(-crossings if backward else crossings, case["flux_share"], cap=0.05) < LIMIT
 
 
 @pytest.mark.parametrize(
     ("name", "n"),
     [
         ("mueller", 2000),
-        *(pytest.param(k, 20_000, marks=pytest.mark.slow) for k in REACTIONS),
+        *(pytest.param(k, 2000, marks=pytest.mark.slow) for k in ("torus", "sticky_barrier")),
+        *(pytest.param(k, 20_000, marks=calibration) for k in REACTIONS),
     ],
 )
 def test_the_reference_cases(name, n):
@@ -68,7 +71,11 @@ def test_swapping_the_regions_gives_the_same_paths_backward():
     forward, back = run(reaction, 2000), run(reaction.reversed(), 2000, seed=1)
     assert back.rate == pytest.approx(forward.reverse_rate.item(), rel=1e-3)
     x, y = forward.position.values[:, ::10], back.position.values[:, ::-10]
-    assert z_score(y, x.mean(axis=0), 2000) < LIMIT < z_score(y[:, ::-1], x.mean(axis=0), 2000)
+    assert (
+        z_score(y, x.mean(axis=0), 0.06, 2000)
+        < LIMIT
+        < z_score(y[:, ::-1], x.mean(axis=0), 0.06, 2000)
+    )
 
 
 def counted(reaction, dt, n_walkers, n_steps, burn_in):
@@ -98,7 +105,7 @@ def test_a_hot_case_matches_plain_dynamics():
     durations, frequency = counted(reaction, 0.001, 2000, 40_000, 10_000)
     paths = run(reaction, 5000)
     assert abs(frequency / paths.frequency - 1) < LIMIT / len(durations) ** 0.5
-    assert z_score(np.log(durations), np.log(paths.duration.values).mean(), 5000) < LIMIT
+    assert z_score(np.log(durations), np.log(paths.duration.values).mean(), 0.1, 5000) < LIMIT
 
 
 @pytest.mark.parametrize(
@@ -113,13 +120,9 @@ def test_a_hot_case_matches_plain_dynamics():
 @pytest.mark.slow
 def test_other_dimensions_match_the_grid(reaction):
     paths = run(reaction, 4000)
+    duration = paths.mean_duration.item()
     assert (
-        z_score(
-            paths.duration.values,
-            paths.mean_duration.item(),
-            rounding=0.01 * paths.mean_duration.item(),
-        )
-        < LIMIT
+        z_score(paths.duration.values, duration, 0.1 * duration, rounding=0.01 * duration) < LIMIT
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 import pathsampler as ps
 from pathsampler.methods.shooting import shots
 from tests.dynamics.users import Brownian
-from tests.methods.shooting.test_promise import W, between_balls
+from tests.methods.shooting.test_promise import W, between_balls, bumpy
 from tests.methods.shooting.test_shooting import run, well
 
 SMALL = {"walkers": 40, "populations": 4}
@@ -22,7 +22,7 @@ def no_path_is_begun(monkeypatch):
 @pytest.mark.slow
 def test_shots_that_never_react():
     """No walker finds the top of so thin and high a ridge."""
-    reaction = between_balls(f"{W} + 2*exp(-(x/0.1)^2)", 0.1)
+    reaction = bumpy(0.1, height=2, width=0.1)
     with pytest.raises(ValueError, match=r"None of 2,400 pilot shots .* \d+% fell to the reactant"):
         run(reaction, 1, lambda x: x[..., 0] + 4 * x[..., 0] ** 9, dt=0.002, **SMALL)
 
@@ -62,7 +62,7 @@ def test_a_shot_that_blows_up_later_shows_its_way_there():
 
 
 def test_a_trapped_shot_shows_its_way_there():
-    reaction = between_balls(f"{W} - 1.5*exp(-(x/0.3)^2)", 0.05)
+    reaction = bumpy(0.05, height=-1.5, width=0.3)
     with pytest.raises(ps.TrappedPathError) as caught:
         run(reaction, 1, max_steps=5000, **SMALL)
     x = pickle.loads(pickle.dumps(caught.value)).trajectory

@@ -8,8 +8,10 @@ from scipy.special import logsumexp
 import pathsampler as ps
 from pathsampler.methods.shooting import equilibrium
 from pathsampler.simulation import run_stages
-from tests.cases import LIMIT, reaction_of
-from tests.methods.shooting.test_shooting import quietly, run, well
+from tests.cases import reaction_of
+from tests.comparisons import LIMIT
+from tests.marks import quietly
+from tests.methods.shooting.test_shooting import run, well
 
 
 def along_x(x):
@@ -21,35 +23,38 @@ def by_quadrature(reaction, x, y):
     return -reaction.kT * logsumexp(-reaction.potential.energy(points) / reaction.kT, axis=1)
 
 
-def deviations(paths, truth):
-    """In errors, with both profiles 0 at the same point."""
+def deviations(paths, truth, cap=np.inf):
+    """In errors, with both profiles 0 at the same point. `cap` is in kT."""
     found, zero = paths.free_energy.values, paths.free_energy.values == 0
-    z = (found - (truth - truth[zero])) / paths.free_energy_error.values
-    return z[np.isfinite(z) & ~zero]
+    error = np.minimum(paths.free_energy_error.values, cap * paths.attrs["kT"] / LIMIT)
+    scores = (found - (truth - truth[zero])) / error
+    return scores[np.isfinite(scores) & ~zero]
 
 
-def plane_deviations(name, seed, **options):
+def plane_deviations(name, seed, cap, **options):
     reaction, dt = reaction_of(name), 2e-5 if name == "mueller" else 0.004
     paths = run(reaction, 8, along_x, dt, seed, **options)
     y = np.arange(400) * np.pi / 200 if name == "torus" else np.linspace(-3, 4, 1400)
     x = paths.shooting_coordinate.values
     wrong = reaction.potential.energy(np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1)).min(1)
-    return deviations(paths, by_quadrature(reaction, x, y)), deviations(paths, wrong)
+    return deviations(paths, by_quadrature(reaction, x, y), cap), deviations(paths, wrong, cap)
 
 
 @pytest.mark.slow
 @quietly
 @pytest.mark.parametrize("name", ["three_hole_hot", "torus"])
 def test_the_profile_in_a_plane(name):
-    z, without_entropy = plane_deviations(name, 0)
+    z, without_entropy = plane_deviations(name, 0, cap=1)
     assert len(z) > 30
     assert np.abs(z).max() < LIMIT < np.abs(without_entropy).max()
 
 
 @quietly
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_its_errors_are_calibrated():
-    z = np.concatenate([plane_deviations("mueller", seed, walkers=300)[0] for seed in range(8)])
+    z = np.concatenate(
+        [plane_deviations("mueller", seed, np.inf, walkers=300)[0] for seed in range(8)]
+    )
     assert np.mean(np.abs(z) < 2) > 0.9
     assert 0.6 < np.sqrt(np.mean(z**2)) < 1.3
 
@@ -68,7 +73,7 @@ def test_walkers_that_lag_behind_their_bias(monkeypatch):
         paths = run(ps.Reaction(funnel, *ends, 0.2, friction=1), 128, along_x, 0.002)
         assert ps.diagnose(paths).verdict.startswith("reliable")
         x = paths.shooting_coordinate.values
-        return np.abs(deviations(paths, exact.energy(x[:, None]))).max()
+        return np.abs(deviations(paths, exact.energy(x[:, None]), cap=1)).max()
 
     assert worst() < LIMIT
     monkeypatch.setattr(equilibrium, "_catch_up", lambda *_: True)
@@ -81,7 +86,7 @@ def test_an_escape_has_a_profile_up_to_the_product():
     ends = ps.Ball(0, 0.2), ps.Interval(along_x, 2, np.inf, 2.5)
     paths = run(ps.Reaction(cliff, *ends, 0.05, friction=1), 8, along_x, 0.01, walkers=300)
     x = paths.shooting_coordinate.values
-    assert np.abs(deviations(paths, cliff.energy(x[:, None]))).max() < LIMIT
+    assert np.abs(deviations(paths, cliff.energy(x[:, None]), cap=1)).max() < LIMIT
     assert 1.7 < x[np.isfinite(paths.free_energy)].max() < 2
 
 

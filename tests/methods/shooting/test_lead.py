@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import LIMIT
+from tests.comparisons import LIMIT, z
 
 WELLS = ps.SymbolicPotential("(x^2 - 1)^2 + 2*(y - 0.5*x)^2", "x y")
 
@@ -27,7 +27,7 @@ def test_the_coordinate_leads_there(side):
     paths = ps.Simulation(reaction(side, ps.Region(contains)), method, dt=0.01).run(200, seed=0)
     expected = ps.solve_kinetics(reaction(side, ps.Ball((side, side / 2), 0.2)))
     for name in ("rate", "reverse_rate", "mean_duration"):
-        assert abs(paths[name] - expected[name]) < LIMIT * paths[f"{name}_error"] < expected[name]
+        assert z(paths, expected, name) < LIMIT
 
 
 @pytest.mark.slow

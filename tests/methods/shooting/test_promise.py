@@ -9,11 +9,12 @@ from scipy.stats import norm
 
 import pathsampler as ps
 from pathsampler.methods.shooting import legs, step
-from tests.cases import LIMIT
+from tests.comparisons import LIMIT, z
 from tests.dynamics.users import Brownian, Verlet
 from tests.kinetics.test_escape import ESCAPES, escape
 from tests.kinetics.test_kinetics import NUMBERS
-from tests.methods.shooting.test_shooting import quietly, run, well, z
+from tests.marks import calibration, quietly
+from tests.methods.shooting.test_shooting import run, well
 from tests.methods.users import Waiting
 from tests.systems import pyretis_well
 
@@ -25,6 +26,15 @@ slow = pytest.mark.slow
 def between_balls(formula, kT, radius=0.2, **motion):
     ends = ps.Ball(-1, radius), ps.Ball(1, radius)
     return ps.Reaction(ps.SymbolicPotential(formula, "x"), *ends, kT, **motion or {"friction": 1})
+
+
+def bumpy(kT, radius=0.2, tilt=0.0, height=0.0, centre=0.0, width=1.0, **motion):
+    """A double well with a tilt and a bump. They are parameters, so one kernel serves all."""
+    parameters = {"tilt": tilt, "height": height, "centre": centre, "width": width}
+    formula = f"{W} + tilt*x + height*exp(-((x - centre)/width)^2)"
+    potential = ps.SymbolicPotential(formula, "x", parameters=parameters)
+    ends = ps.Ball(-1, radius), ps.Ball(1, radius)
+    return ps.Reaction(potential, *ends, kT, **motion or {"friction": 1})
 
 
 def worst(paths, reaction, names=FORWARD):
@@ -46,20 +56,20 @@ def undivided(monkeypatch):
 
 @pytest.mark.slow
 def test_a_product_that_is_40_kT_deeper():
-    reaction = between_balls(f"{W} - 0.5*x", 0.024)
+    reaction = bumpy(0.024, tilt=-0.5)
     assert_right(run(reaction, 256, dt=0.003, walkers=300), reaction, NUMBERS)
 
 
 @slow
 def test_a_well_beyond_the_summit_that_weighs_as_much_as_the_reactant():
     """Half of it belongs to the reactant, though it is nothing beside the product."""
-    reaction = between_balls(f"{W} - 0.4*x - 1.25*exp(-((x - 0.05)/0.2)^2)", 0.17, radius=0.15)
+    reaction = bumpy(0.17, radius=0.15, tilt=-0.4, height=-1.25, centre=0.05, width=0.2)
     assert_right(run(reaction, 256, dt=0.002, walkers=500), reaction, NUMBERS)
 
 
 @slow
 def test_a_ridge_that_is_thinner_than_a_step(undivided):
-    reaction = between_balls(f"{W} + 0.45*exp(-(x/0.02)^2)", 0.15)
+    reaction = bumpy(0.15, height=0.45, width=0.02)
     paths = run(reaction, 256, dt=0.005)
     assert_right(paths, reaction)
     assert paths.attrs["dt"] == 0.005 / paths.step_divisor < 0.0003
@@ -69,10 +79,12 @@ def test_a_ridge_that_is_thinner_than_a_step(undivided):
 
 @slow
 @quietly
-@pytest.mark.parametrize("kind", [lambda _: None, Verlet], ids=["ours", "a user's"])
+@pytest.mark.parametrize(
+    "kind", [lambda _: None, pytest.param(Verlet, marks=calibration)], ids=["ours", "a user's"]
+)
 def test_a_step_that_spans_five_collisions(kind, undivided):
-    inertial = between_balls(W, 0.15, mass=1, collision_rate=50)
-    limit = between_balls(W, 0.15, friction=50)
+    inertial = bumpy(0.15, mass=1, collision_rate=50)
+    limit = bumpy(0.15, friction=50)
     simulation = ps.Simulation(inertial, ps.Shooting(walkers=500), dt=0.1, dynamics=kind(inertial))
     assert_right(simulation.run(256, seed=0), limit)
     undivided()
@@ -80,15 +92,17 @@ def test_a_step_that_spans_five_collisions(kind, undivided):
 
 
 def test_any_method_is_told_of_such_a_step():
-    reaction = between_balls(W, 0.3, mass=1, collision_rate=30)
+    reaction = bumpy(0.3, mass=1, collision_rate=30)
     with pytest.warns(ps.SamplingWarning, match="time step is too long"):
         ps.Simulation(reaction, Waiting(), dt=0.1).run(16, seed=0)
 
 
-@pytest.mark.parametrize("kind", [lambda _: None, Brownian], ids=["ours", "a user's"])
+@pytest.mark.parametrize(
+    "kind", [lambda _: None, pytest.param(Brownian, marks=calibration)], ids=["ours", "a user's"]
+)
 @pytest.mark.slow
 def test_visits_to_a_region_within_a_step(kind, undivided, monkeypatch):
-    reaction = between_balls(W, 1, radius=0.6)
+    reaction = bumpy(1, radius=0.6)
     simulation = ps.Simulation(reaction, ps.Shooting(walkers=200), dt=0.01, dynamics=kind(reaction))
     with pytest.warns(ps.SamplingWarning, match="regions' size"):
         exact = ps.solve_kinetics(reaction)
@@ -118,7 +132,7 @@ def test_the_two_constants_make_free_diffusion_exact(scatter, is_exact):
 
 
 def test_a_long_step_is_divided_and_what_is_left_is_in_the_error():
-    reaction = between_balls(W, 0.15)
+    reaction = bumpy(0.15)
     paths = run(reaction, 500, dt=0.08, walkers=200)
     assert_right(paths, reaction)
     assert paths.step_divisor > 1 and 0 < paths.step_error <= step.TOLERANCE
@@ -130,7 +144,7 @@ def test_a_long_step_is_divided_and_what_is_left_is_in_the_error():
 @pytest.mark.filterwarnings("ignore:The time step is too long")
 def test_the_remedy_for_a_step_that_is_too_long_to_divide(monkeypatch):
     monkeypatch.setattr(step, "_MOST_DIVISOR", 4)
-    reaction = between_balls(f"{W} + 0.3*exp(-(x/0.04)^2)", 0.15)
+    reaction = bumpy(0.15, height=0.3, width=0.04)
     with pytest.warns(ps.SamplingWarning, match="far too long") as caught:
         assert ps.diagnose(run(reaction, 64, dt=0.01, walkers=300)).verdict == "unreliable"
     advised = float(str(caught[0].message).split("Use dt = ")[1].split(";")[0])
@@ -143,7 +157,7 @@ def test_a_dynamics_that_ignores_dt_keeps_its_steps():
         def step(self, x, dt, rng):
             return super().step(x, 0.01, rng)
 
-    reaction = between_balls(W, 1, radius=0.6)
+    reaction = bumpy(1, radius=0.6)
     simulation = ps.Simulation(reaction, ps.Shooting(walkers=50), dt=0.01, dynamics=Fixed(reaction))
     paths = simulation.run(64, seed=0)
     assert (paths.step_divisor, paths.step_error) == (1, 0)
@@ -169,13 +183,14 @@ def test_a_return_from_past_committed_is_seen_at_any_step():
 
 def hidden(wall, y=1):
     """The barrier in x differs between two valleys in y, and both points lie in one of them."""
-    potential = ps.SymbolicPotential(f"{W}*(1 + 0.4*tanh(2*y)) + {wall}*(y^2 - 1)^2", "x y")
+    formula = f"{W}*(1 + 0.4*tanh(2*y)) + wall*(y^2 - 1)^2"
+    potential = ps.SymbolicPotential(formula, "x y", parameters={"wall": wall})
     ends = (ps.Region(lambda x, s=s: s * x[..., 0] > 0.8, (s, y)) for s in (-1, 1))
     return ps.Reaction(potential, *ends, 0.15, friction=1)
 
 
 @slow
-@pytest.mark.parametrize(("wall", "y"), [(3, 1), (3, -1), (24, 1)])
+@pytest.mark.parametrize(("wall", "y"), [(3, 1), pytest.param(3, -1, marks=calibration), (24, 1)])
 def test_a_slow_motion_that_the_coordinate_does_not_show(wall, y):
     assert_right(run(hidden(wall, y), 600, dt=0.003), hidden(wall, y))
 

@@ -8,9 +8,10 @@ import xarray as xr
 import pathsampler as ps
 from pathsampler.methods.shooting import pilot
 from tests.cases import DATA
+from tests.marks import quietly
 from tests.methods.shooting.test_shooting import run, well
 
-pytestmark = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+pytestmark = quietly
 
 
 def simulation(coordinate=None):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pathsampler.methods.shooting.bias_grid import bias_grid
 from pathsampler.methods.shooting.samples import Samples
-from tests.cases import z_score
+from tests.comparisons import z_score
 from tests.methods.shooting.test_shooting import well
 
 

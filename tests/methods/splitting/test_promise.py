@@ -6,8 +6,10 @@ import pytest
 import sympy
 
 import pathsampler as ps
-from tests.cases import DRIVEN, LIMIT, driven
-from tests.methods.splitting.test_splitting import first, off, quietly
+from tests.cases import DRIVEN, driven
+from tests.comparisons import LIMIT, z
+from tests.marks import quietly
+from tests.methods.splitting.test_splitting import first
 from tests.systems import alanine, openmm_app
 
 pytestmark = quietly
@@ -37,7 +39,7 @@ def test_a_route_that_every_population_misses():
     field = downhill(f"{valleys} + 0.7*{early} + 0.8*{late}")
     reaction = ps.Reaction(field, *half_planes(2.7), diffusion=0.1)
     paths = ps.Simulation(reaction, ps.Splitting(first, walkers=1500), dt=0.005).run(100, seed=0)
-    assert off(paths, ps.solve_kinetics(reaction)) > LIMIT
+    assert z(paths, ps.solve_kinetics(reaction)) > LIMIT
     found = ps.diagnose(paths)
     assert found.verdict == "unreliable" and found.findings["routes"] == "one is missing"
 
@@ -47,7 +49,7 @@ def test_a_second_valley_in_the_reactant():
     field = downhill("(x^2 - 1)^2*(1 + 0.4*tanh(2*y)) + 3*(y^2 - 1)^2")
     reaction = ps.Reaction(field, *half_planes(0.8, y=1), diffusion=0.15)
     paths = ps.Simulation(reaction, ps.Splitting(first, walkers=500), dt=0.003).run(100, seed=0)
-    assert off(paths, {"rate": 5.01e-3}) > LIMIT
+    assert z(paths, {"rate": 5.01e-3}) > LIMIT
     assert "reactant" in (found := ps.diagnose(paths)).findings and not found.reliable
 
 
@@ -65,7 +67,7 @@ def test_a_ridge_thinner_than_a_step():
     field = ps.VectorField("4*x - 4*x^3 + 1000*x*exp(-(x/0.03)^2)", "x")
     reaction = ps.Reaction(field, ps.Ball(-1, 0.2), ps.Ball(1, 0.2), diffusion=0.2)
     paths = ps.Simulation(reaction, ps.Splitting(walkers=1500), dt=0.005).run(100, seed=0)
-    assert paths.step_divisor > 3 and off(paths, ps.solve_kinetics(reaction)) < LIMIT
+    assert paths.step_divisor > 3 and z(paths, ps.solve_kinetics(reaction)) < LIMIT
 
 
 @attrs.frozen
@@ -81,7 +83,7 @@ def test_a_first_order_step_shows_in_the_error_or_the_verdict():
     reaction = driven("curl")
     options = {"dt": 0.03, "dynamics": Euler(reaction.system)}
     paths = ps.Simulation(reaction, ps.Splitting(walkers=3000), **options).run(200, seed=0)
-    assert paths.rate > 1.2 * DRIVEN["curl"]["rate"] and off(paths, DRIVEN["curl"]) < 3
+    assert paths.rate > 1.2 * DRIVEN["curl"]["rate"] and z(paths, DRIVEN["curl"], factor=np.inf) < 3
     assert "Use dt = 0.0075" in " ".join(ps.diagnose(paths).advice)
 
 

@@ -5,26 +5,21 @@ import pytest
 from scipy.stats import poisson
 
 import pathsampler as ps
-from tests.cases import DRIVEN, LIMIT, driven, flux_share, lifted_curl
-
-quietly = pytest.mark.filterwarnings("ignore::pathsampler.SamplingWarning")
+from tests.cases import DRIVEN, driven, flux_share, lifted_curl
+from tests.comparisons import LIMIT, mean_z, z
+from tests.marks import quietly
 
 
 def first(x):
     return x[..., 0]
 
 
-def off(paths, truth, name="rate"):
-    """In the run's own errors."""
-    return abs(float(paths[name] - truth[name]) / float(paths[f"{name}_error"]))
-
-
 def assert_right(paths, truth, flat=lambda x: x):
-    assert off(paths, truth) < LIMIT and off(paths, truth, "mean_duration") < LIMIT
+    assert z(paths, truth) < LIMIT and z(paths, truth, "mean_duration") < LIMIT
     assert paths.rate_error < 0.15 * paths.rate and ps.diagnose(paths).reliable
     if "cut" in truth:
         share = flux_share(paths, truth, flat)
-        assert abs(share["mean"] - truth["flux_share"]) < LIMIT * share.mean_error
+        assert mean_z(share, truth["flux_share"], cap=0.2) < LIMIT
 
 
 @pytest.mark.slow
@@ -33,27 +28,27 @@ def test_the_reference_fields(name):
     reaction = driven(name)
     paths = ps.Simulation(reaction, ps.Splitting(walkers=2500), dt=0.005).run(250, seed=0)
     assert_right(paths, DRIVEN[name])
-    assert off(paths, {"rate": 1.6 * DRIVEN[name]["rate"]}) > LIMIT
+    assert z(paths, {"rate": 1.6 * DRIVEN[name]["rate"]}) > LIMIT
     x = paths.position.values
     assert reaction.reactant(x[:, 0]).all() and reaction.product(x[:, -1]).all()
     assert not (reaction.reactant(x[:, 3:]).any() or reaction.product(x[:, :-3]).any())
     assert np.isnan(paths.reverse_rate) and "reverse rate" in ps.diagnose(paths).findings
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_twenty_dimensions():
     reaction, distance = lifted_curl()
     paths = ps.Simulation(reaction, ps.Splitting(distance), dt=0.005).run(150, seed=0)
     assert_right(paths, DRIVEN["curl"], reaction.system.flat)
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_the_errors_cover_the_truth():
     case = DRIVEN["maier_stein_cold"]
     simulation = ps.Simulation(driven("maier_stein_cold"), ps.Splitting(walkers=2000), dt=0.005)
     runs = [simulation.run(150, seed=seed) for seed in range(20)]
     for name in ("rate", "mean_duration"):
-        scores = np.array([off(paths, case, name) for paths in runs])
+        scores = np.array([z(paths, case, name, factor=np.inf) for paths in runs])
         assert np.sum(scores < 2) >= 17 and scores.mean() > 0.3
 
 
@@ -98,7 +93,7 @@ def test_a_simulator_that_jumps_and_so_ties(dynamics, dt, unit):
     paths = ps.Simulation(reaction, ps.Splitting(first), dt=dt, dynamics=dynamics).run(150, seed=0)
     n = np.arange(20, 36)
     passage = np.sum(poisson.cdf(n, 20) / (20 * poisson.pmf(n, 20)))
-    assert off(paths, {"rate": unit / passage}) < LIMIT < off(paths, {"rate": 2 * unit / passage})
+    assert z(paths, {"rate": unit / passage}) < LIMIT < z(paths, {"rate": 2 * unit / passage})
     assert ps.diagnose(paths).reliable and set(np.unique(paths.position)) == set(range(20, 37))
 
 
