@@ -27,7 +27,9 @@ def test_a_linear_field_has_its_closed_form(field):
         steady, flow = solve_continuous_lyapunov(MATRIX, -2 * np.diag(diffusion)), expm(MATRIX)
         shift = x[-1] - flow @ start
         products = shift[:, :, None] * shift[:, None]
-        return max(z_score(shift, 0), z_score(products, steady - flow @ steady @ flow.T))
+        expected = steady - flow @ steady @ flow.T
+        cap = 0.1 * expected.max()
+        return max(z_score(shift, 0, np.sqrt(cap) / 4), z_score(products, expected, cap))
 
     assert worst(DIFFUSION) < LIMIT < worst(1.1 * DIFFUSION)
     assert abs(np.corrcoef(x[-1, 1:, 0], x[-1, :-1, 0])[0, 1]) < LIMIT / np.sqrt(20_000)

@@ -126,7 +126,7 @@ def test_a_tilt_of_two_thirds_of_a_kT_shows_with_any_seed():
         assert shoot(OVERDAMPED, 8, seed=seed, dynamics=dynamics).energy_shift > 0.1
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_a_test_of_balance_that_is_too_weak_says_so():
     """At 40 kT, a kT that is 2 % off doubles the rate."""
     right, dynamics = Brownian(well(0.025)), Brownian(well(0.025), heat=1.02)

@@ -14,7 +14,7 @@ from pathsampler.engines.openmm import platforms
 from pathsampler.methods.shooting import setup
 from tests.cases import DATA
 from tests.comparisons import LIMIT, mean_z, z
-from tests.marks import calibration, quietly
+from tests.marks import quietly
 from tests.systems import MOLECULES, alanine, argon, is_intact, negative_psi
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
@@ -150,7 +150,7 @@ def test_the_guard_sees_a_mirror_image_and_a_cis_peptide(potential):
     assert potential.guard(trials[:1])(trials).tolist() == [True, True, False, False]
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @quietly
 def test_heated_walkers_serve_a_plain_function(monkeypatch):
     monkeypatch.setattr(
@@ -253,8 +253,8 @@ def test_freedom_to_tumble_is_read_from_the_forces():
     assert not is_free(*pair())
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("wall", [pytest.param(True, marks=calibration), False])
+@pytest.mark.calibration
+@pytest.mark.parametrize("wall", [True, False])
 def test_a_pair_that_comes_apart(wall):
     (reaction, r), (rate, reverse_rate, relative) = pair(wall), counted(wall)
     paths = ps.Simulation(reaction, ps.Shooting(r), dt=0.02).run(200, seed=0)

@@ -80,7 +80,7 @@ def test_walkers_shorten_a_step_that_suits_the_shots(monkeypatch):
     assert off_the_count(0.06)[0] > LIMIT
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @quietly
 def test_ends_that_differ_in_a_slow_motion_are_not_reliable():
     """A third atom never leaves its well, and which it is in changes the barrier by 1.5 kT."""
@@ -89,7 +89,7 @@ def test_ends_that_differ_in_a_slow_motion_are_not_reliable():
     assert (found.verdict, "the two ends disagree" in str(found)) == ("unreliable", True)
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @quietly
 def test_scouts_notice_a_deeper_valley_that_neither_end_lies_in():
     found = with_a_hidden_atom(-0.5, tilt=40)
@@ -109,7 +109,7 @@ def with_a_hidden_atom(side, tilt=0, **options):
     return ps.diagnose(simulation.run(300, seed=0))
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_a_group_a_virtual_site_and_a_fixed_atom():
     """An atom leaves the middle of two fixed ones, where a virtual site holds the bond."""
     system, topology = openmm.System(), openmm_app().Topology()

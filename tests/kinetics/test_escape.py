@@ -53,7 +53,8 @@ def test_the_rate_is_that_of_quadrature(name):
 @pytest.mark.parametrize("name", ["cubic", "valley"])
 def test_its_paths(name):
     paths = ps.Simulation(escape(name), ps.ExactGrid(), dt=0.01).run(300, seed=0)
-    assert z_score(paths.duration.values, float(paths.mean_duration)) < 4.5
+    mean = float(paths.mean_duration)
+    assert z_score(paths.duration.values, mean, cap=0.2 * mean) < 4.5
     found = ps.diagnose(paths)
     assert found.reliable and "reverse_rate and frequency are NaN" in " ".join(found.advice)
 

@@ -126,7 +126,7 @@ def test_a_plane_in_twenty_dimensions():
     assert not ps.find_mechanism(simulation, paths, {"x": candidates["x"]}, seed=0).is_enough
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_angles_are_fitted_round_the_circle():
     reaction = reaction_of("torus")
     simulation = ps.Simulation(reaction, ps.ExactGrid(), dt=0.004)
@@ -140,7 +140,7 @@ def test_angles_are_fitted_round_the_circle():
     assert z(again, ps.solve_kinetics(reaction), "rate") < LIMIT
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_more_shots_react_along_the_learned_coordinate():
     reaction = planes.winding()
     simulation, exact = (

@@ -88,7 +88,7 @@ def test_a_stage_is_not_resumed_with_other_code(tmp_path, monkeypatch):
     simulation = ps.Simulation(reaction(kT=0.5), Staged(), dt=0.02, block_size=4)
     simulation.run(4, seed=0, output=tmp_path / "paths.nc").close()
     monkeypatch.setattr(Staged, "relax", lambda *_: {"position": LINE})
-    with pytest.raises(ValueError, match="relax has other bytecode"):
+    with pytest.raises(ValueError, match="relax has changed"):
         simulation.run(8, output=tmp_path / "paths.nc", resume=True)
 
 

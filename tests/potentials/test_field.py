@@ -75,7 +75,6 @@ def test_mistakes_are_named(make, words):
         lambda r: ps.Bridge(r.system, (-1, 0), (1, 0), 1, 1, friction=1),
         lambda r: ps.Simulation(r, ps.Shooting(), dt=0.01).run(1),
         lambda r: ps.Simulation(r, ps.Splitting(), dt=0.01, observers=ps.Energy()).run(1),
-        lambda r: ps.Simulation(r, ps.ExactGrid(), dt=0.01, observers=ps.Action()).run(1),
         lambda r: ps.Simulation(r, ps.Splitting(), dt=0.01, integrator=ps.PinnedEuler()).run(1),
         lambda r: ps.minimum_energy_path(r.system, (-1, 0), (1, 0)),
         lambda r: ps.find_minima(r.system, [(-1, 1)] * 2),

@@ -38,7 +38,7 @@ def test_the_route_is_the_same_both_ways_and_passes_the_saddle():
     assert network.energy(np.linspace(bridge.start, bridge.end)).max() > 1.2 * saddle
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @pytest.mark.parametrize(
     ("names", "bound"),
     [
@@ -134,7 +134,7 @@ def test_a_run_of_format_1_resumes_when_given_its_own_drift(tmp_path):
         np.testing.assert_allclose(fresh.log_weight[:2], stored.log_weight, rtol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 @quietly
 def test_true_paths_are_the_same_both_ways():
     pair = ps.pair_structures(ps.Structure(helix(12, bend=-0.9)), ps.Structure(helix(12, bend=1.2)))

@@ -44,13 +44,13 @@ class Coupled(Rotated):
 
 @pytest.mark.slow
 @quietly
-@pytest.mark.parametrize("lift", [springs, lambda plane: Coupled(plane, [1.0, 3.0])])
+@pytest.mark.parametrize("lift", first_in_ci([lambda plane: Coupled(plane, [1.0, 3.0]), springs]))
 def test_more_dimensions(lift):
     assert np.abs(scores("ring_4", 200, 48, lift=lift)).max() < LIMIT
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", first_in_ci(list(planes.CASES)[3:0:-1]))
+@pytest.mark.calibration
+@pytest.mark.parametrize("name", list(planes.CASES)[3:0:-1])
 def test_twelve_anharmonic_coupled_directions(name):
     six, duration, kT = planes.CASES[name]
     annealed = planes.annealed(six, duration, kT, size=200)

@@ -21,7 +21,7 @@ def test_a_second_thread_gets_a_process_of_its_own_and_its_errors():
         beside(int, "x")
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_a_helper_ends_after_its_run_is_killed():
     code = """
 import os, pathsampler._support.helpers as helpers

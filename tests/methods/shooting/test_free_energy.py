@@ -59,8 +59,8 @@ def test_its_errors_are_calibrated():
     assert 0.6 < np.sqrt(np.mean(z**2)) < 1.3
 
 
+@pytest.mark.calibration
 @quietly
-@pytest.mark.slow
 def test_walkers_that_lag_behind_their_bias(monkeypatch):
     """A narrow well opens on a wide plain, which hot walkers are slow to cross."""
     along, stiffness = "2*(1 - exp(-2*x))^2 + exp(2*(x - 4))", "(1 + 100*exp(-(x/0.6)^2))"

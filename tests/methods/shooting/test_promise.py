@@ -230,7 +230,7 @@ def test_a_product_that_is_wide_but_walled():
     assert_right(run(reaction, 256, dt=0.01), reaction, NUMBERS)
 
 
-@slow
+@pytest.mark.calibration
 def test_a_deep_well_far_behind_the_reactant():
     """Only shots that leave it could show whose it is."""
     reaction = between_balls("0.5*cos(pi*x) + 1e-5*(x + 3)^6 - 0.3*exp(-(x + 5)^2)", 0.15)

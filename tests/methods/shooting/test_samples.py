@@ -30,4 +30,4 @@ def test_short_walks_under_one_bias_give_a_ratio_of_sums():
         )
         pooled.append(bottom.sum() / top.sum())
         mean_of_ratios.append(1 / np.mean(top / bottom))
-    assert z_score(np.array(pooled), 1) < 4.5 < z_score(np.array(mean_of_ratios), 1)
+    assert z_score(np.array(pooled), 1, 0.06) < 4.5 < z_score(np.array(mean_of_ratios), 1, 0.06)

@@ -31,7 +31,7 @@ def test_a_coordinate_that_misleads():
     assert paths.attrs["n_ancestors"] < 8 and ps.diagnose(paths).verdict == "unreliable"
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_a_route_that_every_population_misses():
     """The lower valley goes far along x before its barrier, which is the higher one."""
     valleys = "y^2 + 4*exp(-(x/2.4)^8 - 8*y^2) + (x/3.4)^8 + 0.1*exp(-x^2/4)"
