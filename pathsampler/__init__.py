@@ -4,6 +4,7 @@ from pathsampler import plotting
 from pathsampler._version import __version__
 from pathsampler.analysis.channels import channel_fractions, classify, committor_channels
 from pathsampler.analysis.duration import scan_duration, suggest_duration
+from pathsampler.analysis.harmonic import harmonic_rate
 from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
@@ -27,7 +28,6 @@ from pathsampler.errors import (
     TrappedPathError,
 )
 from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
-from pathsampler.kinetics.harmonic import harmonic_rate
 from pathsampler.landscape.action import minimum_action_path
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path

@@ -16,7 +16,7 @@ class Integrator(Part):
     is pinned to the end point, so `time_left` is at least ``2 * context.dt``.
 
     It steps an overdamped `Reaction` too. `time_left` is then infinite, and the drift is the force
-    over the friction. For a reaction, the default `EulerMaruyama` itself stands for Heun's scheme.
+    over the friction.
     """
 
     @abstractmethod

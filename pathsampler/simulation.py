@@ -27,7 +27,7 @@ from pathsampler.methods.bridge.build import bridge_sampler, refuse_endless_diff
 from pathsampler.methods.context import ReactionContext
 from pathsampler.methods.reactive import reactive_sampler
 from pathsampler.methods.sampler import Sampler
-from pathsampler.methods.verdict import findings
+from pathsampler.methods.verdict import findings, lasting_verdict
 from pathsampler.observers.action import Action, PathWeight
 from pathsampler.observers.base import Observer
 from pathsampler.observers.frames import MeanPath
@@ -46,6 +46,10 @@ from pathsampler.storage.store import Store
 def _observers(value: Any) -> tuple[Observer, ...]:
     given = value if np.iterable(value) and not isinstance(value, str) else [value]
     return tuple(validate.instance(one, Observer, "observers", "[Energy()]") for one in given)
+
+
+def _default_integrator(simulation: "Simulation") -> Integrator | None:
+    return EulerMaruyama() if isinstance(simulation.problem, Bridge) else None
 
 
 def _default_observers(simulation: "Simulation") -> tuple[Observer, ...]:
@@ -68,8 +72,9 @@ class Simulation:
         frames, and a reaction's method as far as it needs. The result records the one in use.
     dynamics : Dynamics, optional
         For a reaction. The default is the Langevin dynamics that it describes.
-    integrator : Integrator
-        For a bridge, or an overdamped reaction.
+    integrator : Integrator, optional
+        A bridge's default is `EulerMaruyama`. For an overdamped reaction, one that you give takes
+        the place of Heun's scheme.
     observers : sequence of Observer
         These replace the default three: `Action`, `MeanPath` and `PathWeight`. A reaction's default
         is `MeanPath` alone, and its paths always have weights.
@@ -98,7 +103,9 @@ class Simulation:
     method: DriftModel | Method
     dt: float = attrs.field(kw_only=True, converter=validate.POSITIVE)
     dynamics: Dynamics | None = attrs.field(kw_only=True, default=None)
-    integrator: Integrator = attrs.field(kw_only=True, default=EulerMaruyama())
+    integrator: Integrator | None = attrs.field(
+        kw_only=True, default=attrs.Factory(_default_integrator, takes_self=True)
+    )
     observers: tuple[Observer, ...] = attrs.field(
         kw_only=True,
         default=attrs.Factory(_default_observers, takes_self=True),
@@ -117,7 +124,8 @@ class Simulation:
     def __attrs_post_init__(self) -> None:
         self._check_method()
         _ = self._selection
-        validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
+        if self.integrator is not None or isinstance(self.problem, Bridge):
+            validate.instance(self.integrator, Integrator, "integrator", "EulerMaruyama()")
         if self.refiner is not None:
             validate.instance(self.refiner, Refiner, "refiner", "PathHMC()")
             if (self.block_size or math.inf) < (least := self.refiner.least_group_size):
@@ -169,6 +177,7 @@ class Simulation:
         problem, method = self.problem, self.method
         sizes = self.dt, self.n_frames, self.block_size
         if isinstance(problem, Bridge) and isinstance(method, DriftModel):
+            assert self.integrator is not None
             refuse_endless_differences(problem, method, self.refiner, self.observers)
             effective = self.effective_potential
             effective = effective or EffectivePotential(problem.potential, problem.kT)
@@ -177,10 +186,9 @@ class Simulation:
         if self.refiner or self.effective_potential:
             name = "refiner" if self.refiner else "effective_potential"
             raise ValueError(f"{name} is for a Bridge, not a Reaction; leave it out.")
-        integrator = None if type(self.integrator) is EulerMaruyama else self.integrator
-        if integrator and self.dynamics:
+        if self.integrator and self.dynamics:
             raise ValueError("integrator and dynamics both say how to take a step; give only one.")
-        sampler = reactive_sampler(problem, method, self.dynamics or integrator, *sizes)
+        sampler = reactive_sampler(problem, method, self.dynamics or self.integrator, *sizes)
         return attrs.evolve(sampler, stored_atoms=self._selection)
 
     @property
@@ -264,7 +272,7 @@ class Simulation:
             check_fits(job, n_paths, pool.n_local, stored=store is not None)
             if engine_of(self.problem.system):
                 announce_size(frame_bytes(job, n_paths), progress)
-            schema = Schema(job, setup.attributes(job))
+            schema = Schema(job, setup.attributes(job), lasting_verdict)
             rehearse(job, schema, stored=store is not None)
             sink = store.begin(job, schema, n_paths) if store else InMemory(schema, n_paths)
             try:

@@ -38,6 +38,22 @@ def surface_file(name):
     return path
 
 
+class Padded(ps.Potential):
+    """A potential of the first `n` coordinates, plus z² + z⁴ for each further one."""
+
+    def __init__(self, first, n, stiffness=1.0):
+        self.first, self.n, self.stiffness = first, n, stiffness
+
+    def energy(self, x):
+        squares = x[..., self.n :] ** 2
+        return self.first.energy(x[..., : self.n]) + self.stiffness * (squares + squares**2).sum(-1)
+
+    def gradient(self, x):
+        gradient = self.stiffness * x * (2 + 4 * x * x)
+        gradient[..., : self.n] = self.first.gradient(x[..., : self.n])
+        return gradient
+
+
 class Rotated(ps.Potential):
     """A potential in the plane, with harmonic directions added, and all of them rotated."""
 

@@ -60,3 +60,13 @@ def ensemble_z(paths, case, positions=None, mean_action=None):
     n, expected = case.get("n_paths", np.inf), mean_action or case["mean_action"]
     action = z_score(paths.action.values, expected, max(0.25 * abs(expected), 1), n)
     return max(moments_z(x, mean, std**2, n, rounding=5e-5), action)
+
+
+def assert_calibrated(result_of, expected, name="rate", cap=0.15, n_seeds=12):
+    """Over many seeds, the errors cover the truth, and the mean is within the share `cap` of it."""
+    results = [result_of(seed) for seed in range(n_seeds)]
+    found, error = (np.array([float(k[key]) for k in results]) for key in (name, f"{name}_error"))
+    scores, scatter = np.abs(found - expected) / error, np.linalg.norm(error) / n_seeds
+    print(f"{found.mean() / expected:.3f} ± {scatter / expected:.3f}; worst {scores.max():.1f}")
+    assert np.sum(scores > 2) <= n_seeds // 4 and scores.max() < LIMIT
+    assert deviation(found.mean(), expected, scatter, cap * expected) < LIMIT

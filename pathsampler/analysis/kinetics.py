@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import one_thread_per_library, validate, xr
-from pathsampler.checks import rates
 from pathsampler.checks.base import warn_of
 from pathsampler.kinetics.solution import Solution, filled, solved
 from pathsampler.kinetics.surface_error import from_cells, from_replicas
-from pathsampler.methods.grid import checks
 from pathsampler.methods.reactive import ReactiveSampler
+from pathsampler.methods.verdict import findings
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import XYZ, space_of
@@ -91,7 +90,7 @@ def solve_kinetics(
         solution = solved(reaction, box, spacing, max_bytes)
         errors = from_replicas(solution.numbers, others) if others else from_cells(solution)
         kinetics = as_dataset(solution, errors)
-    warn_of([*checks.judge(kinetics), *rates.judge(kinetics)])
+    warn_of(findings(kinetics))
     return kinetics
 
 

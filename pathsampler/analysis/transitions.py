@@ -121,7 +121,8 @@ def time_average(paths: "xr.Dataset", values: Any = "position") -> "xr.Dataset":
     .. math:: \bar f = \sum_p w_p \int f\,dt \Big/ \sum_p w_p t_p
 
     The frames of a long reactive path stand for more time than those of a short one, so this is
-    not the mean over ``time`` of `weighted_statistics`.
+    not the mean over ``time`` of `weighted_statistics`. The two end frames do not count. Where
+    frames are too few to show what happens next to the ends, the error includes that.
 
     Parameters
     ----------
@@ -141,11 +142,19 @@ def time_average(paths: "xr.Dataset", values: Any = "position") -> "xr.Dataset":
         raise ValueError(
             f"values must have dimensions (path, time, ...); got {dict(series.sizes)}."
         )
-    means = [np.tensordot(x, shares / shares.sum(), (1, 0)) for _, x in path_chunks(series)]
     weights, families = path_weights(paths)
     weights = weights * _time_scales(paths)
-    each = series.isel({series.dims[1]: 0}, drop=True).copy(data=np.concatenate(means))
-    return statistics(each, Weights(weights / weights.sum(), families))[["mean", "mean_error"]]
+
+    def average(shares: Array) -> "xr.Dataset":
+        means = np.concatenate([np.tensordot(x, shares, (1, 0)) for _, x in path_chunks(series)])
+        each = series.isel({series.dims[1]: 0}, drop=True).copy(data=means)
+        return statistics(each, Weights(weights / weights.sum(), families))[["mean", "mean_error"]]
+
+    found = average(shares)
+    if not (paths.attrs.get("end_frames_are_drawn") and len(shares) == paths.attrs["n_frames"]):
+        unresolved = (average(_time_shares(paths, with_ends=True))["mean"] - found["mean"]) / 2
+        found["mean_error"].values = np.hypot(found["mean_error"].values, unresolved.values)
+    return found
 
 
 def _time_scales(paths: "xr.Dataset") -> Any:
@@ -157,7 +166,16 @@ def _time_scales(paths: "xr.Dataset") -> Any:
     return paths["duration"].values
 
 
-def _time_shares(paths: "xr.Dataset") -> Array:
-    """The time that each frame stands for, by the trapezoid rule."""
-    gaps = np.diff(np.atleast_1d(paths["time"].values))
-    return np.append(gaps, 0) + np.append(0, gaps) if gaps.size else np.ones(1)
+def _time_shares(paths: "xr.Dataset", with_ends: bool = False) -> Array:
+    """The share of the time that each frame stands for, by the trapezoid rule.
+
+    A path's two ends are no typical points of it, so by default their neighbours stand for them.
+    """
+    time = np.atleast_1d(paths["time"].values)
+    gaps = np.diff(time)
+    shares = np.append(gaps, 0) + np.append(0, gaps) if gaps.size else np.ones(1)
+    last = 1 if is_reactive(paths) else paths.attrs.get("duration")
+    for end, beside, at in ((0, 1, 0), (-1, -2, last)):
+        if len(time) > 2 and time[end] == at and not with_ends:
+            shares[beside], shares[end] = shares[beside] + shares[end], 0
+    return shares / shares.sum()

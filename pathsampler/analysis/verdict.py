@@ -8,6 +8,7 @@ from pathsampler._support import xr
 from pathsampler._support.markup import summary_html
 from pathsampler.checks.base import Verdict
 from pathsampler.methods.verdict import findings
+from pathsampler.results.content import Content, content_of
 from pathsampler.results.selection import usable
 
 
@@ -50,15 +51,21 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     Parameters
     ----------
     paths : xarray.Dataset
-        From `Simulation.run`, or opened from its file.
+        From `Simulation.run`, `solve_kinetics` or `harmonic_rate`; or opened from its file.
 
     Returns
     -------
     Diagnosis
     """
-    if not isinstance(paths, xr.Dataset) or "setup" not in paths.attrs or "position" not in paths:
-        raise ValueError("paths must be a result of Simulation.run, with its attributes.")
-    found = findings(usable(paths))
+    is_dataset = isinstance(paths, xr.Dataset)
+    if is_dataset and "setup" in paths.attrs and "position" in paths:
+        paths = usable(paths)
+    elif not is_dataset or content_of(paths) not in (Content.KINETICS, Content.HARMONIC):
+        raise ValueError(
+            "paths must be a result of Simulation.run, solve_kinetics or harmonic_rate, with its "
+            "attributes."
+        )
+    found = findings(paths)
     urgent_first = sorted(found, key=lambda finding: not finding.warns)
     return Diagnosis(
         str(max(finding.verdict for finding in found)),

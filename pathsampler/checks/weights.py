@@ -19,6 +19,7 @@ _NEARLY_EQUAL = 0.8  # effective share of the paths at which their weights hardl
 _USABLE, _USABLE_POPULATIONS, _USABLE_SHARE = 100, 30, 0.05
 _FEWEST_TO_JUDGE = 10
 TOPIC = "effective sample size"
+TOPICS = TOPIC, "populations"
 _MOST_ERROR = 0.3  # of a rate, or in a log density
 _EVEN_ENOUGH = 0.5  # the effective share of the populations
 _FEWEST, _FEWEST_EACH = 4, 3  # populations; and paths in each, on average
@@ -89,9 +90,10 @@ def _populations(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
 
 
 def _largest_error(paths: "xr.Dataset") -> float:
-    """Of the errors that come from the populations' scatter. A time step's share does not."""
+    """Of the errors that come from the populations' scatter. What they all share does not."""
     errors = [paths[k] for k in ("log_transition_density_error",) if k in paths]
     if "rate_error" in paths:
         variance = (paths["rate_error"] / paths["rate"]) ** 2
-        errors.append((variance - paths.attrs.get("step_error", 0) ** 2).clip(min=0) ** 0.5)
+        shared = paths.attrs.get("shared_error", paths.attrs.get("step_error", 0))
+        errors.append((variance - shared**2).clip(min=0) ** 0.5)
     return max((float(np.nan_to_num(error.values).max()) for error in errors), default=0.0)

@@ -60,6 +60,23 @@ class Committor:
             "mean_duration": float(self.reactive.sum() / frequency),
         }
 
+    def duration_spread(self) -> float:
+        """The standard deviation of a reactive path's duration, over its mean.
+
+        With L u = −q, and u = 0 in the regions, ⟨t²⟩ ν = 2 ∫ ρ q⁻ u.
+        """
+        network, flows = self.network, self._flows()
+        links = links_of(network, flows)
+        free = (network.kind == FREE) & (np.ravel(links.sum(axis=1)) > 0)
+        is_symmetric = np.array_equal(*flows)
+        solver = _multigrid if is_symmetric and len(network.scan.axes) == 3 else factorised
+        remaining = solver(generator(links, free))((network.probability * self.forward)[free])
+        square = 2 * (network.probability * self.came_from[0])[free] @ remaining / self.frequency
+        return float(np.sqrt(np.fmax(square / self.numbers["mean_duration"] ** 2 - 1, 0)))
+
+    def _flows(self) -> Array:
+        return np.tile(self.network.edges.conductance, (2, 1))
+
     def imbalance(self) -> Array:
         """The net flux out of each node."""
         edges, n = self.network.edges, len(self.forward)
@@ -73,7 +90,8 @@ def solve(network: Network) -> Committor:
     Imbalances are summed from differences of q, or of 1 − q, so they keep their accuracy over any
     range of ρ, and each round gains digits where the last lost them.
     """
-    free, matrix = network.kind == FREE, _matrix(network)
+    free = network.kind == FREE
+    matrix = generator(links_of(network, np.tile(network.edges.conductance, (2, 1))), free)
     correct = _multigrid(matrix) if len(network.scan.axes) == 3 else factorised(matrix)
     q, p = ((network.basin == label).astype(float) for label in (PRODUCT, REACTANT))
     imbalance = Committor(network, q, p).imbalance()[free]
@@ -96,12 +114,16 @@ def solve(network: Network) -> Committor:
     return committor
 
 
-def _matrix(network: Network) -> Any:
-    edges, n = network.edges, len(network.kind)
-    pairs = edges.low, edges.high
-    links = scipy.sparse.coo_matrix((edges.conductance, pairs), shape=(n, n)).tocsr()
-    links = links + links.T
-    free = np.flatnonzero(network.kind == FREE)
+def links_of(network: Network, flows: Array) -> Any:
+    """The flow from each node to each other, given that up and down each edge, shape (2, edge)."""
+    (low, high), n = network.edges[:2], len(network.kind)
+    pairs = np.append(low, high), np.append(high, low)
+    return scipy.sparse.csr_matrix((flows.ravel(), pairs), shape=(n, n))
+
+
+def generator(links: Any, is_free: np.ndarray) -> Any:
+    """−ρL on the free nodes, for a function that is 0 on the others."""
+    free = np.flatnonzero(is_free)
     return (scipy.sparse.diags(np.ravel(links.sum(axis=1))) - links).tocsr()[free][:, free]
 
 

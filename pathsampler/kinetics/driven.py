@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, scipy
-from pathsampler.kinetics.committor import Committor, factorised
+from pathsampler._support import Array
+from pathsampler.kinetics.committor import Committor, factorised, generator, links_of
 from pathsampler.kinetics.network import FREE, OUTSIDE, PRODUCT, REACTANT, Network
 from pathsampler.kinetics.stationary import jump_rates, stationary
 from pathsampler.problems.reaction import Reaction
@@ -26,6 +26,9 @@ class DrivenCommittor(Committor):
     @property
     def came_from(self) -> tuple[Array, Array]:
         return self.origins[0], self.origins[1]
+
+    def _flows(self) -> Array:
+        return self.flows
 
     @cached_property
     def fluxes(self) -> Array:
@@ -48,7 +51,7 @@ def solve(reaction: Reaction, network: Network, is_open: bool) -> DrivenCommitto
     # An edge that ends at a region's boundary conducts better, and carries the same current.
     flows += flows.mean(axis=0) * (network.scan.spacing[edges.axis] / edges.length - 1)
     edges = edges._replace(conductance=flows.mean(axis=0))
-    ahead, behind = _committors(kind, edges.low, edges.high, flows)
+    ahead, behind = _committors(kind, links_of(network, flows))
     network = attrs.evolve(network, probability=density, edges=edges)
     committor = DrivenCommittor(network, ahead[1], ahead[0], behind, flows)
     arriving = -committor.imbalance()[kind == PRODUCT].sum()
@@ -61,15 +64,10 @@ def solve(reaction: Reaction, network: Network, is_open: bool) -> DrivenCommitto
     return committor
 
 
-def _committors(
-    kind: np.ndarray, low: np.ndarray, high: np.ndarray, flows: Array
-) -> tuple[Array, Array]:
+def _committors(kind: np.ndarray, links: Any) -> tuple[Array, Array]:
     """The chance of each region's being the next, and the last: each has shape (2, node)."""
-    pairs = np.append(low, high), np.append(high, low)
-    links: Any = scipy.sparse.csr_matrix((flows.ravel(), pairs), shape=(len(kind),) * 2)
-    outflow = np.ravel(links.sum(axis=1))
-    free = np.flatnonzero((kind == FREE) & (outflow > 0))
-    solve = factorised((scipy.sparse.diags(outflow) - links).tocsr()[free][:, free])
+    free = (kind == FREE) & (np.ravel(links.sum(axis=1)) > 0)
+    solve = factorised(generator(links, free))
     ahead = np.array([kind == REACTANT, kind == PRODUCT], dtype=float)
     behind = ahead.copy()
     ahead[:, free] = solve((links @ ahead.T)[free]).T

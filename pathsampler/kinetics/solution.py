@@ -48,6 +48,8 @@ _RESIZING = 1.5
 class Solution:
     reaction: Reaction
     committor: Committor
+    #: The same on the coarsest grid, for what need not be precise.
+    rough: Committor
     #: Extrapolated to a vanishing spacing.
     numbers: dict[str, float]
     errors: dict[str, float]
@@ -102,7 +104,7 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
     numbers = {k: v * (v / coarse[-1].numbers[k]) ** gain for k, v in fine.numbers.items()}
     if is_driven and domain.is_open:  # what escapes is put back at one point, and must relax again
         errors["rate"] += numbers["rate"] ** 2 * numbers["mean_duration"]
-    return Solution(reaction, fine, numbers | unknown, errors | unknown, measures)
+    return Solution(reaction, fine, coarse[-1], numbers | unknown, errors | unknown, measures)
 
 
 def _with_measured_detail(

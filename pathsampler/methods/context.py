@@ -21,13 +21,21 @@ class ReactionContext(Preparing):
     reaction: Reaction
     #: The reaction's system, ready for many calls.
     system: System
-    dynamics: Dynamics
+    _dynamics: Dynamics
     #: The time step in use.
     dt: float
     n_frames: int
     #: What each finished `Stage` has left, by its name.
     stages: Mapping[str, Any] = attrs.field(factory=dict)
     _prepared: list[tuple[Any, Any]] = attrs.field(factory=list)
+    #: What has been asked for, here or in a copy. A given dynamics must not go unused.
+    _used: set[str] = attrs.field(factory=set)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """How the system moves."""
+        self._used.add("dynamics")
+        return self._dynamics
 
     @property
     def potential(self) -> Potential:
@@ -61,7 +69,7 @@ class Task:
 
     def start(self, x: Array) -> Array:
         """The states at the positions `x`, shape (n, dof). Their first axis is n too."""
-        x, dynamics = np.array(x, dtype=float), self.context.dynamics
+        x, dynamics = np.array(x, dtype=float), self.context._dynamics
         state = np.asarray(dynamics.start(x, self.rng), dtype=float)
         if state.ndim not in (2, 3) or positions(state).shape != x.shape:
             raise ValueError(

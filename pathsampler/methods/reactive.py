@@ -9,7 +9,7 @@ import numpy as np
 
 from pathsampler._support import Array, one_thread_per_library, validate, xr
 from pathsampler.checks import derivatives, ends, step, support, weights
-from pathsampler.checks.base import Finding, Run, as_json
+from pathsampler.checks.base import FEWEST_FRAMES, Finding, Run, as_json
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.dynamics.choice import described_by
 from pathsampler.dynamics.integrated import Integrated
@@ -30,6 +30,9 @@ from pathsampler.results.rates import rate_labels
 from pathsampler.results.weights import normalised_weights, population_label, worth
 
 _HELD_POINTS = 6000  # that a method is taken to hold for each path of a block, if they are small
+_USED = "used_dynamics"
+# Their multiples, less the whole part, fill the unit square evenly.
+_QUASI_RANDOM = 0.7548776662466927, 0.5698402909980532
 
 
 @attrs.frozen(slots=False, eq=False, kw_only=True)
@@ -62,6 +65,8 @@ class ReactiveSampler(Sampler):
                     f"{type(self.method).__name__}.sample must yield a ReactivePath for each of "
                     f"task.paths; for path {number} it gave {type(path).__name__}."
                 )
+            if self.stepper and not self.context._used:
+                raise _unused(self.method, next(iter(self.stepper)), "took steps of its own")
             if number in wanted:
                 yield self._group(number, path)
                 tick(1.0)
@@ -75,9 +80,12 @@ class ReactiveSampler(Sampler):
     def run_stage(self, stage: Stage, index: int, tick: Tick) -> Block:
         part = self._as_arrays(stage.run(self._task(index, range(0), tick), self.context))
         tick(1.0)
-        return part
+        # The part may have been done in another process.
+        return part | ({_USED: np.array(bool(self.context._used))} if self.stepper else {})
 
     def after_stage(self, stage: Stage, parts: list[Block]) -> "ReactiveSampler":
+        if any([part.pop(_USED, True) for part in parts]):  # noqa: C419, since all are popped
+            self.context._used.add("dynamics")
         gathered = stage.gather(parts, self.context) if stage.gather else parts
         stages = {**self.context.stages, stage.name: gathered}
         context = attrs.evolve(self.context, stages=stages, dt=self.longest_step)
@@ -160,6 +168,7 @@ class ReactiveSampler(Sampler):
             run.points = anchors(self.problem).repeat(2, axis=0)
         found: dict[str, Any] = {
             "dt": context.dt,  # a stage may have shortened it
+            "end_frames_are_drawn": int(self.n_frames >= FEWEST_FRAMES),
             **weights.measure(paths),
             **ends.measure(self.problem, paths),
             **derivatives.measure(run, higher=False),
@@ -167,7 +176,7 @@ class ReactiveSampler(Sampler):
         }
         own = self.method.measure(paths, context)
         if self.method.uses_dynamics and "step_stiffness" not in own:
-            found |= step.measure(run, context.dynamics, context.dt)
+            found |= step.measure(run, context._dynamics, context.dt)
         return found | {**own}
 
     def conclude(self, paths: "xr.Dataset") -> dict[str, Any]:
@@ -202,11 +211,22 @@ class ReactiveSampler(Sampler):
         for name, value in self._as_arrays(path.variables, ("position", *variables)).items():
             variables[name] = value[None]
         # Each frame is the point that is nearest to its time.
-        shares = np.arange(self.n_frames) / (self.n_frames - 1)
-        frames = ((time[1:] + time[:-1]) / 2).searchsorted(time[-1] * shares)
+        frames = ((time[1:] + time[:-1]) / 2).searchsorted(time[-1] * self._shares(number))
         x = read_only(x.astype(float, copy=False)[:, None])
         stretch = Stretch(x, time, frames, None, context, even=False)
         return Group([number], iter([stretch]), variables)
+
+    def _shares(self, number: int) -> Array:
+        """The times of a path's frames, as shares of its duration.
+
+        A long path leaves its regions in less than one frame, so no frame at a fixed time could
+        stand for that part. The frame next to each end is therefore drawn from all of it.
+        """
+        places = np.arange(float(self.n_frames))
+        if self.n_frames >= FEWEST_FRAMES:
+            early, late = ((self.seed % 9973 + number + 1) * k % 1 for k in _QUASI_RANDOM)
+            places[1], places[-2] = 1.5 * early, places[-1] - 1.5 * late
+        return places / places[-1]
 
     def _as_arrays(self, values: Mapping[str, Any], taken: Sequence[str] = ()) -> Block:
         validate.instance(values, Mapping, "What a method stores", "a dict of arrays by name")
@@ -215,6 +235,13 @@ class ReactiveSampler(Sampler):
 
 def _with_its_step(method: Method, context: ReactionContext) -> ReactionContext:
     return attrs.evolve(context, dt=validate.positive(method.time_step(context), "time_step"))
+
+
+def _unused(method: Method, argument: str, reason: str) -> ValueError:
+    return ValueError(
+        f"{type(method).__name__} {reason}, so it cannot use the given {argument}. Leave that out; "
+        "or use a method that steps with task.advance, as Shooting() and Splitting() do."
+    )
 
 
 def reactive_sampler(
@@ -227,10 +254,7 @@ def reactive_sampler(
 ) -> ReactiveSampler:
     argument = "integrator" if isinstance(stepper, Integrator) else "dynamics"
     if stepper is not None and not method.uses_dynamics:
-        raise ValueError(
-            f"{type(method).__name__} solves the reaction's own equations, so it cannot use the "
-            f"given {argument}. Leave that out, or use Shooting() or Splitting()."
-        )
+        raise _unused(method, argument, "solves the reaction's own equations")
     system = reaction.system
     if isinstance(system, Potential) and "gradient" not in offered(system):  # fix its steps
         system = prepared(

@@ -2,18 +2,51 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pathsampler._support import xr
-from pathsampler.checks import derivatives, ends, protein, rates, step, support, weights
-from pathsampler.checks.base import Finding, from_json
+from pathsampler.checks import derivatives, ends, harmonic, protein, rates, step, support, weights
+from pathsampler.checks.base import Finding, Verdict, from_json
 from pathsampler.methods.bridge.checks import every
+from pathsampler.methods.grid import checks as grid_checks
 from pathsampler.methods.grid.method import ExactGrid
 from pathsampler.methods.shooting.method import Shooting
-from pathsampler.results.content import is_reactive
+from pathsampler.results.content import Content, content_of, is_reactive
+from pathsampler.results.selection import RUN_VERDICT, run_labels
 
 
 def findings(paths: "xr.Dataset") -> list[Finding]:
+    """Of paths, of kinetics or of a harmonic rate."""
+    if content_of(paths) is Content.KINETICS:
+        return [*grid_checks.judge(paths), *rates.judge(paths)]
+    if content_of(paths) is Content.HARMONIC:
+        return list(harmonic.judge(paths.attrs))
     found = _of_a_reaction(paths) if is_reactive(paths) else every.judge(paths)
-    return list(protein.revised(paths, list(found)))
+    own = list(protein.revised(paths, list(found)))
+    return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
+
+
+def lasting_verdict(paths: "xr.Dataset") -> Verdict:
+    """A run's verdict, but for what more paths can mend and a join is judged on afresh."""
+    lasting = (k.verdict for k in findings(paths) if k.topic not in weights.TOPICS)
+    return max(lasting, default=Verdict.RELIABLE)
+
+
+def _of_the_other_runs(paths: "xr.Dataset", so_far: Verdict) -> Iterator[Finding]:
+    """The attributes of a join, and so the findings so far, are its first run's alone."""
+    verdicts = paths[RUN_VERDICT].values if RUN_VERDICT in paths else np.array([np.nan])
+    if (worst := Verdict(int(np.nan_to_num(verdicts).max()))) > so_far:
+        advice = (
+            f"Some of these paths come from a run that is {worst}. Diagnose each run by itself, "
+            "and join only those that pass."
+        )
+        yield Finding("joined runs", f"one is {worst}", worst, advice)
+    elif np.isnan(verdicts).any() and len(set(run_labels(paths))) > 1:
+        advice = (
+            "This joins runs whose files do not record their set-up and verdict with each path. "
+            "Diagnose each by itself, and compare their attributes."
+        )
+        yield Finding("joined runs", "cannot be compared", Verdict.UNCHECKED, advice)
 
 
 def _of_a_reaction(paths: "xr.Dataset") -> Iterator[Finding]:

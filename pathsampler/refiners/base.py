@@ -33,6 +33,8 @@ class Refiner(Part):
     #: Set it to report a ``log_weight``, whose exponential has the transition density as its mean.
     #: Each group then counts as a population, and is judged by its agreement with the others.
     reports_weights = False
+    #: As `Method.revision`.
+    revision = 0
 
     @abstractmethod
     def refine(

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.checks import rates
 from pathsampler.checks.base import Finding
-from pathsampler.methods.grid import checks as grid_checks
 from pathsampler.methods.verdict import findings
 from pathsampler.report.subject import Subject
 from pathsampler.results.content import Content, content_of, is_reactive
@@ -38,7 +36,7 @@ def findings_of(subject: Subject) -> list[Finding]:
     found = [] if subject.paths is None else findings(subject.paths)
     if (kinetics := subject.kinetics) is not None:
         topics = {(finding.topic, finding.verdict) for finding in found}
-        own = [*grid_checks.judge(kinetics), *rates.judge(kinetics)]
+        own = findings(kinetics)
         found += [finding for finding in own if (finding.topic, finding.verdict) not in topics]
     return sorted(found, key=lambda finding: (-finding.verdict, not finding.advice))
 

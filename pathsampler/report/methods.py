@@ -19,6 +19,7 @@ _WORKS = {
     "shooting": "G. Hummer, J. Chem. Phys. 120, 516 (2004)",
     "flux": "R. J. Allen, P. B. Warren and P. R. ten Wolde, Phys. Rev. Lett. 94, 018104 (2005); "
     "doi:10.1103/PhysRevLett.94.018104",
+    "bursts": "T. S. van Erp, D. Moroni and P. G. Bolhuis, J. Chem. Phys. 118, 7762 (2003)",
     "hmc": "A. Beskos, F. J. Pinski, J. M. Sanz-Serna and A. M. Stuart, Stoch. Proc. Appl. 121, "
     "2201 (2011); doi:10.1016/j.spa.2011.06.003",
     "smc": "P. Del Moral, A. Doucet and A. Jasra, J. R. Stat. Soc. B 68, 411 (2006); "
@@ -115,6 +116,11 @@ def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
             yield known[name]
         elif name != "None" and setting != "potential":
             yield f"The {setting} was {name} (describe it here)."
+    if about.get("transmission", 1) != 1:
+        yield (
+            "Paths were run on until their energy had relaxed, and only lasting passages count in "
+            f"the rate [bursts]; the transmission coefficient was {about['transmission']:.2g}."
+        )
 
 
 def _unit(paths: "xr.Dataset", *names: str) -> str:

@@ -12,6 +12,7 @@ class Content(enum.StrEnum):
     BRIDGE = "bridge paths"
     REACTION = "reactive paths"
     KINETICS = "kinetics"
+    HARMONIC = "a harmonic rate"
     MECHANISM = "a mechanism"
 
 

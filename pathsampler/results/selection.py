@@ -6,6 +6,8 @@ import numpy as np
 
 from pathsampler._support import Array, xr
 
+#: The variables by which each path remembers its run.
+PROBLEM, RUN_VERDICT = "problem_label", "run_verdict"
 _FRAME_DIMS = ("time", "dof", "atom", "axis")
 # A path has a number in each of these, unless it was joined to a run of another kind.
 _MARKS = {
@@ -36,6 +38,11 @@ def usable(paths: "xr.Dataset") -> "xr.Dataset":
             paths = paths.sortby("time")
         _check_frames(paths)
     _check_kinds(paths)
+    if PROBLEM in paths and len(np.unique(paths[PROBLEM].dropna("path"))) > 1:
+        raise ValueError(
+            "This joins runs that are not of one set-up: their potential, ends, temperature, "
+            f"friction or dynamics differ. {_SEPARATELY}"
+        )
     _check_agreement(paths)
     return paths
 
@@ -98,7 +105,7 @@ def _check_kinds(paths: "xr.Dataset") -> None:
 
 
 def _check_agreement(paths: "xr.Dataset") -> None:
-    """A join keeps the first run's attributes, so only their numbers can show two set-ups."""
+    """Runs may differ in what their label cannot show, and older files have no label."""
     runs = run_labels(paths)
     if not runs.any():
         return

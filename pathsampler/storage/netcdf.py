@@ -17,7 +17,11 @@ from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
 
 _REQUIRED = ("setup", "seed", "dt")
-_READERS = {Content.KINETICS: "xarray.open_dataset", Content.MECHANISM: "read_mechanism"}
+_READERS = {
+    Content.KINETICS: "xarray.open_dataset",
+    Content.HARMONIC: "xarray.open_dataset",
+    Content.MECHANISM: "read_mechanism",
+}
 
 
 def check_version(attributes: Mapping[str, Any], path: Path) -> None:

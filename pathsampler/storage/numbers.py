@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 
 import numpy as np
 
@@ -23,6 +24,12 @@ def array_text(array: np.ndarray) -> str:
 
 def readable(text: str) -> str:
     return text.partition(_ABOUT)[0] if text.startswith("(") else text
+
+
+def rounded(text: str) -> str:
+    """A setting's text, with no digit that depends on the processor."""
+    text = re.sub(rf"\w+{_ABOUT}", "", text)
+    return re.sub(r"\d+\.\d+(e[-+]\d+)?", lambda number: f"{float(number[0]):.7g}", text)
 
 
 def agree(old: str, new: str) -> bool:

@@ -1,6 +1,6 @@
 """Turning blocks into a labelled Dataset."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,17 @@ from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.potentials.space import AtomSpace, length_unit, space_of
 from pathsampler.results.frames import labelled, space_coordinates
+from pathsampler.results.selection import PROBLEM, RUN_VERDICT
+from pathsampler.storage.setup import problem_label
 
 
 class Schema:
-    """The dimensions, labels and units of a job's variables."""
+    """The dimensions, labels and units of a job's variables. `judge` gives a result's verdict."""
 
-    def __init__(self, job: Job, attributes: Mapping[str, Any]) -> None:
+    def __init__(
+        self, job: Job, attributes: Mapping[str, Any], judge: Callable[["xr.Dataset"], int]
+    ) -> None:
+        self._judge = judge
         self.job, self.attributes, sampler = job, attributes, job.sampler
         self._space = space_of(sampler.problem.system)
         self._labels = {"position": ("position", length_unit(self._space)), **sampler.describe()}
@@ -66,6 +71,12 @@ class Schema:
                     summary[name] = self.variable(name, value)
                     paths = paths.assign({name: summary[name].variable})
             summary.attrs |= sampler.conclude(paths.assign_attrs(measures))
+        # Joining runs keeps the first one's attributes alone, so each path carries these.
+        verdict, n = self._judge(paths.assign_attrs(summary.attrs)), paths.sizes["path"]
+        label = np.full(n, problem_label(self.attributes), dtype=np.uint32)
+        summary[PROBLEM] = "path", label, labelled("label of the problem that its run sampled")
+        about = labelled("its run's verdict, from 0 (reliable) to 4 (unreliable)")
+        summary[RUN_VERDICT] = "path", np.full(n, verdict, dtype=np.int8), about
         return summary
 
     def variable(self, name: str, value: Any) -> "xr.Variable":

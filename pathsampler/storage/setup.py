@@ -6,6 +6,8 @@ an OpenMM system or another library's spline.
 """
 
 import json
+import re
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,13 +21,18 @@ from pathsampler.potentials.field import signature
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.results.content import provenance
 from pathsampler.storage.describe import flatten, label
-from pathsampler.storage.numbers import agree, readable
+from pathsampler.storage.numbers import agree, readable, rounded
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
 FORMAT_VERSION = 2
 _ENERGIES = "potential energy along the straight line"
 _FORCES = "size of the forces beside the straight line"
 _FINGERPRINT = "method's fingerprint along the straight line"
+# The settings that say what the true ensemble is, and not how it was sampled.
+_PROBLEM = re.compile(
+    "(potential|start|end|duration|reactant|product|kT|friction|diffusion|mass|collision_rate"
+    r"|dynamics)($|\.)"
+)
 _JIGGLE = {"angstrom": 0.05, "nm": 0.005}  # off a minimum, where a force is all rounding
 
 
@@ -69,6 +76,16 @@ def _attribute(part: Any) -> Any:
         return part.method
     numbers = isinstance(part, list) and all(isinstance(item, float) for item in part)
     return part if numbers or isinstance(part, int | float) else label(part)
+
+
+def problem_label(attributes: Mapping[str, Any]) -> int:
+    """A number that runs of one problem share, whatever their method, step, seed or machine."""
+    setup = json.loads(attributes["setup"])
+    texts = [f"{name} {rounded(text)}" for name, text in setup.items() if _PROBLEM.match(name)]
+    if _FORCES not in setup:  # or else the energies do not repeat
+        energies = np.ravel(setup[_ENERGIES])
+        texts.append(rounded(str((energies + 2 * np.abs(energies).max()).tolist())))
+    return zlib.crc32("\n".join(sorted(texts)).encode())
 
 
 def differences(

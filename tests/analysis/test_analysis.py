@@ -68,6 +68,7 @@ def test_resampling_does_not_launder_a_bad_ensemble(paper_paths):
         ps.weighted_statistics(drawn)
 
 
+@pytest.mark.slow
 def test_two_thirds_of_the_true_hat_paths_are_direct():
     paths = ps.Simulation(bridge_of(EXACT["hat_10"]), ps.ExactGrid(), dt=0.005).run(1500, seed=0)
     shares = ps.channel_fractions(
@@ -97,6 +98,7 @@ def test_path_density_is_weighted_and_normalised():
     assert ps.path_density(paths, bins=2, weighted=False).values == pytest.approx([1, 1])
 
 
+@pytest.mark.slow
 def test_verdicts(paper_paths, true_paths):
     assert paper_paths.quality_factor < 0.1
     assert ps.diagnose(paper_paths).verdict == "unreliable"

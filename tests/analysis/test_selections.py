@@ -20,6 +20,11 @@ def join(*runs):
     return xr.concat(runs, "path", data_vars="all", join="outer")
 
 
+def as_released(paths):
+    """Older files do not have these."""
+    return paths.drop_vars(["problem_label", "run_verdict"])
+
+
 @pytest.fixture(scope="module")
 def runs():
     return run(0), run(1)
@@ -80,8 +85,9 @@ def spoiled(runs):
         "and without a refiner": join(paths, refined),
         "resampled": join(paths, ps.resample(paths, seed=0)),
         "different ends": join(paths, run(1, end=0.9)),
-        "log transition density": join(paths, run(1, kT=0.6)),
-        "mean action": join(refined, run(3, 50, kT=0.1, refiner=ps.PathHMC())),
+        "temperature": join(paths, run(1, kT=0.401)),
+        "log transition density": join(*map(as_released, (paths, run(1, kT=0.6)))),
+        "mean action": join(*map(as_released, (refined, run(3, 50, 0.1, refiner=ps.PathHMC())))),
         "'run'": xr.concat(runs, "run", data_vars="all"),
         "use a list": paths.isel(path=0),
     }
@@ -126,3 +132,26 @@ def test_an_even_slice_of_a_bad_run_is_not_reliable(paper_paths):
         ps.diagnose(paper_paths.sortby("log_weight").isel(path=slice(240, 260))).verdict
         == "unreliable"
     )
+
+
+def hops(seed, friction=1.0, n=40, **options):
+    ends = ps.Ball(-1, 0.2), ps.Ball(1, 0.2)
+    reaction = ps.Reaction(ps.DoubleWell(), *ends, 0.1, friction=friction)
+    return ps.Simulation(reaction, ps.ExactGrid(**options), dt=0.01).run(n, seed=seed)
+
+
+@quietly
+def test_a_join_is_no_better_than_its_worst_run():
+    good, bad = hops(0), hops(1, box=[(-1.3, 1.3)], spacing=0.13)
+    assert ps.diagnose(bad).verdict == "unreliable"
+    for joined in (join(good, bad), join(bad, good), join(good, bad).isel(path=slice(40, None))):
+        assert ps.diagnose(joined).verdict == "unreliable"
+    assert ps.diagnose(join(good, as_released(bad))).verdict == "unchecked"
+    # Runs that are only too short to be judged make a good one together.
+    few = [hops(seed, n=6) for seed in (2, 3)]
+    assert ps.diagnose(few[0]).verdict == "unchecked" and ps.diagnose(join(*few)).reliable
+
+
+def test_a_join_of_two_frictions_is_refused():
+    with pytest.raises(ValueError, match="not of one set-up"):
+        ps.diagnose(join(hops(0), hops(1, friction=1.01)))

@@ -6,6 +6,7 @@ For other seeds:  python -m tests.benchmarks.survey METHOD FIRST LAST
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -15,6 +16,8 @@ import sympy
 from scipy.optimize import minimize
 
 import pathsampler as ps
+from tests.cases import Padded
+from tests.kramers import rate_constant
 
 SEEDS = range(1000, 1120)  # no constant was chosen with these in view
 SENSIBLE = 0.3  # dt times the fastest relaxation rate in the two wells
@@ -22,11 +25,12 @@ SENSIBLE = 0.3  # dt times the fastest relaxation rate in the two wells
 
 class Landscape(NamedTuple):
     reaction: ps.Reaction
-    #: The same, or its overdamped limit, which the grid can solve.
-    truth: ps.Reaction
+    #: The same, or its overdamped limit, which the grid can solve; None for Kramers' equation.
+    truth: ps.Reaction | None
     dt: float
     is_sensible: bool
     traits: list[str]
+    coordinate: Callable | None = None
 
 
 class Outcome(NamedTuple):
@@ -129,6 +133,61 @@ def stirred(case, seed):
     return case._replace(reaction=reaction, truth=reaction, traits=[*case.traits, "driven"])
 
 
+def with_inertia(rng):
+    """A double well, from far below Kramers' turnover to far above it."""
+    kT, collisions = rng.uniform(0.06, 0.17), 10 ** rng.uniform(-2, 2)
+    potential, radius = ps.DoubleWell(tilt=rng.uniform(-0.2, 0.2)), rng.uniform(0.15, 0.45)
+    ends = ps.Ball(-1, radius), ps.Ball(1, radius)
+    reaction = ps.Reaction(potential, *ends, kT, mass=1, collision_rate=collisions)
+    dt = rng.uniform(0.1, SENSIBLE) / max(collisions, np.sqrt(8))
+    return Landscape(reaction, None, dt, True, [f"collision rate {collisions:.2g}"])
+
+
+def padded(case, rng):
+    """With more coordinates, which take no part."""
+    reaction, dof = case.reaction, round(np.exp(rng.uniform(np.log(10), np.log(200))))
+    n, potential = reaction.dof, Padded(reaction.potential, reaction.dof, stiffness=reaction.kT)
+    ends = (
+        ps.Region(lambda x, r=r: r(x[..., :n]), np.pad(r.point.ravel(), (0, dof - n)))
+        for r in (reaction.reactant, reaction.product)
+    )
+    friction = np.pad(reaction.friction * np.ones(n), (0, dof - n), mode="maximum")
+    reaction = ps.Reaction(potential, *ends, reaction.kT, friction=friction)
+    return case._replace(reaction=reaction, traits=[*case.traits, f"{dof} coordinates"])
+
+
+def saturating(rng):
+    width = rng.uniform(0.1, 0.7)
+    shapes = {
+        "clip": lambda x: np.clip(x[..., 0], -width, width),
+        "tanh": lambda x: np.tanh(2 * x[..., 0] / width),
+        "switch": lambda x: 1 / (1 + ((x[..., 0] + 3) / 3) ** (12 / width)),
+    }
+    return (name := str(rng.choice(list(shapes)))), shapes[name]
+
+
+def harder(case, seed):
+    """For Shooting: any friction, many coordinates, or a coordinate that levels off."""
+    rng = np.random.default_rng([seed, 2])
+    if rng.random() < 0.15:
+        return with_inertia(rng)
+    if rng.random() < 0.2 and not {"thin feature", "high friction"} & set(case.traits):
+        case = padded(case, rng)
+    if rng.random() < 0.2:
+        name, coordinate = saturating(rng)
+        case = case._replace(coordinate=coordinate, traits=[*case.traits, name])
+    return case
+
+
+def truth_of(case):
+    if case.truth:
+        return ps.solve_kinetics(case.truth)
+    rate = rate_constant(case.reaction)
+    return {"rate": rate, "rate_error": 0.02 * rate} | dict.fromkeys(
+        ("mean_duration", "mean_duration_error"), np.nan
+    )
+
+
 def trial(method, seed):
     """Whether the step is sensible and the run reliable; and each number's ratio and deviation."""
     warnings.simplefilter("ignore", ps.SamplingWarning)
@@ -137,9 +196,13 @@ def trial(method, seed):
         return None  # with inertia and high friction, a run takes hours
     if method is ps.Splitting and seed % 2 and case.reaction.dof == 2:
         case = stirred(case, seed)
-    truth = ps.solve_kinetics(case.truth)
+    case = harder(case, seed) if method is ps.Shooting else case
+    truth, simulation = (
+        truth_of(case),
+        ps.Simulation(case.reaction, method(case.coordinate), dt=case.dt),
+    )
     try:
-        paths = ps.Simulation(case.reaction, method(), dt=case.dt).run(400, seed=seed, workers=1)
+        paths = simulation.run(400, seed=seed, workers=1)
     except (ValueError, ps.NonFinitePathError) as error:
         print(f"  {seed:<5}refused; {', '.join(case.traits)}: {error}", flush=True)
         return case.is_sensible, False, np.full((2, 2), np.nan)
@@ -170,10 +233,11 @@ def survey(seeds=SEEDS, method=ps.Shooting):
     print(f"with a sensible step, {reliable[sensible].sum()} of {sensible.sum()}.")
     print(f"  Of those, off by over 4 errors and 10 %: {wrong.sum()}.")
     for name, column in zip(("Rates", "Durations"), z.T, strict=True):
+        column = column[~np.isnan(column)]  # Kramers' equation gives no duration
         within = np.mean(np.abs(column) < 2)
         print(f"  {name}: {within:.0%} within two errors; mean {column.mean():+.2f},", end=" ")
         print(f"RMS {np.sqrt(np.mean(column**2)):.2f}, worst {np.abs(column).max():.1f}.")
-    return Outcome(wrong.sum(), reliable[sensible].mean(), np.mean(np.abs(z) < 2))
+    return Outcome(wrong.sum(), reliable[sensible].mean(), np.mean(np.abs(z[~np.isnan(z)]) < 2))
 
 
 def splitting_survey():

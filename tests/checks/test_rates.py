@@ -26,6 +26,7 @@ def paths(request):
     return paths
 
 
+@pytest.mark.slow
 @given(
     name=st.sampled_from([*RATES, *(f"{name}_error" for name in RATES)]),
     value=st.floats(max_value=0, exclude_max=True) | st.sampled_from([np.nan, np.inf]),

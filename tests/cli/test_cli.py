@@ -61,6 +61,7 @@ def test_protein_writes_resumes_and_overwrites_only_when_asked(tmp_path, capsys)
     assert "not converged" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_page_of_the_users_own_is_never_replaced(tmp_path, capsys):
     (tmp_path / "out").mkdir()
     (own := tmp_path / "out" / "report.html").write_text("<p>My notes</p>")

@@ -21,6 +21,7 @@ def ring(tmp_path):
     return ["surface", str(tmp_path / "ring.csv"), "-o", str(tmp_path / "out"), "--periodic", "phi"]
 
 
+@pytest.mark.slow
 def test_listing_the_minima_and_then_joining_two(ring, tmp_path, capsys):
     assert main(ring) == 0
     assert "(-90)" in capsys.readouterr().out
@@ -109,6 +110,7 @@ def test_the_printed_error_is_the_surfaces_where_that_is_known(tmp_path, capsys)
     assert error / rate == pytest.approx(np.expm1(0.2 * np.sqrt(2)), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_heading_in_kT_is_used_and_may_not_be_contradicted(tmp_path, capsys):
     words = [written(tmp_path / "F", X, WELLS, heading="x\tF (kBT)\n"), "--from=-1.0", "--to=1.0"]
     for more in ([], ["--temperature", 300]):

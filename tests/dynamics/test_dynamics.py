@@ -139,6 +139,18 @@ def test_a_test_of_balance_that_is_too_weak_says_so():
         shoot(dynamics.reaction, 200, walkers=8000, dynamics=dynamics)
 
 
+@pytest.mark.slow
+@quietly
+def test_an_error_too_small_to_be_sure_of_is_in_the_rates_error():
+    """This dynamics is 5 % too hot, which is a third of a kT on the barrier."""
+    reaction = well()
+    paths = shoot(reaction, 400, dynamics=Brownian(reaction, heat=1.05))
+    truth = ps.solve_kinetics(well(1.05 * reaction.kT, friction=1))
+    assert paths.rate / truth.rate < 0.85
+    assert abs(paths.rate - truth.rate) < 2 * paths.rate_error or not ps.diagnose(paths).reliable
+    assert 0.15 < paths.possible_energy_shift < 0.6
+
+
 def wait(dynamics, dt=0.01):
     return ps.Simulation(dynamics.reaction, Waiting(), dt=dt, dynamics=dynamics).run(16, seed=0)
 
@@ -166,6 +178,7 @@ def altered(base, reaction=OVERDAMPED, **members):
     return {"dynamics": type("Mine", (base,), members)(reaction)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reaction", "options", "message"),
     [

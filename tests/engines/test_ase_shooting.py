@@ -59,6 +59,19 @@ def test_walkers_that_become_another_system_are_not_reliable(monkeypatch, depth)
         assert (caught.value.trajectory[:, -1] <= -depth).all()
 
 
+@quietly
+def test_paths_that_end_as_another_system_are_not_reliable(monkeypatch):
+    """Here that is the product on one side, which the walkers are never asked about."""
+
+    def is_intact(_, x):
+        return ~((len(x) == 2) & (x[:, -3] > 1.5 * abs(x[:, -2])) & (x[:, -3] > 1))
+
+    monkeypatch.setattr(InPlace, "__call__", is_intact)
+    paths = hops(ps.ASEPotential(on_the_crate(EggCrate())), walkers=4).run(60, seed=0)
+    assert 0.1 < paths.swapped_share < 0.45 and paths.rate_error > paths.swapped_share * paths.rate
+    assert "other reactions" in ps.diagnose(paths).findings and not ps.diagnose(paths).reliable
+
+
 @pytest.fixture(scope="module")
 def expected():
     with warnings.catch_warnings(action="ignore"):

@@ -107,6 +107,7 @@ def test_the_errors_of_coarse_grids_are_honest(name, spacing):
         assert abs(kinetics[key] - REACTIONS[name][key]) < 2 * kinetics[f"{key}_error"]
 
 
+@pytest.mark.slow
 def test_axes_in_other_units_names_and_the_file(tmp_path):
     potential = ps.SymbolicPotential("5*(r^2 - 1)^2 + 3*(a/500 - r/2)^2", "r a", units={"r": "nm"})
     regions = (ps.Ball((s, 250 * s), (0.3, 150)) for s in (-1, 1))

@@ -26,6 +26,7 @@ def test_stable_directions_change_nothing():
     assert route.action == pytest.approx(0.34, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_gradient_costs_twice_its_climbs():
     potential = ps.MuellerBrown()
     a, b, _ = ps.find_minima(potential, [(-1.5, 1), (-0.5, 2)]).position.values

@@ -38,6 +38,7 @@ def mechanism(simulation, paths):
     return ps.find_mechanism(simulation, paths, CANDIDATES, n_shots=10_000, seed=0)
 
 
+@pytest.mark.slow
 def test_it_chooses_what_is_needed_among_copies_constants_and_noise(mechanism, simulation, paths):
     assert mechanism.chosen == ["x", "y"] and mechanism.is_enough
     x, reaction = paths.position.values, simulation.problem

@@ -75,6 +75,7 @@ def expected(name):
     return simulation(name).run(20, seed=0, workers=1)
 
 
+@pytest.mark.slow
 @quietly
 def test_threads(name, expected):
     assert simulation(name).run(20, seed=0, workers=2).identical(expected)

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
+from tests.dynamics.users import Brownian
 from tests.marks import quietly
 from tests.methods.test_every_method import reaction
 from tests.methods.users import Staged, Waiting
@@ -90,6 +91,34 @@ def test_a_stage_is_not_resumed_with_other_code(tmp_path, monkeypatch):
     monkeypatch.setattr(Staged, "relax", lambda *_: {"position": LINE})
     with pytest.raises(ValueError, match="relax has changed"):
         simulation.run(8, output=tmp_path / "paths.nc", resume=True)
+
+
+def test_a_method_that_takes_its_own_steps_cannot_be_given_others():
+    class Own(ps.Method):
+        def sample(self, task, context):
+            task.start(LINE)
+            return [ps.ReactivePath(LINE) for _ in task.paths]
+
+    class StepsInAStage(Own):
+        stages, relax = Staged.stages, Staged.relax
+
+    for name, part in {"dynamics": Brownian(reaction()), "integrator": ps.EulerMaruyama()}.items():
+        given = {name: part}
+        with pytest.raises(ValueError, match=f"Own took steps of its own.*given {name}"):
+            ps.Simulation(reaction(), Own(), dt=0.01, **given).run(4)
+        assert (
+            ps.Simulation(reaction(), StepsInAStage(), dt=0.01, **given).run(4).sizes["path"] == 4
+        )
+
+
+def test_eulers_scheme_is_used_when_it_is_asked_for():
+    """In a well of curvature k, its variance is too large by 1 / (1 − k dt / 2), and Heun's not."""
+    ends = ps.Ball(0, 0.1), ps.Ball(9, 0.1)
+    well, rng = ps.Reaction(ps.Harmonic(1.0), *ends, 1, friction=1), np.random.default_rng(0)
+    for given, expected in (({"integrator": ps.EulerMaruyama()}, 1 / 0.9), ({}, 1)):
+        dynamics = ps.Simulation(well, Waiting(), dt=0.2, **given).context.dynamics
+        x = dynamics.advance(dynamics.start(np.zeros((40_000, 1)), rng), 0.2, 40, rng)[1][-1]
+        assert x.var() == pytest.approx(expected, rel=0.04)
 
 
 def test_a_method_for_reactions_refuses_a_bridge():

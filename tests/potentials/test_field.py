@@ -25,6 +25,7 @@ def test_formulas_give_their_values(numbers):
     assert field.drift([[[x, y, z]]]) == pytest.approx(np.array([[expected]]), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_subclass_of_formulas_is_stepped_by_its_own_drift():
     class Pushed(ps.VectorField):
         def drift(self, x):

@@ -105,6 +105,7 @@ def test_settings_that_erase_a_minimum():
         ps.MixedElasticNetwork(A, helix(15))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [
@@ -167,6 +168,7 @@ def test_moving_the_inputs_changes_only_the_frame():
     np.testing.assert_allclose(moved.log_weight, plain.log_weight, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [ps.BarrierCrossing(8), ps.LowTemperature(8)])
 def test_the_papers_drifts_get_stable_defaults(drift):
     pair = ps.pair_structures(ps.Structure(A), ps.Structure(B))

@@ -151,6 +151,7 @@ def test_true_paths_are_the_same_both_ways():
     assert "true reactive" in ps.diagnose(runs[0]).findings["paths"]
 
 
+@pytest.mark.slow
 def test_the_domains_on_the_route():
     times = half_open_times(ps.protein_simulation(read_pair("1AKE_A", "4AKE_A")).run(4, seed=0))
     assert (times["NMP"] < times["LID"]).all()

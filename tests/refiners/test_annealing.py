@@ -9,7 +9,7 @@ from pathsampler.refiners.annealing.reduction import reduced
 from tests import planes
 from tests.cases import EXACT, Rotated, bridge_of, ou_bridge
 from tests.channels import CASES, RING, simulation, springs, truth, upper_share
-from tests.comparisons import LIMIT, density_z, ensemble_z, mean_z, moments_z
+from tests.comparisons import LIMIT, assert_calibrated, density_z, ensemble_z, mean_z, moments_z
 from tests.marks import first_in_ci, quietly
 
 
@@ -178,3 +178,15 @@ def test_without_a_search_channels_are_unchecked():
     )
     assert (found.verdict, found.findings["channels"]) == ("unchecked", "unchecked")
     assert "Annealing" in found.advice[0]
+
+
+@pytest.mark.calibration
+@quietly
+def test_a_rare_channel_and_the_density_over_many_seeds():
+    """Populations that tuned themselves made the density too high, by 17 / size."""
+    share, _, density = truth("ring_6")
+    annealed = simulation("ring_6", ps.FreeBridge(), ps.Annealing())
+    runs = [annealed.run(300, seed=seed) for seed in range(12)]
+    assert_calibrated(lambda seed: upper_share(runs[seed], "ring_6"), share, "mean", cap=0.3)
+    small = attrs.evolve(annealed, refiner=ps.Annealing(size=48)).run(5000, seed=0)
+    assert density_z(small, density, cap=0.25) < LIMIT

@@ -58,6 +58,7 @@ def pixels(element):
     return imread(io.BytesIO(element.screenshot()))[..., :3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind != "bridge")) for kind in KINDS]
 )

@@ -54,6 +54,7 @@ def test_an_assembly_is_merged_and_frames_are_not(tmp_path):
         ps.read_structure(tmp_path / "a.pdb", model="all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["adk_oplsaa.pdb", "adk_oplsaa.gro"])
 def test_a_protein_split_by_a_triclinic_box(name):
     split, closed, opened = (

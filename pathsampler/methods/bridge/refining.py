@@ -45,6 +45,10 @@ class Refining(Stepping):
         return super().settings() | {"refiner": self.refiner}
 
     @property
+    def revision(self) -> int:
+        return self.refiner.revision
+
+    @property
     def format_version(self) -> int:
         return 2 if self.refiner.reports_weights else 1  # in 1, refined paths count equally
 

@@ -16,10 +16,10 @@ _MOST_STRANDED = 0.02
 _STANDARD_ERRORS, _STEPPING = 4.5, 0.03
 
 
-def measure(paths: "xr.Dataset", rates: Mapping[str, float]) -> dict[str, float]:
+def measure(paths: "xr.Dataset", rates: Mapping[str, float], spread: float) -> dict[str, float]:
     durations, expected = paths["duration"].values, rates["mean_duration"]
-    # Durations have a long tail, so a few paths understate their own scatter.
-    error = max(durations.std(), 0.5 * expected) / np.sqrt(len(durations))
+    # The paths may have missed the rare long ones, so their scatter is no less than the grid's.
+    error = max(durations.std(), spread * expected) / np.sqrt(len(durations))
     allowed = _STANDARD_ERRORS * error + _STEPPING * expected + rates["mean_duration_error"]
     off = durations.mean() - expected
     return {"duration_mismatch": float(off / expected * (abs(off) > allowed))}

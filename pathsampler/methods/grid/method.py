@@ -25,6 +25,8 @@ class _Solved(NamedTuple):
     #: The grid's rates and errors, and its measures for the checks.
     rates: dict[str, float]
     measures: dict[str, float]
+    #: The durations' standard deviation over their mean.
+    spread: float
 
 
 @attrs.frozen(kw_only=True)
@@ -64,7 +66,8 @@ class ExactGrid(GridDrift, Method):
             return super().prepare(context)
         solution = solved(context.reaction, self.box, self.spacing, self.max_bytes)
         rates = with_errors(solution.numbers, solution.errors)
-        return _Solved(tabulate(context.reaction, solution.committor), rates, solution.measures)
+        field = tabulate(context.reaction, solution.committor)
+        return _Solved(field, rates, solution.measures, solution.rough.duration_spread())
 
     def time_step(self, context: ReactionContext) -> float:
         """Halved until the frames of a typical path fall on different steps."""
@@ -73,19 +76,21 @@ class ExactGrid(GridDrift, Method):
         return context.dt / 2 ** max(halvings, 0)
 
     def sample(self, task: Task, context: ReactionContext) -> Iterator[ReactivePath]:
-        field, rates, _ = context.prepared(self)
+        field, rates, *_ = context.prepared(self)
         steps = max(field.mean_steps, rates["mean_duration"] / context.dt)
-        if steps > self.max_steps:
-            what = f"The mean path would take {steps:.2g} steps, and {self.max_steps:,} are allowed"
+        what = f"The mean path would take {steps:.2g} steps, and {self.max_steps:,} are allowed"
+        if field.mean_steps > self.max_steps:
             raise TrappedPathError(what, field.slowest, REMEDY)
+        if steps > self.max_steps:
+            raise ValueError(f"{what}, because dt is so short. Check its unit, and lengthen it.")
         return reactive_paths(field, task, self.max_steps)
 
     def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
         return context.prepared(self).rates
 
     def measure(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
-        _, rates, measures = context.prepared(self)
-        return measures | checks.measure(paths, rates)
+        _, rates, measures, spread = context.prepared(self)
+        return measures | checks.measure(paths, rates, spread)
 
     def judge(self, paths: "xr.Dataset") -> Iterable[Finding]:
         return checks.judge(paths)

@@ -38,6 +38,7 @@ def test(task: Task, context: ReactionContext) -> dict[str, float]:
 
     ``energy_shift`` is how far, in kT, the dynamics' own free energy is from the reaction's, on the
     barrier or between the states. ``least_energy_shift`` is the smallest that would have shown.
+    ``possible_energy_shift`` is what was measured, even if it may be chance; or else its error.
     """
     setup = context.stages["reach"]
     samples, grid = context.stages["equilibrium"], setup.grid
@@ -50,14 +51,16 @@ def test(task: Task, context: ReactionContext) -> dict[str, float]:
     groups = _groups(samples)[chosen.ravel()]
 
     def asymmetry(odd: Array) -> Array:
-        """The size of the mean, if it stands out from its noise; and the least that would."""
+        """The size of the mean, if it stands out from its noise; the least that would; and
+        the size that it may have."""
         odd = weights * odd
         size, spread = abs(odd.mean()), np.linalg.norm(np.bincount(groups, odd - odd.mean()))
         error = spread / len(odd)
-        return np.array([size * (size > _STANDARD_ERRORS * error), _SURELY_SEEN * error])
+        seen = size * (size > _STANDARD_ERRORS * error)
+        return np.array([seen, _SURELY_SEEN * error, max(size, error)])
 
     # If the dynamics' own density is ρ exp(c g), then 2⟨Δg⟩ = c ⟨Δg²⟩ for a short step.
-    shifts, (low, high) = [np.zeros(2)], sorted(grid.ends)
+    shifts, (low, high) = [np.zeros(3)], sorted(grid.ends)
     slope: Array = np.arange(grid.n_nodes, dtype=float).clip(low, high)
     for table in (slope, grid.read(grid.smoothed(samples.biases.mean(axis=0), 1.5), slope)):
         if (rise := grid.read(table, there[:, _NODE]) - grid.read(table, here[:, _NODE])).any():
@@ -70,7 +73,8 @@ def test(task: Task, context: ReactionContext) -> dict[str, float]:
         odd = forward - here[:, g] * there[:, f]
         if odd.std() > 1e-9 * forward.std():  # or else f and g are one function
             scores.append(2 * asymmetry(odd)[0] / odd.std() / step)
-    found = dict(zip(("energy_shift", "least_energy_shift"), np.max(shifts, axis=0), strict=True))
+    names = "energy_shift", "least_energy_shift", "possible_energy_shift"
+    found = dict(zip(names, np.max(shifts, axis=0), strict=True))
     return found | {"irreversibility": max(scores), "n_forces": task.n_forces}
 
 

@@ -10,14 +10,13 @@ import numpy as np
 
 from pathsampler._support import Array, scipy, xr
 from pathsampler.checks.base import Finding, fault
-from pathsampler.methods.shooting.rates import by_population
+from pathsampler.methods import recrossing
+from pathsampler.methods.shooting import rates
 from pathsampler.methods.shooting.walk import groups
 
 _MOST_UNMIXED = 0.25  # of the populations
-# In a population that is cooled. On a double well, 8 gave twice the rate, and 16 a third too much.
-_FEWEST_WALKERS = 32
-# A window gives no rate, but a channel's share of 0.10 came out as 0.15 with 8, and 0.12 with 24.
-_FEWEST_IN_A_WINDOW = 24
+# In a population that is cooled. With fewer, the weight lies in rare lucky populations.
+_FEWEST_WALKERS, _FEWEST_IN_A_WINDOW = 32, 24
 _MOST_AT_THE_EDGE = 0.01  # of the reactant's weight
 _MOST_TRAPPED = 0.02  # of either state's
 _MOST_DRIFT = 0.1  # of the walkers' energy while they are sampled, in its standard deviations
@@ -26,6 +25,7 @@ _MOST_IRREVERSIBILITY = 0.1  # Euler's step in 20 dimensions has 0.06, at dt × 
 _BY_CHANCE, _MOST_BY_START = 0.002, 0.2  # how seldom a difference may be chance, and how large
 _MOST_LEVEL, _LEVEL_ERRORS = 1.0, 3.0  # kT between walkers' mean energies, past so many errors
 _MOST_SHIFT, _MOST_UNSEEN = 0.1, 1.0  # kT
+_MOST_SWAPPED = 0.1  # of the flux
 _MOST_STRAYS = 0.03  # per crossing; each disturbs the equilibrium about as much as one of those
 STRAYING = (
     "Walkers became another system {:.0f} times, in {:.0f} crossings between the regions: atoms "
@@ -50,7 +50,12 @@ def measure(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, float]:
         "step_divisor": step.divisor,
         "step_divisor_needed": float(step.needed),
         "step_error": step.error,
+        "shared_error": rates.shared_errors(paths, stages)["rate"],
     }
+    if kappa := rates.transmission(stages):
+        found |= recrossing.measures(kappa)
+    if share := rates.swapped_share(paths):
+        found["swapped_share"] = share
     if step.stride > 1:
         found["steps_per_look"] = step.stride
     if stages["reach"].is_biased_by_engine:
@@ -66,7 +71,7 @@ def measure(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, float]:
 
 def _of_the_rounds(stages: Mapping[str, Any], paths: "xr.Dataset") -> dict[str, float]:
     samples, setup = stages["equilibrium"], stages["reach"]
-    flux, time, (reactant, _) = by_population(paths, stages["pilot"].at_rest)
+    flux, time, (reactant, _) = rates.by_population(paths, stages["pilot"].at_rest)
     near = np.bincount(samples.population, samples.weight * samples.near_side)
     barrier = np.exp(samples.biases - stages["pilot"].log_phi)[:, 0]  # ⟨φ⟩: its weight, to a shot
     results = flux / reactant, time / reactant, barrier / near
@@ -100,6 +105,9 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     found = paths.attrs
     yield from _rounds(found) if "n_crossings" in found else _cooling(found)
     yield from _equilibrium(found)
+    yield from recrossing.judge(found)
+    if share := found.get("swapped_share"):
+        yield _swaps(share)
     if "step_error" in found:
         yield _step(found)
     if "irreversibility" in found:
@@ -117,9 +125,8 @@ def _cooling(found: Mapping[str, float]) -> Iterator[Finding]:
         )
     if (n := found.get("walkers", np.inf)) < (needed := found.get("walkers_needed", 0)):
         advice = (
-            f"Populations of {n} walkers all tend to too high a rate, and too large a share for a "
-            "rare channel, which their scatter does not show. Raise walkers in Shooting to "
-            f"{needed} or more."
+            f"Populations of {n} walkers are so uneven that a few cannot show their scatter. Raise "
+            f"walkers in Shooting to {needed} or more."
         )
         yield Finding("walkers", "too few", "unchecked", advice)
 
@@ -182,6 +189,18 @@ def _rounds(found: Mapping[str, float]) -> Iterator[Finding]:
             yield fault("walkers", STRAYING.format(n_strays, found["n_crossings"]), summary)
         else:
             yield Finding("walkers", f"{summary}; too few to matter")
+
+
+def _swaps(share: float) -> Finding:
+    summary = f"{share:.0%} of the paths, which is in the error"
+    if share <= _MOST_SWAPPED:
+        return Finding("other reactions", summary)
+    advice = (
+        f"In {share:.0%} of the paths, atoms swapped places or a centre inverted. The regions take "
+        "that for your reaction, but its equilibrium was not sampled. Narrow the regions to leave "
+        "it out, or hold those atoms. The variable is_intact tells the paths apart."
+    )
+    return fault("other reactions", advice, f"{share:.0%} of the paths")
 
 
 def _step(found: Mapping[str, float]) -> Finding:

@@ -9,10 +9,15 @@ from pathsampler._support import Array
 from pathsampler.dynamics.base import positions
 from pathsampler.errors import NonFinitePathError, ShotError, TrappedPathError
 from pathsampler.methods.context import Task
+from pathsampler.methods.endless import TrapFinder
 from pathsampler.methods.looks import LAST_STEP, NEITHER, PRODUCT, REACTANT, SCATTER, look
 from pathsampler.problems.reaction import overlap
 
 _MOST_MARKS, _MOST_MARKED = 200, 10**7  # times and numbers of the legs' past, in case one fails
+_IF_TRAPPED = (
+    "if that is a region's own well, widen the region to hold its thermal motion; or raise "
+    "max_steps in Shooting"
+)
 
 
 @attrs.frozen(eq=False)
@@ -34,15 +39,20 @@ class Segment:
     entry: Array
     #: How many steps each leg had taken before these.
     age: np.ndarray
+    #: The legs' states after the last of these steps.
+    state: Array
 
 
 class Legs:
-    def __init__(self, task: Task) -> None:
+    """A leg that is trapped raises, unless the caller `gives_up` on long ones by itself."""
+
+    def __init__(self, task: Task, gives_up: bool = False) -> None:
         self._setup, self._task, self.n_shots = task.context.stages["reach"], task, 0
         self._scatter = SCATTER * task.context.stages["step"].noise
         #: Steps from one look to the next, which is all that is seen of a leg; and that time.
         self.stride: int = task.context.stages["step"].stride
         self.dt = self.stride * task.context.dt
+        self._traps = None if gives_up else TrapFinder(task, self._setup.max_steps, self.stride)
         self.last_step = LAST_STEP if self._scatter.size else 0.5
         #: The number, the age and the outcome of each leg that is running; its state; its origin.
         self.running, self._age, self._outcome = np.empty((3, 0), dtype=int)
@@ -81,8 +91,9 @@ class Legs:
             entry = np.stack([x[last, leg], found_at[last, leg]])
             self._check(x[1:], outside, finite, region)
             self._commit(x[1:], outside, s, region)
+            ends = region, self._outcome, entry
             segment = Segment(
-                self.running, x[1:], s, outside, n_outside, region, self._outcome, entry, self._age
+                self.running, x[1:], s, outside, n_outside, *ends, self._age, self._state
             )
             self._age = self._age + n_steps
             self._mark(x[-1])
@@ -134,14 +145,13 @@ class Legs:
                 raise NonFinitePathError(
                     int(self.running[leg] // 2), time, trajectory, "a shot blew up"
                 )
-        if self.stride * self._age[leg := int(self._age.argmax())] >= self._setup.max_steps:
-            raise TrappedPathError(
-                f"A shot has reached neither region in {self._setup.max_steps:,} steps",
-                x[:, leg].mean(axis=0),
-                "if that is a region's own well, widen the region to hold its thermal motion; or "
-                "raise max_steps in Shooting",
-                self._trajectory(x, outside, leg),
-            )
+        n_steps = self.stride * self._age[leg := int(self._age.argmax())]
+        if n_steps >= self._setup.max_steps:
+            what = f"A shot has reached neither region in {self._setup.max_steps:,} steps"
+            trajectory = self._trajectory(x, outside, leg)
+            raise TrappedPathError(what, x[:, leg].mean(axis=0), _IF_TRAPPED, trajectory)
+        if self._traps and self._traps.is_due(n_steps) and region[leg] == NEITHER:
+            self._traps.check(self._state[leg], _IF_TRAPPED, self._trajectory(x, outside, leg))
 
     def _mark(self, x: Array) -> None:
         self._marks.append((self.running, x.copy()))

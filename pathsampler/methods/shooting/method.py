@@ -10,6 +10,7 @@ from pathsampler._support import Array, name_of, xr
 from pathsampler.checks.base import Finding
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.endless import refuse_tiny_step
 from pathsampler.methods.shooting import (
     balance,
     checks,
@@ -20,11 +21,11 @@ from pathsampler.methods.shooting import (
     rates,
     reach,
     rounds,
+    schedule,
+    shots,
     step,
 )
-from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Options, Setup, check, set_up, sizes_for
-from pathsampler.methods.shooting.shots import Shots
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -45,9 +46,10 @@ class Shooting(Options, Method):
     With OpenMM or ASE, each population is one walker instead, which follows the reaction's own
     dynamics at its temperature. Its bias is learnt in rounds, and is then kept fixed.
 
-    The rate is ν over the chance of having last been in the reactant, which needs only the
-    reactant's basin and the barrier. If the product cannot be weighed, as in an escape,
-    ``reverse_rate`` and ``frequency`` are NaN.
+    The rate is κν over the chance of having last been in the reactant, which needs only the
+    reactant's basin and the barrier. The transmission coefficient κ is 1 unless, with inertia, a
+    hot system swings back. If the product cannot be weighed, as in an escape, ``reverse_rate`` and
+    ``frequency`` are NaN.
 
     A shot that lingers where φ is large would weigh little. So it is continued only with a
     probability in proportion to its weight, and weighs more if it is. That keeps the ensemble exact
@@ -74,10 +76,10 @@ class Shooting(Options, Method):
         not react then stop there, which pays if the way on to a region is long. A path that does
         return raises.
     populations, walkers : int, optional
-        How many populations, and how many walkers in each. The defaults are 16 and 1,500, or as few
-        as 187 with longer moves if they are slow to mix; and 8 and 48 where forces are costly. With
-        OpenMM or ASE, `walkers` is the length of a population's one walk, in threes of crossings
-        between the regions: by default 48, or 8 above 100 atoms.
+        How many populations, and how many walkers in each. The defaults are 16 and 1,500; or as few
+        as 180, in many dimensions or with longer moves if they are slow to mix; and 8 and 48 for a
+        molecule. With OpenMM or ASE, `walkers` is the length of a population's one walk, in threes
+        of crossings between the regions: by default 48, or 8 above 100 atoms.
     heating : float, optional
         The temperature that cooling begins at, over the reaction's. The default is 6, raised up to
         `hottest` if the walkers do not mix; or what makes 1,200 K for an `OpenMMPotential`. Giving
@@ -92,13 +94,14 @@ class Shooting(Options, Method):
     """
 
     remedy = "raise walkers in Shooting"
-    revision = 2
+    revision = 3
 
     def prepare(self, context: ReactionContext) -> Setup | None:
         """None until the product has a point."""
         reaction, potential = context.reaction, context.potential
         balance.refuse_irreversible(context)
         check(reaction, self)
+        refuse_tiny_step(context, self.max_steps)
         return None if reaction.product.point is None else set_up(reaction, potential, self)
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
@@ -111,10 +114,10 @@ class Shooting(Options, Method):
         stages += rounds.stages(setup, context) if setup.is_biased_by_engine else _cooling(setup)
         if not context.dynamics.reversible:
             stages.append(Stage("balance", 1, balance.test, title="balance tests"))
-        return [
-            *stages,
-            Stage("pilot", 1, pilot.shoot, pilot.ShootingPoints.of, title="pilot shots"),
-        ]
+        stages.append(Stage("pilot", 1, pilot.shoot, pilot.ShootingPoints.of, title="pilot shots"))
+        if "step" in context.stages and context.stages["step"].is_inertial and not self.window:
+            stages.append(Stage("recrossings", 1, shots.transmission))
+        return stages
 
     def time_step(self, context: ReactionContext) -> float:
         return context.dt / (context.stages["step"].divisor if "step" in context.stages else 1)
@@ -126,14 +129,16 @@ class Shooting(Options, Method):
         return context.stages["pilot"].seconds_per_path
 
     def sample(self, task: Task, context: ReactionContext) -> Iterable[ReactivePath]:
-        return Shots(task).paths()
+        return shots.Shots(task, len(task.paths)).paths()
 
     def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, Any]:
         stages = context.stages
-        n_forces = sum(stages[k].n_forces for k in ("reach", "equilibrium", "step", "pilot"))
-        n_forces += sum(int(part["n_forces"]) for part in stages.get("balance", ()))
+        names = "reach", "schedule", "equilibrium", "step", "pilot"
+        n_forces = sum(stages[name].n_forces for name in names if name in stages)
+        for name in ("balance", "recrossings"):
+            n_forces += sum(int(part["n_forces"]) for part in stages.get(name, ()))
         n_forces += round(float(paths["shot_forces"].sum()))
-        found = rates.estimate(paths, stages["pilot"].at_rest, stages["step"].error)
+        found = rates.estimate(paths, stages)
         bins = (context.prepared(self) or stages["lead"]).grid
         profile = free_energy.profile(stages["reach"], stages["equilibrium"], bins)
         if any(name in paths for name in profile):  # an observer had the name first
@@ -145,6 +150,7 @@ class Shooting(Options, Method):
             "population": ("label of the population that the path's shot came from", "1"),
             "n_shots": ("shots since the previous path", "1"),
             "shot_forces": ("the path's share of its block's force evaluations", "1"),
+            "is_intact": ("whether no atom swapped places, and no centre inverted", "1"),
             "n_forces": ("force evaluations in all", "1"),
         }
 
@@ -169,6 +175,7 @@ class Shooting(Options, Method):
 def _cooling(setup: Setup) -> list[Stage]:
     return [
         Stage("reach", 1, partial(reach.explore, setup), partial(reach.widened, setup)),
-        Stage("equilibrium", setup.sizes.populations, equilibrium.sample, Samples.of),
+        Stage("schedule", 1, schedule.learn, schedule.Schedule.of, title="trial cooling"),
+        Stage("equilibrium", setup.sizes.populations, equilibrium.sample, equilibrium.gather),
         Stage("step", 1, step.after_cooling, step.Step.of, title="time step"),
     ]

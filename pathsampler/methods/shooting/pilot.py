@@ -43,6 +43,8 @@ class ShootingPoints:
     log_phi: Array
     #: The ∫φ dt that every shot may reach. Past it, a shot plays Russian roulette.
     threshold: float
+    #: The looks that a path takes.
+    typical_steps: float
     #: Steps between the points that are kept, and between looks at the regions.
     stride: int
     steps_at_once: int
@@ -72,6 +74,7 @@ class ShootingPoints:
             chances=chance[used].cumsum() / chance.sum(),
             log_phi=np.log(_phi(setup.grid, samples, pilot["shape"])),
             threshold=float(pilot["threshold"]),
+            typical_steps=typical,
             stride=max(int(typical // _POINTS_PER_PATH), 1),
             steps_at_once=at_once,
             at_rest=at_rest,

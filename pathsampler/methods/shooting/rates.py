@@ -1,10 +1,20 @@
-"""The rates. Their errors come from the scatter between populations, and from the time step."""
+"""The rates. Their errors come from the scatter between populations, and from what all share."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pathsampler._support import Array, xr
+from pathsampler.methods.recrossing import Transmission
 from pathsampler.results.rates import RATES, with_errors
-from pathsampler.results.weights import effective_size, population_label, ratio_of_means
+from pathsampler.results.weights import (
+    effective_size,
+    normalised_weights,
+    population_label,
+    ratio_of_means,
+)
 
 
 def by_population(paths: "xr.Dataset", at_rest: Array) -> tuple[Array, Array, Array]:
@@ -19,15 +29,42 @@ def by_population(paths: "xr.Dataset", at_rest: Array) -> tuple[Array, Array, Ar
     return flux, time, at_rest + time
 
 
+def transmission(stages: Mapping[str, Any]) -> Transmission | None:
+    """None without inertia."""
+    if "recrossings" not in stages:
+        return None
+    return Transmission(*(float(stages["recrossings"][0][k]) for k in Transmission._fields))
+
+
+def swapped_share(paths: "xr.Dataset") -> float:
+    """The share of the flux whose paths begin or end as another system than the user's."""
+    if "is_intact" not in paths:
+        return 0.0
+    return float(np.asarray(normalised_weights(paths)) @ (paths["is_intact"].values == 0))
+
+
+def shared_errors(paths: "xr.Dataset", stages: Mapping[str, Any]) -> dict[str, float]:
+    """The relative errors that all populations have in common, by rate."""
+    of_all = math.hypot(stages["step"].error, swapped_share(paths))
+    shifts = [part["possible_energy_shift"] for part in stages.get("balance", ())]
+    of_the_flux = math.hypot(of_all, *np.expm1(shifts))
+    kappa = transmission(stages)
+    of_a_rate = math.hypot(of_the_flux, kappa.error if kappa else 0.0)
+    errors = {"frequency": of_the_flux, "rate": of_a_rate, "reverse_rate": of_a_rate}
+    return errors | {"mean_duration": of_all}
+
+
 @np.errstate(all="ignore")
-def estimate(paths: "xr.Dataset", at_rest: Array, step_error: float) -> dict[str, float]:
-    """`at_rest` has shape (2, population). The rates that need a state that is NaN are NaN."""
+def estimate(paths: "xr.Dataset", stages: Mapping[str, Any]) -> dict[str, float]:
+    """The rates that need a state whose weight is NaN are NaN."""
+    at_rest, kappa = stages["pilot"].at_rest, transmission(stages)
     flux, time, (reactant, product) = by_population(paths, at_rest)
     weights, n_shots = np.exp(paths["log_weight"].values), paths["n_shots"].values.sum()
+    lasting = flux * (kappa.value if kappa else 1.0)
     estimates = {
         "frequency": ratio_of_means(flux, reactant + product),
-        "rate": ratio_of_means(flux, reactant),
-        "reverse_rate": ratio_of_means(flux, product),
+        "rate": ratio_of_means(lasting, reactant),
+        "reverse_rate": ratio_of_means(lasting, product),
         "mean_duration": ratio_of_means(time, flux),
     }
     values, errors = ({name: pair[i] for name, pair in estimates.items()} for i in (0, 1))
@@ -35,4 +72,5 @@ def estimate(paths: "xr.Dataset", at_rest: Array, step_error: float) -> dict[str
     counting = np.sqrt(1 / effective_size(weights) - 1 / n_shots)
     for name in ("frequency", "rate", "reverse_rate"):
         errors[name] = np.maximum(errors[name], counting * values[name])
-    return with_errors(values, {k: np.hypot(errors[k], step_error * values[k]) for k in RATES})
+    shared = shared_errors(paths, stages)
+    return with_errors(values, {k: np.hypot(errors[k], shared[k] * values[k]) for k in RATES})

@@ -256,4 +256,4 @@ def _samples(progress: Progress, _: Sequence[Part], context: ReactionContext) ->
             "n_forces": 0,  # the set-up has counted them
         }
         populations.append(joined | {name: np.asarray(value) for name, value in report.items()})
-    return Samples.of(populations, context)
+    return Samples.of(populations, np.ones(len(populations)), context)  # pieces of one long run

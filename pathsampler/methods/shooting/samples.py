@@ -21,7 +21,7 @@ class Samples:
     between: np.ndarray
     #: Whether it lies on the reactant's side of the bias's summit.
     near_side: np.ndarray
-    #: Its unbiased weight. A population's add up to about 1.
+    #: Its unbiased weight. A population's add up to 1 on average.
     weight: Array
     #: Each population's bias, shape (population, node), and what its weights were divided by.
     biases: Array
@@ -31,8 +31,12 @@ class Samples:
 
     @classmethod
     def of(
-        cls, populations: Sequence[Mapping[str, np.ndarray]], context: ReactionContext
+        cls,
+        populations: Sequence[Mapping[str, np.ndarray]],
+        scales: Array,
+        context: ReactionContext,
     ) -> "Samples":
+        """`scales` put the populations' weights on one scale."""
         grid, reaction = context.stages["reach"].grid, context.reaction
         x, s = (np.concatenate([one[name] for one in populations]) for name in ("position", "s"))
         population = np.repeat(np.arange(len(populations)), [len(one["s"]) for one in populations])
@@ -40,21 +44,14 @@ class Samples:
         unbiased = np.exp(-grid.read_rows(biases, population, s)) * grid.covers(s)
         summit = np.where(grid.routes[0], biases.mean(axis=0), -np.inf).argmax()
         near_side = (s - summit) * grid.direction <= 0
-        norms = np.bincount(population, unbiased)
-        if (biases == biases[0]).all():
-            # They are pieces of one long run. Scaling each by itself would make the rate a mean of
-            # ratios, which is too high by the relative variance of a population's reactant.
-            norms = np.full_like(norms, norms.mean())
-        elif not grid.windowed:
-            # Every population gives the reactant's side the same weight. Else the noise in a deep
-            # product's would pass into the weights of the paths, and into the rate.
-            near = np.bincount(population, unbiased * near_side)
-            norms = near / np.mean(near / norms)
+        norms = np.mean(np.bincount(population, unbiased) * scales) / scales
+        near = np.bincount(population, unbiased * (near_side | grid.windowed))
         inside = np.array([reaction.reactant(x), reaction.product(x)])
         between = grid.covers(s) & ~inside.any(axis=0)
-        if not (np.bincount(population, between).all() and (norms > 0).all()):
+        if not (np.bincount(population, between).all() and near.any()):
             raise ValueError(
-                "A population has no walker between the regions, or none on the reactant's side. "
+                "A population has no walker between the regions, or none is on the reactant's "
+                "side. "
                 "Make the regions smaller, raise walkers in Shooting, or give another coordinate."
             )
         return cls(

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, scipy, validate
+from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.dynamics.bias import Bias
 from pathsampler.dynamics.choice import engines_own
 from pathsampler.errors import warn
@@ -87,17 +88,20 @@ class Sizes(NamedTuple):
     #: The most shots that run together; and the paths in a block.
     shots_at_once: int
     block_size: int
+    #: Forces that may go into the recrossings, over those of the equilibrium.
+    recrossing_budget: float
     #: Whether a step costs as much as in a solvent.
     is_large: bool = False
 
 
 # Many walkers with short moves weigh separate channels best. Where a force is costly, as in a
 # molecule, few walkers with long moves are needed to relax the slow motions at all.
-_CHEAP = Sizes(16, 1500, 180, 10, 6, 2, 10, 128, 600, 512, 128)
-_COSTLY = Sizes(8, 48, 48, 150, 4, 1, 84, 8, 400, 16, 25)
+_CHEAP = Sizes(16, 1500, 180, 10, 6, 2, 10, 128, 600, 512, 128, 8.0)
+_COSTLY = Sizes(8, 48, 48, 150, 4, 1, 84, 8, 400, 16, 25, 0.25)
 # In a solvent a step costs so much that no work need be batched, and a path takes seconds.
 _LARGE = _COSTLY._replace(walkers=8, pilot_shots=100, shots_at_once=4, block_size=5, is_large=True)
 _PILOT_SHOTS_PER_WALKER = 25
+_COPIES = 12  # of each walker's position, as its samples and while they are joined
 _LONG_PATHS = 8  # in a block, if legs have far to go once they are committed
 
 
@@ -167,7 +171,9 @@ def _is_biased_by_engine(reaction: Reaction, method: Options) -> bool:
 
 
 def sizes_for(reaction: Reaction, method: Options) -> Sizes:
-    sizes = _COSTLY if engine_of(reaction.potential) or reaction.dof > _MOST_CHEAP_DOF else _CHEAP
+    is_molecule = isinstance(space_of(reaction.potential), AtomSpace)
+    is_costly = engine_of(reaction.potential) or (is_molecule and reaction.dof > _MOST_CHEAP_DOF)
+    sizes = _COSTLY if is_costly else _fitting(_CHEAP, min(_MOST_CHEAP_DOF / reaction.dof, 1))
     if _is_biased_by_engine(reaction, method):
         sizes = _LARGE if reaction.dof > _MOST_SMALL_DOF else sizes
         if method.walkers:  # so that short walks make a short run
@@ -183,6 +189,28 @@ def sizes_for(reaction: Reaction, method: Options) -> Sizes:
     )
 
 
+def _fitting(sizes: Sizes, share: float) -> Sizes:
+    """With batches cut to this share, so that they take no more memory in many dimensions."""
+    return sizes._replace(
+        walkers=max(round(share * sizes.walkers), sizes.fewest_walkers),
+        shots_at_once=max(round(share * sizes.shots_at_once), _COSTLY.shots_at_once),
+        block_size=max(round(share * sizes.block_size), _COSTLY.block_size),
+    )
+
+
+def _check_memory(reaction: Reaction, method: Options, sizes: Sizes) -> None:
+    if _is_biased_by_engine(reaction, method):
+        needed = 8 * sizes.populations * _COPIES * reaction.dof
+    else:
+        needed = 8 * sizes.walkers * reaction.dof * _COPIES * (sizes.populations + 1)
+    if needed > (room := available_bytes()):
+        raise TooLargeError(
+            f"{sizes.populations:,} populations of {sizes.walkers:,} walkers need "
+            f"{readable(needed)}, and {readable(room)} is free. Lower populations or walkers in "
+            "Shooting."
+        )
+
+
 def check(reaction: Reaction, method: Options) -> None:
     """What can be known to be wrong before the product has a point."""
     if callable(reaction.diffusion):
@@ -190,7 +218,7 @@ def check(reaction: Reaction, method: Options) -> None:
             "Shooting needs a constant diffusion. One that varies needs ExactGrid(), in up to 3 "
             "dimensions."
         )
-    _is_biased_by_engine(reaction, method)
+    _check_memory(reaction, method, sizes_for(reaction, method))
     if method.coordinate is None:
         require_points(reaction, "Shooting without a coordinate")
     elif _feels_the_images(reaction, coordinate := as_coordinate(method.coordinate)):

@@ -6,8 +6,9 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.methods.base import ReactivePath
-from pathsampler.methods.context import Task
+from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.looks import NEITHER, PRODUCT, REACTANT
+from pathsampler.methods.recrossing import Passages, Recrossings
 from pathsampler.methods.shooting.legs import Legs, Segment
 from pathsampler.methods.shooting.pilot import ShootingPoints
 from pathsampler.methods.shooting.setup import Setup
@@ -24,11 +25,11 @@ class Shots:
     Taking those that finish first would favour short paths.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, wanted: int) -> None:
         setup: Setup = task.context.stages["reach"]
         self._points: ShootingPoints = task.context.stages["pilot"]
         self._setup, self._task = setup, task
-        self._legs, self._wanted = Legs(task), len(task.paths)
+        self._legs, self._wanted = Legs(task), wanted
         self._tracks, self._dt = Tracks(self._points.stride, setup.reaction.dof), self._legs.dt
         # For every shot so far: its status, and its legs' outcomes; its population; its ∫φ dt, and
         # the value at which it is given up.
@@ -37,8 +38,24 @@ class Shots:
         self._integral, self._limit = np.empty((2, 0))
 
     def paths(self) -> Iterator[ReactivePath]:
+        for _ in self._segments():
+            pass
+        return self._joined(np.flatnonzero(self._status == _REACTIVE))
+
+    def passages(self) -> Passages:
+        ends: dict[int, Array] = {}
+        for segment in self._segments():
+            has_ended = segment.region != NEITHER
+            ends |= dict(zip(segment.legs[has_ended], segment.state[has_ended], strict=True))
+        numbers = np.flatnonzero(self._status == _REACTIVE)
+        past, future = (np.array([ends[leg] for leg in legs]) for legs in self._ways(numbers).T)
+        return Passages(self._weights(numbers), future, past)
+
+    def _segments(self) -> Iterator[Segment]:
+        """Shoot until the wanted paths are known."""
         self._refill(self._wanted)
         for segment in self._legs.segments(self._points.steps_at_once):
+            yield segment
             self._tracks.extend(segment)
             self._decide(segment)
             reactive = np.flatnonzero(self._status == _REACTIVE)
@@ -50,7 +67,14 @@ class Shots:
                 self._tracks.prune(self._status != _OVER)
             if lacking > 0:
                 self._refill(lacking)
-        return self._joined(np.flatnonzero(self._status == _REACTIVE))
+
+    def _ways(self, numbers: np.ndarray) -> np.ndarray:
+        """Each reactive shot's leg to the reactant, and that to the product: shape (shot, 2)."""
+        to_reactant = 2 * numbers + (self._outcomes[numbers, 1] == REACTANT)
+        return np.column_stack([to_reactant, to_reactant ^ 1])
+
+    def _weights(self, numbers: np.ndarray | int) -> Array:
+        return 1 / np.minimum(self._integral[numbers], self._points.threshold)
 
     def _refill(self, lacking: int) -> None:
         points, rng, at_once = self._points, self._task.rng, self._setup.sizes.shots_at_once
@@ -85,8 +109,7 @@ class Shots:
         self._status[shots[has_failed | (self._integral[shots] > self._limit[shots])]] = _OVER
 
     def _joined(self, numbers: np.ndarray) -> Iterator[ReactivePath]:
-        to_reactant = 2 * numbers + (self._outcomes[numbers, 1] == REACTANT)
-        entries, shots = self._tracks.joined(np.column_stack([to_reactant, to_reactant ^ 1]))
+        entries, shots = self._tracks.joined(self._ways(numbers))
         reaction, n_shots = self._setup.reaction, np.diff(numbers, prepend=-1)
         starts = self._crossings(reaction.reactant, entries[:, 0])
         ends = self._crossings(reaction.product, entries[:, 1])
@@ -105,11 +128,30 @@ class Shots:
         (n_before, n_after), (back, on) = shot.ages // shot.stride, shot.ages + self._legs.last_step
         looks = shot.stride * np.arange(-n_before - 1.0, n_after + 2)
         looks[0], looks[-1] = -back, on
+        variables = {"n_shots": n_shots, "shot_forces": self._task.n_forces / self._wanted}
+        if intact := self._setup.intact:
+            variables["is_intact"] = bool(intact(shot.x[[0, -1]]).all())
         return ReactivePath(
             shot.x,
-            log_weight=-np.log(min(self._integral[number], self._points.threshold)),
+            log_weight=float(np.log(self._weights(number))),
             time=self._dt * (back + looks),
             stride=shot.stride * self._legs.stride,
             population=int(self._population[number]),
-            variables={"n_shots": n_shots, "shot_forces": self._task.n_forces / self._wanted},
+            variables=variables,
         )
+
+
+def transmission(task: Task, context: ReactionContext) -> dict[str, float]:
+    """A stage, which runs paths of its own on past their ends."""
+    stages, stride = context.stages, context.stages["step"].stride
+    sizes, duration = stages["reach"].sizes, stages["pilot"].typical_steps * stride * context.dt
+
+    def draw(n: int) -> Passages:
+        counts = np.diff([*range(0, n, 4 * sizes.block_size), n])
+        batches = [Shots(task, count).passages() for count in counts]
+        return Passages(*map(np.concatenate, zip(*batches, strict=True)))
+
+    budget = sizes.recrossing_budget * stages["equilibrium"].n_forces
+    recrossings = Recrossings(task, duration, stride, stages["reach"].max_steps)
+    found = recrossings.estimate(draw, 2 * sizes.block_size, budget)
+    return found._asdict() | {"n_forces": task.n_forces}

@@ -63,7 +63,8 @@ def weighed(setup: Setup, found: Mapping[str, Array]) -> tuple[Array, dict[str, 
 
 def _ends(x: Array, task: Task, patience: float) -> tuple[np.ndarray, Array]:
     """The region and the node where the legs from these points end: each of shape (2, point)."""
-    legs, region, s = Legs(task), np.full(2 * len(x), NEITHER), np.zeros(2 * len(x))
+    legs = Legs(task, gives_up=True)
+    region, s = np.full(2 * len(x), NEITHER), np.zeros(2 * len(x))
     if len(x):
         legs.shoot(x)
     for segment in legs.segments(_STEPS_AT_ONCE):

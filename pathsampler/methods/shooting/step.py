@@ -40,6 +40,7 @@ class Step:
     noise: Array
     #: Steps from one look at the regions to the next.
     stride: int
+    is_inertial: bool
     n_forces: int
 
     @classmethod
@@ -68,6 +69,7 @@ def choose(setup: Setup, x: Array, task: Task, context: ReactionContext) -> dict
     stride, of_the_looks = trials.stride(dt / divisor)
     error = min(np.hypot(errors[divisor], of_the_looks), 1.0)
     found = {"divisor": divisor, "error": error, "needed": needed, "stride": stride}
+    found["is_inertial"] = trials.motion is Motion.INERTIAL
     return {**found, "noise": noise, "n_forces": task.n_forces}
 
 

@@ -31,10 +31,16 @@ class Walkers:
         self.wall = _OPEN_WALL * setup.is_open
         self.x, self.s, self.n_forces = x, setup.grid(x), len(x)
         self.energy, self._gradient = setup.potential.energy(x), setup.potential.gradient(x)
-        #: Leapfrog steps in a move.
-        self.leaps = setup.sizes.leaps
+        #: The logarithm of the factor by which `retarget` has changed the partition function.
+        self.log_growth = 0.0
+        #: Leapfrog steps in a move, and so far.
+        self.leaps, self.age = setup.sizes.leaps, 0
         self._natural = self._widths = np.sqrt(mobility(reaction) / mobility(reaction).max())
-        self._size = 1e-3 * np.linalg.norm(np.diff(anchors(reaction), axis=0))
+        #: The share of the moves that feel no force from the bias, which then acts only in the
+        #: Metropolis test. A steep bias needs short steps, and would freeze walkers far from it.
+        self.unguided_share = 0.0
+        #: The length of a step with that force, and without.
+        self._size = np.full(2, 1e-3 * np.linalg.norm(np.diff(anchors(reaction), axis=0)))
 
     def log_bias(self, s: Array) -> Array:
         grid = self._setup.grid
@@ -45,7 +51,11 @@ class Walkers:
         setup, rng, leaps = self._setup, self._rng, leaps or self.leaps
         momentum = rng.standard_normal(self.x.shape)
         # Each walker has its own step, so that a stiff spot holds none for long.
-        steps = (self._size * np.exp(rng.uniform(-0.8, 0.2, len(self.x))))[:, None] * self._widths
+        jitter = np.exp(rng.uniform(-0.8, 0.2, len(self.x)))
+        is_guided = np.ones(len(self.x), dtype=bool)
+        if self.unguided_share:
+            is_guided = rng.random(len(self.x)) >= self.unguided_share
+        steps = (np.where(is_guided, *self._size) * jitter)[:, None] * self._widths
         before = self.beta * self.energy - self.log_bias(self.s) + _kinetic(momentum)
         x, gradient = self.x.copy(), self._gradient
         for leap in range(leaps + 1):
@@ -53,14 +63,17 @@ class Walkers:
             s, slope = setup.grid.with_gradient(x)
             gradient = setup.potential.gradient(x) if leap else gradient
             kick, drift = 0.5 if leap in (0, leaps) else 1.0, float(leap < leaps)
-            given = gradient, np.atleast_2d(slope), s
+            slope = slope * is_guided[:, None] if self.unguided_share else np.atleast_2d(slope)
+            given = gradient, slope, s
             arrays = (np.ascontiguousarray(array, dtype=float) for array in given)
             _leap(x, momentum, steps, *arrays, self.bias, self.wall, self.beta, kick, drift)
-        self.n_forces += leaps * len(x)
+        self.n_forces, self.age = self.n_forces + leaps * len(x), self.age + leaps
 
         energy = setup.potential.energy(x)
         change = self.beta * energy - self.log_bias(s) + _kinetic(momentum) - before
         chance = acceptance_chance(change)
+        if tune:
+            self._tune(chance, change + self.log_bias(s) - self.log_bias(self.s), is_guided)
         taken = rng.random(len(x)) < chance
         taken[taken] = self.allows(x[taken], s[taken]) if taken.any() else True
         if setup.intact:
@@ -69,9 +82,12 @@ class Walkers:
         self.energy[taken], self._gradient[taken] = energy[taken], gradient[taken]
         if setup.is_free:  # so that paths can be averaged and viewed, and neighbour lists shared
             self._upright()
-        if tune:
-            self._size *= np.exp(chance.mean() - _ACCEPTANCE)
         return float(chance.mean())
+
+    def _tune(self, chance: Array, unbiased_change: Array, is_guided: np.ndarray) -> None:
+        kinds = chance[is_guided], acceptance_chance(unbiased_change[~is_guided])
+        self._size *= np.exp([k.mean() - _ACCEPTANCE if len(k) else 0.0 for k in kinds])
+        self._size[1] = self._size.max() if self.unguided_share else self._size[0]
 
     def _upright(self) -> None:
         home = self._setup.reaction.reactant.point.reshape(-1, 3)
@@ -86,6 +102,20 @@ class Walkers:
             self._size *= 2.0 if chance > 0.95 else 0.3 if chance < 0.1 else 1.0
             if 0.5 < chance < 0.95:
                 break
+
+    def pull_into_window(self) -> None:
+        """Stiffen the walls round a window until the walkers have climbed into it."""
+        last = self._setup.grid.n_nodes - 1
+        self.wall = 10 / np.square(self.s).max()
+        for _ in range(200):
+            if np.mean(np.abs(self.s - last / 2) < last / 2 + 1) > 0.8:
+                return
+            self.settle(1)
+            self.wall *= 1.4
+        raise ValueError(
+            "The walkers cannot reach the window. Choose one that the coordinate passes through "
+            "smoothly."
+        )
 
     def settle(self, n_moves: int) -> None:
         for _ in range(n_moves):
@@ -108,6 +138,12 @@ class Walkers:
         """The RMS force along each coordinate."""
         return np.sqrt(np.mean(np.square(self._gradient), axis=0))
 
+    @property
+    def steepness(self) -> Array:
+        """|∇s| at each walker, in the metric of the motion."""
+        slope = np.nan_to_num(self._setup.grid.with_gradient(self.x)[1]) * self._natural
+        return np.broadcast_to(np.linalg.norm(slope, axis=-1), self.s.shape)
+
     def fit_widths(self) -> None:
         """Scale each coordinate's step to its thermal width, kT over the RMS force along it."""
         forces = self.forces
@@ -127,6 +163,7 @@ class Walkers:
         # In order of s, so that neighbours absorb each other's rounding.
         order = np.argsort(self.s)
         weights = np.exp(logs - logs.max())[order]
+        self.log_growth += logs.max() + np.log(weights.mean())
         self.keep(parents := order[systematic(weights, len(order), self._rng.random())])
         return parents
 

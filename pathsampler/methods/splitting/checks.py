@@ -6,8 +6,10 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.checks.base import Finding, Verdict, fault
+from pathsampler.methods import recrossing
+from pathsampler.methods.recrossing import Transmission
 from pathsampler.methods.splitting.pilot import COARSER, Plan
-from pathsampler.methods.splitting.rates import by_population, estimates
+from pathsampler.methods.splitting.rates import by_population, estimates, lasting_shares
 from pathsampler.methods.splitting.scout import missed_rate
 from pathsampler.methods.splitting.walk import Progress
 from pathsampler.results.frames import first_paths
@@ -39,10 +41,15 @@ def measure(plan: Plan, progress: Progress, paths: "xr.Dataset") -> dict[str, fl
         "step_divisor": plan.divisor,
         "steps_per_look": plan.stride,
     }
+    if "lasting_share" in paths:
+        shares, memory = lasting_shares(paths), float(paths["state_memory_share"].mean())
+        error = np.std(shares) / np.mean(shares) / np.sqrt(len(rates))
+        kappa = Transmission(float(np.average(shares, weights=rates)), float(error), memory)
+        measures |= recrossing.measures(kappa)
     if plan.scouted.route_rate:
         x = first_paths(paths, min(paths.sizes["path"], _MOST_COMPARED))
         missed = missed_rate(plan.scouted, x, progress, plan.basin)
-        measures["missed_share"] = missed / found["rate"].value
+        measures["missed_share"] = missed / rates.mean()
     if plan.checks_its_step:
         measures["step_error"] = found["rate"].of_the_step
         least = np.max([one.of_the_step - 2 * one.noise for one in found.values()])
@@ -73,6 +80,7 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
             "it. Narrow the reactant to one valley; or for a potential, use Shooting."
         )
         yield Finding("reactant", "not in a steady state", Verdict.UNCHECKED, advice, True)
+    yield from recrossing.judge(found)
     if "step_error" in found:
         yield _step(found)
 

@@ -7,12 +7,14 @@ import numpy as np
 from pathsampler._support import Array, brief
 from pathsampler.dynamics.base import positions
 from pathsampler.errors import ShotError, TrappedPathError
+from pathsampler.methods.endless import TrapFinder
 from pathsampler.methods.looks import LOST, NEITHER, PRODUCT
 from pathsampler.methods.splitting.walk import CORE, Walk
 from pathsampler.methods.trace import Trace
 
 _AGE_PER_LOOK = 12  # an old leg takes more looks at once; the steps past its end are wasted
 _FINEST = 6  # bits of a leg's age that are kept, so that a long leg is thinned
+_IF_TRAPPED = "raise max_steps in Splitting"
 
 
 class _Piece(NamedTuple):
@@ -41,6 +43,7 @@ class Legs:
 
     def _run(self, level: float) -> None:
         walk, age = self._walk, 0
+        traps = TrapFinder(walk.task, walk.max_steps, walk.stride, walk.dt)
         running = np.flatnonzero((self.outcome == NEITHER) & ~(self.highest >= level))
         state, highest = self.state.take(running, axis=0), self.highest[running]
         while len(running):
@@ -64,6 +67,12 @@ class Legs:
             )
             age += len(x)
             self._check(legs[found == LOST], running, age)
+            if len(running) and traps.is_due(age * walk.stride):
+                self._check_for_a_trap(traps, state[0], running[0], age)
+
+    def _check_for_a_trap(self, traps: TrapFinder, state: Array, leg: int, age: int) -> None:
+        self.looks[leg] = age
+        traps.check(state, _IF_TRAPPED, self._trajectory(leg))
 
     def _keep(self, running: np.ndarray, age: int, x: Array) -> None:
         gap = 1 << max(age.bit_length() - _FINEST, 0)
@@ -86,7 +95,7 @@ class Legs:
                     x,
                 )
             what = f"A walker has reached neither region in {walk.max_steps:,} steps"
-            raise TrappedPathError(what, well, "raise max_steps in Splitting", x)
+            raise TrappedPathError(what, well, _IF_TRAPPED, x)
 
     def _trajectory(self, leg: int) -> Array:
         return self._traced(np.arange(len(self.looks)) == leg).x[:-1]

@@ -7,10 +7,14 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, name_of, validate, xr
+from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.checks.base import Finding
 from pathsampler.errors import NonFinitePathError, ShotError
 from pathsampler.methods.base import Method, ReactivePath, Stage
 from pathsampler.methods.context import ReactionContext, Task
+from pathsampler.methods.endless import refuse_tiny_step
+from pathsampler.methods.looks import Motion
+from pathsampler.methods.recrossing import Recrossings
 from pathsampler.methods.splitting import checks, pilot, rates
 from pathsampler.methods.splitting.paths import end_on_the_boundaries, evenly, times
 from pathsampler.methods.splitting.pilot import Options, Plan
@@ -21,6 +25,8 @@ from pathsampler.problems.coordinates import CoordinateLike, as_coordinate
 from pathsampler.results.rates import per
 
 _MOST_EXTINCT = 20  # in a row
+_BYTES_PER_NUMBER = 500  # of a walker's position: its leg keeps about 64 points
+_MOST_RUN_ON = 400  # arrivals of each population, to see whether they stay
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -40,6 +46,8 @@ class Splitting(Method):
     The step is divided until it resolves the paths. Each population is also run with a step four
     times as long, and a third of the difference is added to the error. That is left out for
     molecules, and for a dynamics that ignores ``dt``.
+
+    With inertia, only the share of the arrivals that then stay in the product counts in the rate.
 
     Adds ``duration``, ``log_weight`` and ``population`` (path); ``rate`` and ``mean_duration``,
     with standard errors; and ``n_forces``, the number of steps. ``reverse_rate`` and ``frequency``
@@ -73,13 +81,22 @@ class Splitting(Method):
     max_steps: int = attrs.field(default=2_000_000, kw_only=True, converter=validate.COUNT)
 
     remedy = "give Splitting a better coordinate, or more walkers"
+    revision = 1
 
     def __attrs_post_init__(self) -> None:
         if self.coordinate is not None:
             as_coordinate(self.coordinate)
 
     def prepare(self, context: ReactionContext) -> Options:
-        return Options(Progress.of(context.reaction, self.coordinate), self.walkers, self.max_steps)
+        progress = Progress.of(context.reaction, self.coordinate)
+        needed = _BYTES_PER_NUMBER * (self.walkers or 0) * context.reaction.dof
+        if needed > (room := available_bytes()):
+            raise TooLargeError(
+                f"{self.walkers:,} walkers need {readable(needed)}, and {readable(room)} is free. "
+                "Lower walkers in Splitting."
+            )
+        refuse_tiny_step(context, self.max_steps)
+        return Options(progress, self.walkers, self.max_steps)
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
         placing = partial(pilot.run, context.prepared(self))
@@ -111,6 +128,14 @@ class Splitting(Method):
             "n_extinct": len(tried),
             **(self._coarse(task, plan) if plan.checks_its_step else {}),
         }
+        if plan.motion is Motion.INERTIAL:
+            duration = walk.interval * float(np.median([track.looks[-1] for track in tracks]))
+            recrossings = Recrossings(task, duration, plan.stride, self.max_steps)
+            kappa = recrossings.add(population.passages(min(plan.size // 4, _MOST_RUN_ON)))
+            variables |= {
+                "lasting_share": np.nan_to_num(kappa.value),
+                "state_memory_share": kappa.memory,
+            }
         variables["population_forces"] = task.n_forces
         for track, gap in map(evenly, tracks):
             yield ReactivePath(
@@ -145,6 +170,11 @@ class Splitting(Method):
                 "1",
             ),
             "returning_share": ("its population's share of reactions that miss the core", "1"),
+            "lasting_share": ("its population's share of arrivals that stay in the product", "1"),
+            "state_memory_share": (
+                "its population's share of controls that remember their state",
+                "1",
+            ),
             "n_ancestors": ("effective number of ancestors in its population", "1"),
             "n_extinct": ("populations that died out before its own", "1"),
             "coarse_flux": ("its population's flux, with longer steps", per(unit)),

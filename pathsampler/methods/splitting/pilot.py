@@ -17,6 +17,7 @@ from pathsampler.dynamics.driven import Driven
 from pathsampler.errors import ShotError
 from pathsampler.methods.context import ReactionContext, Task
 from pathsampler.methods.looks import Motion, motion_of
+from pathsampler.methods.recrossing import RELAXED, collision_time
 from pathsampler.methods.splitting.basin import Basin, explore
 from pathsampler.methods.splitting.population import Population, Track
 from pathsampler.methods.splitting.scout import Scouted, search
@@ -119,6 +120,10 @@ class _Pilot:
             ends = task.advance(task.start(ends), 1, stride=_MOLECULAR_STRIDE)[1][0]
         self.motion, noise = motion_of(task, ends)
         self.noise = noise / np.sqrt(self._dt)
+        self._heating_time = 0.0
+        if self.motion is Motion.INERTIAL and not self._is_molecular:
+            longest = options.max_steps * self._dt / 10
+            self._heating_time = min((RELAXED + 1) * collision_time(task, ends), longest)
         self._is_smooth = self.motion in (Motion.DIFFUSIVE, Motion.INERTIAL)
         # A force field's step is as long as its bonds allow, and no longer one is stable.
         self.checks_its_step = self.motion is not Motion.DISCRETE and not self._is_molecular
@@ -141,6 +146,8 @@ class _Pilot:
         basin = explore(
             walk, self._size // 2, may_scatter=self._is_smooth and not self._is_molecular
         )
+        # Positions can look settled long before the rare hot walkers, which react, have appeared.
+        basin = basin._replace(settling=max(basin.settling, self._heating_time))
         walk = attrs.evolve(walk, core=basin.core)
         while True:
             try:

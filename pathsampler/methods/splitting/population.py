@@ -9,6 +9,7 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.dynamics.base import positions
 from pathsampler.methods.looks import NEITHER, PRODUCT
+from pathsampler.methods.recrossing import Passages
 from pathsampler.methods.splitting import basin
 from pathsampler.methods.splitting.legs import Legs
 from pathsampler.methods.splitting.walk import Walk
@@ -49,6 +50,8 @@ class _Generation:
     arrived: np.ndarray
     weight: Array
     ancestor: np.ndarray
+    #: Their states, just after that.
+    state: Array
 
 
 class Population:
@@ -97,11 +100,8 @@ class Population:
         legs = Legs(self.walk, self._state.take(chosen, axis=0), level)
         self.time += self.walk.interval * float(weight @ legs.looks)
         arrived, ancestor = np.flatnonzero(legs.outcome == PRODUCT), self._ancestor[chosen]
-        self._generations.append(
-            _Generation(
-                self._leg[chosen], legs.trace(), arrived, weight[arrived], ancestor[arrived]
-            )
-        )
+        arrivals = arrived, weight[arrived], ancestor[arrived], legs.state[arrived]
+        self._generations.append(_Generation(self._leg[chosen], legs.trace(), *arrivals))
         self._leg = np.flatnonzero(legs.outcome == NEITHER)
         self._state = legs.state.take(self._leg, axis=0)
         self._weight, self._ancestor = weight[self._leg], ancestor[self._leg]
@@ -132,6 +132,12 @@ class Population:
         depth = np.concatenate([[k] * len(g.arrived) for k, g in enumerate(self._generations)])
         leg = np.concatenate([generation.arrived for generation in self._generations])
         return [self._track(int(depth[i]), leg[i]) for i in chosen]
+
+    def passages(self, n: int) -> Passages:
+        """Walkers that react are put back into the basin, so each is the first of its burst."""
+        state, rng = np.concatenate([k.state for k in self._generations]), self.walk.task.rng
+        chosen = rng.permutation(systematic(self._arrivals()[0], n, rng.random()))
+        return Passages(np.ones(n), state[chosen], None)
 
     def _returns(self, tracks: list[Track]) -> tuple[float, float]:
         """The chance that a walker from the product goes back there before it reaches the core,

@@ -29,6 +29,11 @@ def by_population(paths: "xr.Dataset", name: str) -> Array:
     return paths[name].values[np.unique(paths["population"].values, return_index=True)[1]]
 
 
+def lasting_shares(paths: "xr.Dataset") -> Array | float:
+    """Each population's transmission coefficient. Without inertia it is 1."""
+    return by_population(paths, "lasting_share") if "lasting_share" in paths else 1.0
+
+
 @np.errstate(all="ignore")
 def estimates(paths: "xr.Dataset") -> dict[str, Estimate]:
     flux, time = np.exp(by_population(paths, "log_weight")), by_population(paths, "reactant_time")
@@ -36,17 +41,18 @@ def estimates(paths: "xr.Dataset") -> dict[str, Estimate]:
     durations, n_paths = paths["duration"].values, np.bincount(family)
     # The populations' scatter can fall below what their ancestors alone give only by chance.
     least = np.sqrt(np.sum(flux**2 / by_population(paths, "n_ancestors"))) / flux.sum() / 2
-    rate = _ratio(flux, time, least)
+    passages = _ratio(flux, time, least)
+    rate = _ratio(flux * lasting_shares(paths), time, least)
     least = durations.std() / durations.mean() / np.sqrt(len(durations)) if len(family) > 1 else 1
     duration = _ratio(flux * np.bincount(family, durations), flux * n_paths, least)
-    coarse_rate, coarse_duration = (rate[0], 0.0), (duration[0], 0.0)
+    coarse_rate, coarse_duration = (passages[0], 0.0), (duration[0], 0.0)
     if "coarse_flux" in paths:
         flux, time, durations = (
             by_population(paths, f"coarse_{name}") for name in ("flux", "time", "duration")
         )
         coarse_rate, coarse_duration = _ratio(flux, time, 0), _ratio(flux * durations, flux, 0)
     return {
-        "rate": _compared(rate, coarse_rate),
+        "rate": _compared(passages, coarse_rate)._replace(value=rate[0], scatter=rate[1]),
         "mean_duration": _compared(duration, coarse_duration),
     }
 

@@ -5,7 +5,9 @@ a = a₀ + (1 − a₀)λ². So it starts wide enough to enter every channel, an
 length and its barriers count in their true proportion. Modes are added as they begin to matter.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,14 +25,25 @@ _ACCEPTANCE, _LONGEST_STEP = 0.75, 1.2  # the modes have frequencies up to about
 # These gave the least variance for the work, on the ring and the three-hole surface.
 _FEWEST_LEAPS, _MOST_LEAPS, _STAGES_PER_LONG_MOVE = 3, 48, 6
 _MOST_STAGES = 10_000
+_Choice = TypeVar("_Choice")
 
 
 class Population:
-    """``log_mean`` is the logarithm of the mean of exp(−action) over the free bridge, so far."""
+    """``log_mean`` is the logarithm of the mean of exp(−action) over the free bridge, so far.
+
+    It tunes itself, and lists its `choices`. That biases it by about 17 / size in the logarithm, so
+    one whose weight is to count is given the `choices` of another, and follows them.
+    """
 
     def __init__(
-        self, model: Reduction, size: int, rng: np.random.Generator, tick: Callable[[], None]
+        self,
+        model: Reduction,
+        size: int,
+        rng: np.random.Generator,
+        tick: Callable[[], None],
+        choices: Sequence[Any] = (),
     ) -> None:
+        self.choices, self._n_chosen = list(choices), 0
         self._model, self._rng, self._tick = model, rng, tick
         context, n_axes = model.context, model.active.shape[1]
         self.modes, self._finest = Modes(context, model.active), context.n_steps - 1
@@ -49,7 +62,7 @@ class Population:
             # Short moves renew the many fast modes, and long ones the time of the crossing.
             long = stage % _STAGES_PER_LONG_MOVE == 0 or self.strength == 1
             self._move(long)
-            while long and self._is_too_coarse():
+            while long and self._chosen(self._is_too_coarse):
                 self.add_modes()
                 self._move(long=False)
             if self.strength >= until:
@@ -58,6 +71,12 @@ class Population:
             f"Annealing has not reached the full potential in {_MOST_STAGES} stages. Shorten the "
             "duration, or use a Reaction with Shooting."
         )
+
+    def _chosen(self, choose: Callable[[], _Choice]) -> _Choice:
+        if self._n_chosen == len(self.choices):
+            self.choices.append(choose())
+        self._n_chosen += 1
+        return self.choices[self._n_chosen - 1]
 
     def _is_too_coarse(self) -> bool:
         return len(self.amplitudes) < self._finest and _evenness(self._trial()[2]) < _ROUGH
@@ -104,13 +123,16 @@ class Population:
         def log_weights(new: float) -> Array:
             return (old**2 - new**2) * quadratic + (old - new) * linear
 
-        alive, low, high = np.isfinite(quadratic + linear), -80.0, 0.0
-        if alive.any() and _evenness(log_weights(1.0)[alive]) < _EVEN:
-            for _ in range(14):  # bisect the logarithm of the share of what is left
-                middle = (low + high) / 2
-                even = _evenness(log_weights(old + (1 - old) * np.exp(middle))[alive]) >= _EVEN
-                low, high = (middle, high) if even else (low, middle)
-        self.strength = old + (1 - old) * np.exp(high) if high else 1.0
+        def farthest() -> float:
+            alive, low, high = np.isfinite(quadratic + linear), -80.0, 0.0
+            if alive.any() and _evenness(log_weights(1.0)[alive]) < _EVEN:
+                for _ in range(14):  # bisect the logarithm of the share of what is left
+                    middle = (low + high) / 2
+                    even = _evenness(log_weights(old + (1 - old) * np.exp(middle))[alive]) >= _EVEN
+                    low, high = (middle, high) if even else (low, middle)
+            return old + (1 - old) * np.exp(high) if high else 1.0
+
+        self.strength = self._chosen(farthest)
         self.resample(log_weights(self.strength))
 
     def _trial(self) -> tuple[Array, Array, Array]:
@@ -131,15 +153,22 @@ class Population:
         force *= self.strength**2 * self.modes.weight(len(y))
         return force
 
+    def _pace(self, force: Array, precision: Array, long: bool) -> tuple[Array, int, float]:
+        """The action's mean curvature along each direction; and a move's leaps and step."""
+        low = slice(_FIRST_SLICES)
+        force, precision, start = force[low], precision[low], self.amplitudes[low]
+        products = np.nan_to_num(force * (force + precision * start))  # by Stein's identity
+        curvature = products.mean(axis=(0, 1)).clip(0)
+        widest = np.sqrt(start.var(axis=1) * (precision + curvature)[:, 0]).max()
+        leaps = int(np.clip(widest / self._step if long else 0, _FEWEST_LEAPS, _MOST_LEAPS))
+        return curvature, leaps, self._step
+
     def _move(self, long: bool) -> None:
         """One Hamiltonian trajectory and Metropolis test for every path."""
         rng, start, precision = self._rng, self.amplitudes, self._precision(len(self.amplitudes))
-        force, low = self._force(start), slice(_FIRST_SLICES)
-        # Stein's identity gives the action's mean curvature along each direction.
-        products = np.nan_to_num(force[low] * (force[low] + precision[low] * start[low]))
-        mass = precision + products.mean(axis=(0, 1)).clip(0)
-        widest = np.sqrt(start[low].var(axis=1) * mass[low, 0]).max()
-        leaps = int(np.clip(widest / self._step if long else 0, _FEWEST_LEAPS, _MOST_LEAPS))
+        force = self._force(start)
+        curvature, leaps, self._step = self._chosen(partial(self._pace, force, precision, long))
+        mass = precision + curvature
         jitter = np.exp(rng.uniform(-0.5, 0.2))  # so that a stiff spot holds no path for long
         step = self._step * jitter
         angle, impedance = step * np.sqrt(precision / mass), np.sqrt(precision * mass)

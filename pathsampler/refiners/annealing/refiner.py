@@ -1,6 +1,6 @@
 """Annealing, and how its paths are finished on every slice."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -32,8 +32,9 @@ class Annealing(Refiner):
               (\lambda^2 |\nabla U|^2 - 2kT\lambda\,\Delta U)\, dt
 
     with reweighting, resampling and Hamiltonian moves. The product of the mean weights is a
-    population's estimate of the transition density, and is the weight of its paths. The stages, the
-    steps and the slicing tune themselves. The drift's paths are not used, so `FreeBridge` will do.
+    population's estimate of the transition density, and is the weight of its paths. A trial
+    population tunes the stages, the steps and the slicing for all. The drift's paths are not used,
+    so `FreeBridge` will do.
 
     Each population gives 25 paths, and all errors come from the scatter between populations, so ask
     for 200 paths or more.
@@ -53,6 +54,17 @@ class Annealing(Refiner):
     )
 
     reports_weights = True
+    revision = 1
+
+    def prepare(self, context: Context) -> Sequence[Any]:
+        """A trial population chooses the stages, the steps and the slicing for all the others."""
+        model = reduced(context)
+        trial = Population(model, self._size(model), np.random.default_rng(0), lambda: None)
+        trial.anneal()
+        return trial.choices
+
+    def _size(self, model: Reduction) -> int:
+        return self.size or (_SIZE if model.is_compiled else _COSTLY_SIZE)
 
     def refine(
         self, x: Array, noise: Noise, context: Context, tick: Callable[[], None]
@@ -64,8 +76,8 @@ class Annealing(Refiner):
         if len(x) > 2:
             x[1:-1] = 0.0
             if model.active.size:
-                size = self.size or (_SIZE if model.is_compiled else _COSTLY_SIZE)
-                population = Population(model, size, rng, tick)
+                size = self._size(model)
+                population = Population(model, size, rng, tick, context.prepared(self))
                 population.anneal()
                 while len(population.amplitudes) < len(x) - 2:
                     population.add_modes()

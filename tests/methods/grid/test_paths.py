@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
-from tests.cases import DATA, REACTIONS, net_crossings, reaction_of
-from tests.comparisons import LIMIT, mean_z, z_score
+from tests.cases import DATA, REACTIONS, net_crossings, reaction_of, surface_file
+from tests.comparisons import LIMIT, assert_calibrated, mean_z, z_score
 from tests.kinetics.test_kinetics import LEFT, RIGHT, slanted, wavy
 from tests.marks import calibration
 from tests.test_extension import Area
@@ -200,3 +200,52 @@ def test_a_file_of_format_version_2_opens_and_extends(tmp_path):
     shutil.copy(DATA / "format_2.nc", tmp_path)
     with version_2().run(10, output=tmp_path / "format_2.nc", resume=True) as paths:
         xr.testing.assert_allclose(paths, version_2().run(10, seed=1), rtol=1e-6)
+
+
+def long_stay():
+    """Paths wait in the middle well for hundreds of times as long as they take to get there."""
+    potential = ps.SymbolicPotential("(x^2 - 1)^2 - 1.5*exp(-(x/0.25)^2)", "x")
+    return ps.Reaction(potential, ps.Ball(-1, 0.2), ps.Ball(1, 0.2), 0.15, friction=1)
+
+
+def mean_square(paths):
+    return ps.time_average(paths, paths.position[..., 0] ** 2)
+
+
+@pytest.mark.slow
+def test_the_ends_of_long_paths_have_their_true_weight():
+    paths, kinetics = run(long_stay(), 1000), ps.solve_kinetics(long_stay())
+    weights = kinetics.reactive_density / kinetics.reactive_density.sum()
+    expected = float(weights @ kinetics.x**2)
+    assert mean_z(mean_square(paths), expected, cap=0.08 * expected) < LIMIT
+    squares = paths.position[..., 0] ** 2
+    assert np.average(squares.integrate("time"), weights=paths.duration) > 2 * expected
+    density = ps.path_density(paths, bins=8)
+    outer = float(weights.where(abs(kinetics.x) > density.x0[-2:].mean()).sum())
+    assert 0.5 < float(density[[0, -1]].sum() / density.sum()) / outer < 2
+    # Evenly spaced frames cannot tell, and the error says so.
+    few = mean_square(run(long_stay(), 200, n_frames=9))
+    assert abs(few["mean"] - expected) < few.mean_error
+
+
+@calibration
+def test_that_weight_over_many_seeds():
+    assert_calibrated(lambda k: mean_square(run(long_stay(), 500, k)), 0.005173, "mean", cap=0.03)
+
+
+@pytest.mark.slow
+def test_a_few_paths_may_miss_the_rare_long_ones():
+    butane = ps.read_surface(surface_file("butane_sumhills.dat"))
+    ends = (ps.Ball(x, 0.3) for x in ps.find_minima(butane, min_depth=2.494).position[:2])
+    reaction = ps.Reaction(butane, *ends, 2.494, diffusion=0.5)
+    runs = [run(reaction, 100, seed) for seed in range(4)]
+    assert all(ps.diagnose(paths).reliable for paths in runs)
+    assert min(paths.duration.mean() / paths.mean_duration for paths in runs) < 0.75
+
+
+def test_the_grids_spread_of_durations_is_that_of_free_diffusion():
+    """Across a slab, ⟨t⟩ = L²/6D and ⟨t²⟩ = 7L⁴/180D²."""
+    reaction = ps.Reaction(ps.Harmonic(1e-6), ps.Ball(-1, 0.2), ps.Ball(1, 0.2), 1, friction=1)
+    simulation = ps.Simulation(reaction, ps.ExactGrid(box=[(-2, 2)]), dt=0.01)
+    spread = simulation.context.prepared(simulation.method).spread
+    assert spread == pytest.approx(np.sqrt(0.4), rel=0.01)

@@ -80,6 +80,7 @@ def test_walkers_that_lag_behind_their_bias(monkeypatch):
     assert worst() > LIMIT
 
 
+@pytest.mark.slow
 @quietly
 def test_an_escape_has_a_profile_up_to_the_product():
     cliff = ps.SymbolicPotential("x^2/2 - x^3/3", "x")
@@ -102,6 +103,7 @@ def test_runs_with_profiles_can_be_stored_joined_and_drawn(tmp_path):
     )
 
 
+@pytest.mark.slow
 @quietly
 def test_an_observer_keeps_the_name_free_energy():
     observer = ps.Observable(along_x, "free_energy")

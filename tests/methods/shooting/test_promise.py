@@ -131,6 +131,7 @@ def test_the_two_constants_make_free_diffusion_exact(scatter, is_exact):
     assert (abs(duration - width**2 / 3) < 0.05) == is_exact
 
 
+@pytest.mark.slow
 def test_a_long_step_is_divided_and_what_is_left_is_in_the_error():
     reaction = bumpy(0.15)
     paths = run(reaction, 500, dt=0.08, walkers=200)

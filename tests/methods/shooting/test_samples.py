@@ -23,7 +23,7 @@ def test_short_walks_under_one_bias_give_a_ratio_of_sums():
 
     pooled, mean_of_ratios = [], []
     for _ in range(200):
-        samples = Samples.of([walk() for _ in range(8)], context)
+        samples = Samples.of([walk() for _ in range(8)], np.ones(8), context)
         top, bottom = (
             np.bincount(samples.population, samples.weight * among)
             for among in (np.exp(8) * samples.between, samples.inside[0])

@@ -83,6 +83,7 @@ def test_both_ways_round_a_circle():
     assert mean_z(ours, true["mean"], cap=0.08, theirs=true.mean_error) < LIMIT
 
 
+@pytest.mark.slow
 def test_a_window_gives_paths_and_no_rate():
     reaction = well(0.005)
     paths = run(reaction, 400, lambda x: x[..., 0], window=(-0.05, 0.1), walkers=100)
@@ -181,6 +182,7 @@ def test_inertia_matches_plain_dynamics(collision_rate):
         assert z(paths, ps.solve_kinetics(well(0.3, friction=0.2)), "frequency") > LIMIT
 
 
+@pytest.mark.slow
 def test_joined_runs_keep_their_populations_apart(hot):
     other = run(reaction_of("three_hole_hot"), 100, seed=1, walkers=100)
     assert len(np.unique(xr.concat([hot, other], "path", data_vars="all").population)) == 32
@@ -217,18 +219,19 @@ def test_small_populations_are_not_called_reliable():
     assert found.findings["walkers"] == "too few" and not found.verdict.startswith("reliable")
 
 
+@pytest.mark.slow
 @quietly
 def test_walkers_that_hardly_move_are_noticed(monkeypatch):
     """All populations then err alike, so their scatter is small."""
     from pathsampler.methods.shooting import equilibrium
 
-    cool = equilibrium._cool
+    collect = equilibrium._collect
 
-    def freeze(walkers, setup):
-        cool(walkers, setup)
+    def frozen(walkers, setup):
         walkers._size *= 1e-3
+        return collect(walkers, setup)
 
-    monkeypatch.setattr(equilibrium, "_cool", freeze)
+    monkeypatch.setattr(equilibrium, "_collect", frozen)
     assert ps.diagnose(run(well(), 64, walkers=60)).findings["equilibrium"] == "not reached"
 
 

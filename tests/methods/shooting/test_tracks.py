@@ -33,7 +33,7 @@ def test_a_path_has_every_point_of_its_stride_in_order(shots, finest, at_once, m
         region = np.where(n_outside < at_once, REACTANT, NEITHER)
         entry = place(legs, lengths[legs] + np.array([[0], [1]]))
         x, ages = place(legs, age + 1 + looks), np.full(len(legs), age)
-        record.extend(Segment(legs, x, None, None, n_outside, region, region, entry, ages))
+        record.extend(Segment(legs, x, None, None, n_outside, region, region, entry, ages, None))
         if record.is_crowded:
             record.prune(is_wanted)
 

@@ -97,6 +97,7 @@ def test_a_simulator_that_jumps_and_so_ties(dynamics, dt, unit):
     assert ps.diagnose(paths).reliable and set(np.unique(paths.position)) == set(range(20, 37))
 
 
+@pytest.mark.slow
 @quietly
 def test_a_changed_field_does_not_resume(tmp_path):
     def run(strength, n_paths):

@@ -1,12 +1,15 @@
 """harmonic_rate."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, scipy, validate, xr
-from pathsampler.errors import warn
+from pathsampler.checks import harmonic as checks
+from pathsampler.checks.base import warn_of
+from pathsampler.kinetics import beyond_harmonic
 from pathsampler.landscape.ends import Ends
 from pathsampler.landscape.movable import Movable
 from pathsampler.landscape.route import minimum_energy_path
@@ -15,12 +18,17 @@ from pathsampler.potentials.check import configuration
 from pathsampler.potentials.engine import engine_of
 from pathsampler.potentials.space import length_unit, space_of
 from pathsampler.problems.reaction import Reaction, anchors, diffusion_at, inertia, require_points
+from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled, point_coordinates
 from pathsampler.results.rates import per
+from pathsampler.results.weights import ratio_of_means
 
 _COSTLY_IMAGES = 13  # as a nudged elastic band has; only the saddle is wanted of them
 _UNIT, _LONGEST = 0.004, 0.05  # of the landscape's scale: a descent's first step, and Newton's
 _RIVAL = 2.0  # kT: a second saddle this near to the highest takes over a tenth off the rate
+# Errors of first order in kT over the barrier, as measured against Kramers' equation: what the
+# scans of the well and the saddle leave; and that of the depopulation factor.
+_FINITE_BARRIER, _FINITE_BARRIER_AT_LOW_FRICTION = 0.25, 0.8
 
 
 class _Modes(NamedTuple):
@@ -49,8 +57,9 @@ def harmonic_rate(reaction: Reaction, *, saddle: ArrayLike | None = None) -> "xr
     dynamics has Langer's limit of it. Fixed atoms and rigid motions are left out, and the moments
     of inertia of a free molecule then enter.
 
-    It counts one saddle: multiply by the number of equivalent ones. It holds where the barrier is
-    many kT, and the collisions take away more than kT in one swing through the well.
+    It counts one saddle: multiply by the number of equivalent ones. With one degree of freedom, κ
+    includes Mel'nikov and Meshkov's factor for low friction. The well and the saddle are also
+    scanned for their true shape, which gives the error, and the verdict of `diagnose`.
 
     Parameters
     ----------
@@ -63,8 +72,9 @@ def harmonic_rate(reaction: Reaction, *, saddle: ArrayLike | None = None) -> "xr
     Returns
     -------
     xarray.Dataset
-        ``barrier``, ``prefactor``, ``transmission`` (κ) and ``rate``; and ``minimum_position`` and
-        ``saddle_position`` (dof). Without inertia the prefactor is Langer's, and κ is 1.
+        ``barrier``, ``prefactor``, ``transmission`` (κ), ``rate`` and ``rate_error``; and
+        ``minimum_position`` and ``saddle_position`` (dof). Without inertia the prefactor is
+        Langer's, and κ is 1.
 
     Raises
     ------
@@ -74,7 +84,8 @@ def harmonic_rate(reaction: Reaction, *, saddle: ArrayLike | None = None) -> "xr
     Warns
     -----
     SamplingWarning
-        If the route has a second saddle or a well that matters as much.
+        If the well or the saddle is far from quadratic, the barrier or the friction is too low, or
+        the route has a second saddle or a well that matters as much.
 
     Examples
     --------
@@ -93,10 +104,15 @@ def harmonic_rate(reaction: Reaction, *, saddle: ArrayLike | None = None) -> "xr
         ends = Ends.of(potential, start, end)
         movable, land = ends.movable, ends.land
         bottom = _bottom(reaction, land, ends)
-        guess = ends.end if saddle is not None else _highest_saddle(reaction, land, ends, bottom)
+        guess, has_a_rival = (
+            _highest_saddle(reaction, land, ends, bottom) if saddle is None else (ends.end, False)
+        )
         if (top := newton(land, guess / land.scale, _LONGEST)) is None:
             raise ValueError("No stationary point was found near the saddle; give a better guess.")
-        return _estimate(reaction, land, movable, bottom / land.scale, top)
+        found = _estimate(reaction, land, movable, bottom / land.scale, top)
+    found.attrs["has_a_rival"] = int(has_a_rival)
+    warn_of(checks.judge(found.attrs))
+    return found
 
 
 def _relaxed(land: Landscape, x: Array) -> Array | None:
@@ -115,7 +131,10 @@ def _bottom(reaction: Reaction, land: Landscape, ends: Ends) -> Array:
     return x
 
 
-def _highest_saddle(reaction: Reaction, land: Landscape, ends: Ends, bottom: Array) -> Array:
+def _highest_saddle(
+    reaction: Reaction, land: Landscape, ends: Ends, bottom: Array
+) -> tuple[Array, bool]:
+    """And whether another saddle or well on the route matters as much."""
     potential, movable, far = reaction.potential, ends.movable, _relaxed(land, ends.end)
     is_a_well = far is not None and reaction.product(movable.completed(far[None]))[0]
     points = movable.completed(np.array([bottom, far if is_a_well else ends.end]))
@@ -128,12 +147,8 @@ def _highest_saddle(reaction: Reaction, land: Landscape, ends: Ends, bottom: Arr
             "no harmonic rate. If you know of one, give it as saddle=."
         )
     has_a_rival = np.sum(heights > heights.max() - _RIVAL * reaction.kT) > 1
-    if has_a_rival or energy[: energy.argmax() + 1].min() < energy[0] - 0.1 * reaction.kT:
-        warn(
-            "The route has a second saddle that is nearly as high, or a lower well before the "
-            "highest, so one saddle does not give its rate. Study its steps apart."
-        )
-    return route["saddle_position"].values[heights.argmax(), movable.is_free]
+    has_a_rival |= energy[: energy.argmax() + 1].min() < energy[0] - 0.1 * reaction.kT
+    return route["saddle_position"].values[heights.argmax(), movable.is_free], bool(has_a_rival)
 
 
 def _estimate(
@@ -143,7 +158,8 @@ def _estimate(
     # Overdamped motion has the friction where motion with inertia has the mass.
     is_overdamped = reaction.mass is None
     weights = kT / diffusion_at(reaction, points[1:])[0] if is_overdamped else inertia(reaction)
-    well, pass_ = (_modes(land, y, weights[movable.is_free]) for y in (bottom, top))
+    weights = weights[movable.is_free]
+    well, pass_ = (_modes(land, y, weights) for y in (bottom, top))
     _check(well, pass_, flat=max(1e-7, 100 * land.step**2))
     steepness, transmission = -pass_.curvatures[0], 1.0
     growth = steepness if is_overdamped else np.sqrt(steepness)
@@ -154,6 +170,36 @@ def _estimate(
     barrier = float(land.energy(top) - land.energy(bottom))
     if barrier <= 0:
         raise ValueError("The saddle lies below the reactant's minimum; give one that bounds it.")
+
+    def rise_from(y: Array) -> beyond_harmonic.Rise:
+        level, unit = land.energy(y), np.sqrt(kT / weights) / land.scale
+        return lambda shifts: (land.energy(y + unit * shifts) - level) / kT
+
+    is_costly = bool(engine_of(reaction.potential))
+    factor, noise = _anharmonicity(
+        rise_from(bottom),
+        well,
+        rise_from(top),
+        pass_,
+        0.0 if is_overdamped else transmission,
+        is_costly,
+    )
+    measures = {
+        "anharmonic_factor": factor,
+        "anharmonic_error": noise,
+        "barrier_in_kT": barrier / kT,
+    }
+    errors = [np.log(factor), noise, _FINITE_BARRIER * kT / barrier]
+    if not is_overdamped:
+        to_the_well = (bottom - top) * land.scale * np.sqrt(weights / kT)
+        friction = collisions @ to_the_well**2 / (to_the_well @ to_the_well)
+        hot = beyond_harmonic.depopulation(rise_from(top), to_the_well, friction, is_costly)
+        errors.append(_FINITE_BARRIER_AT_LOW_FRICTION * (1 - hot) * kT / barrier)
+        if len(top) == 1:
+            transmission *= hot
+        else:  # other modes may take the energy, or may not
+            measures["possible_depopulation"] = hot
+            errors.append(np.log(hot))
     space = space_of(reaction.potential)
     length, per_time = length_unit(space), per(space.time_unit)
     rate = transmission * prefactor * np.exp(-barrier / kT)
@@ -162,10 +208,33 @@ def _estimate(
         "prefactor": ((), prefactor, labelled("prefactor", per_time)),
         "transmission": ((), transmission, labelled("factor for friction")),
         "rate": ((), rate, labelled("harmonic rate over one saddle", per_time)),
+        "rate_error": ((), rate * np.linalg.norm(errors), labelled("error of the rate", per_time)),
         "minimum_position": ("dof", points[0], labelled("the reactant's minimum", length)),
         "saddle_position": ("dof", points[1], labelled("saddle", length)),
     }
-    return xr.Dataset(variables, point_coordinates(space, reaction.dof))
+    attributes = {**provenance(Content.HARMONIC, 2), "kT": kT, **measures}
+    return xr.Dataset(variables, point_coordinates(space, reaction.dof), attributes)
+
+
+def _anharmonicity(
+    in_the_well: beyond_harmonic.Rise,
+    well: _Modes,
+    on_the_pass: beyond_harmonic.Rise,
+    pass_: _Modes,
+    transmission: float,
+    is_costly: bool,
+) -> tuple[float, float]:
+    """The factor on the rate for the true shapes, and its relative error."""
+    draws = beyond_harmonic.directions(len(well.vectors), is_costly)
+    volumes = partial(beyond_harmonic.true_volumes, draws=draws, is_costly=is_costly)
+    below = volumes(in_the_well, well.curvatures, well.vectors)
+    above = volumes(on_the_pass, pass_.curvatures[1:], pass_.vectors[:, 1:])
+    width = volumes(lambda x: -on_the_pass(x), -pass_.curvatures[:1], pass_.vectors[:, :1])[0]
+    # Kramers' κ for a parabola as wide as the true top, over that for the harmonic one.
+    drag = width * (1 - transmission**2) / 2
+    of_the_top = 1 / (drag + np.hypot(drag, transmission))
+    factor, error = ratio_of_means(above, below)
+    return float(factor * of_the_top), float(error / factor)
 
 
 def _modes(land: Landscape, y: Array, weights: Array) -> _Modes:
