@@ -19,6 +19,7 @@ _EXPECTED = 3.0  # copies would leave a well whose lifetime is max_steps
 _MOST_SPREADING, _MOST_DRIFT = 1.45, 0.5
 
 
+@np.errstate(all="ignore")
 def refuse_tiny_step(context: ReactionContext, max_steps: int) -> None:
     """Raise if neither the force nor free motion could carry a path across in `max_steps`."""
     dynamics, dt, ends = context.dynamics, context.dt, anchors(context.reaction)

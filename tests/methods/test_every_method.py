@@ -114,7 +114,7 @@ def test_a_run_that_is_interrupted_after_every_write(name, expected, tmp_path, m
 
     monkeypatch.setattr(Partial, "write", write_and_stop)
     options = {"seed": 0, "workers": 1, "output": tmp_path / "paths.nc", "resume": True}
-    n_parts = {"Shooting": 4 + 3, "Splitting": 1, "Staged": 3}.get(name, 0)
+    n_parts = {"Shooting": 4 + 4, "Splitting": 1, "Staged": 3}.get(name, 0)
     for _ in range(n_parts + 3):
         with pytest.raises(KeyboardInterrupt, match="resume=True"):
             simulation(name).run(20, **options)

@@ -19,6 +19,7 @@ from pathsampler.methods.shooting.schedule import Schedule
 from pathsampler.methods.shooting.setup import Setup
 from pathsampler.methods.shooting.walkers import Walkers
 
+_FEWEST_ROUNDS = 2
 _MORE_ROUNDS = 12  # than the trial population needed, for walkers that have not yet mixed
 _MOST_KEPT = 400_000  # numbers
 
@@ -52,17 +53,29 @@ def _mix(origins: Origins, setup: Setup, schedule: Schedule) -> bool:
             walkers.settle(1)
             walkers.wall *= 0.6
     walkers.wall = schedule.wall
-    fewest = math.ceil(schedule.hot_leaps / schedule.leaps / n_moves)
-    has_mixed = False
-    for round_ in range(1, fewest + _MORE_ROUNDS):
+    for _ in range(_FEWEST_ROUNDS):
         before = walkers.energy.copy()
         walkers.settle(n_moves)
-        if round_ <= fewest - 2:
-            _replace_the_stuck(walkers, walkers.energy == before)
-        if has_mixed and round_ >= fewest:
-            break
-        has_mixed |= origins.are_forgotten()
-    return has_mixed
+        _replace_the_stuck(walkers, walkers.energy == before)
+        origins.are_forgotten()  # the next test looks where this one saw most
+    planned = math.ceil(schedule.hot_leaps / schedule.leaps / n_moves) - _FEWEST_ROUNDS
+    if (first := _rounds_to_forget(origins, n_moves, planned + _MORE_ROUNDS)) is None:
+        return False
+    # Few walkers began in a hidden valley. Now many are there, so they show how slow it is to mix.
+    origins.begin_again()
+    if (second := _rounds_to_forget(origins, n_moves, 2 * _MORE_ROUNDS)) is None:
+        return False
+    # What took many rounds to get this small needs as many again to vanish.
+    walkers.settle(n_moves * max(planned - first - second, first - second, second - 1))
+    return True
+
+
+def _rounds_to_forget(origins: Origins, n_moves: int, most: int) -> int | None:
+    for round_ in range(1, most + 1):
+        origins.walkers.settle(n_moves)
+        if origins.are_forgotten():
+            return round_
+    return None
 
 
 def _replace_the_stuck(walkers: Walkers, is_stuck: np.ndarray) -> None:

@@ -32,8 +32,12 @@ class Origins:
         self.walkers = Walkers(setup, x.copy(), setup.heating, task)
         self.walkers.n_forces += n_forces
         self._setup, self._x, self._from_product, self._is_scout = setup, x, from_product, is_scout
-        #: Where the walkers were at the last look.
-        self._last = x
+        #: Where the walkers were at the last two looks.
+        self._last = self._before_last = x
+
+    def begin_again(self) -> None:
+        """Take where the walkers were at the look before the last as their start."""
+        self._x = self._before_last
 
     def are_forgotten(self) -> bool:
         """Ask after every round of moves."""
@@ -50,7 +54,7 @@ class Origins:
         To choose the direction from the present points would find one in their noise.
         """
         x, last, self._last = self.walkers.x, self._last, self.walkers.x.copy()
-        ends = anchors(self._setup.reaction)
+        self._before_last, ends = last, anchors(self._setup.reaction)
         here, there = self._setup.potential.energy(np.stack([ends, ends + x.std()]))
         if np.allclose(here, there, rtol=1e-6):
             return 0.0  # a cluster or a molecule drifts and turns, so its coordinates say nothing

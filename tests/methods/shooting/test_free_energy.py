@@ -113,7 +113,7 @@ def test_an_observer_keeps_the_name_free_energy():
 
 class Unshot(ps.Shooting):
     def stages(self, context):
-        return super().stages(context)[:2]
+        return super().stages(context)[:3]
 
 
 @pytest.mark.slow
