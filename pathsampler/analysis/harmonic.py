@@ -39,6 +39,7 @@ class _Modes(NamedTuple):
     vectors: Array
     #: The logarithm of the volume that the rigid motions sweep.
     log_volume: float
+    rise: beyond_harmonic.Rise
 
     def log_weight(self, kT: float) -> float:
         """ln ∫ exp(−βU) over the quadratic well, with an unstable mode turned over."""
@@ -159,7 +160,7 @@ def _estimate(
     is_overdamped = reaction.mass is None
     weights = kT / diffusion_at(reaction, points[1:])[0] if is_overdamped else inertia(reaction)
     weights = weights[movable.is_free]
-    well, pass_ = (_modes(land, y, weights) for y in (bottom, top))
+    well, pass_ = (_modes(land, y, weights, kT) for y in (bottom, top))
     _check(well, pass_, flat=max(1e-7, 100 * land.step**2))
     steepness, transmission = -pass_.curvatures[0], 1.0
     growth = steepness if is_overdamped else np.sqrt(steepness)
@@ -170,20 +171,8 @@ def _estimate(
     barrier = float(land.energy(top) - land.energy(bottom))
     if barrier <= 0:
         raise ValueError("The saddle lies below the reactant's minimum; give one that bounds it.")
-
-    def rise_from(y: Array) -> beyond_harmonic.Rise:
-        level, unit = land.energy(y), np.sqrt(kT / weights) / land.scale
-        return lambda shifts: (land.energy(y + unit * shifts) - level) / kT
-
     is_costly = bool(engine_of(reaction.potential))
-    factor, noise = _anharmonicity(
-        rise_from(bottom),
-        well,
-        rise_from(top),
-        pass_,
-        0.0 if is_overdamped else transmission,
-        is_costly,
-    )
+    factor, noise = _anharmonicity(well, pass_, 0.0 if is_overdamped else transmission, is_costly)
     measures = {
         "anharmonic_factor": factor,
         "anharmonic_error": noise,
@@ -193,7 +182,7 @@ def _estimate(
     if not is_overdamped:
         to_the_well = (bottom - top) * land.scale * np.sqrt(weights / kT)
         friction = collisions @ to_the_well**2 / (to_the_well @ to_the_well)
-        hot = beyond_harmonic.depopulation(rise_from(top), to_the_well, friction, is_costly)
+        hot = beyond_harmonic.depopulation(pass_.rise, to_the_well, friction, is_costly)
         errors.append(_FINITE_BARRIER_AT_LOW_FRICTION * (1 - hot) * kT / barrier)
         if len(top) == 1:
             transmission *= hot
@@ -217,19 +206,14 @@ def _estimate(
 
 
 def _anharmonicity(
-    in_the_well: beyond_harmonic.Rise,
-    well: _Modes,
-    on_the_pass: beyond_harmonic.Rise,
-    pass_: _Modes,
-    transmission: float,
-    is_costly: bool,
+    well: _Modes, pass_: _Modes, transmission: float, is_costly: bool
 ) -> tuple[float, float]:
     """The factor on the rate for the true shapes, and its relative error."""
     draws = beyond_harmonic.directions(len(well.vectors), is_costly)
     volumes = partial(beyond_harmonic.true_volumes, draws=draws, is_costly=is_costly)
-    below = volumes(in_the_well, well.curvatures, well.vectors)
-    above = volumes(on_the_pass, pass_.curvatures[1:], pass_.vectors[:, 1:])
-    width = volumes(lambda x: -on_the_pass(x), -pass_.curvatures[:1], pass_.vectors[:, :1])[0]
+    below = volumes(well.rise, well.curvatures, well.vectors)
+    above = volumes(pass_.rise, pass_.curvatures[1:], pass_.vectors[:, 1:])
+    width = volumes(lambda x: -pass_.rise(x), -pass_.curvatures[:1], pass_.vectors[:, :1])[0]
     # Kramers' κ for a parabola as wide as the true top, over that for the harmonic one.
     drag = width * (1 - transmission**2) / 2
     of_the_top = 1 / (drag + np.hypot(drag, transmission))
@@ -237,7 +221,7 @@ def _anharmonicity(
     return float(factor * of_the_top), float(error / factor)
 
 
-def _modes(land: Landscape, y: Array, weights: Array) -> _Modes:
+def _modes(land: Landscape, y: Array, weights: Array, kT: float) -> _Modes:
     scale = land.scale * np.sqrt(weights)
     hessian = land.curvature(y, np.eye(len(y))) / np.outer(scale, scale)
     motions = land.rigid.motions(y * land.scale, weights)
@@ -246,7 +230,12 @@ def _modes(land: Landscape, y: Array, weights: Array) -> _Modes:
     # A body turns through 8π², a rod through 4π; a plane's 2π is the same at both points.
     angles = {6: 8 * np.pi**2, 5: 4 * np.pi}.get(motions.shape[1], 1.0)
     log_volume = np.log(angles) + np.log(np.linalg.norm(motions, axis=0)).sum()
-    return _Modes(curvatures, internal @ vectors, log_volume)
+    level = land.energy(y)
+
+    def rise(shifts: Array) -> Array:
+        return (land.energy(y + np.sqrt(kT) * shifts / scale) - level) / kT
+
+    return _Modes(curvatures, internal @ vectors, log_volume, rise)
 
 
 def _check(well: _Modes, pass_: _Modes, flat: float) -> None:

@@ -30,7 +30,7 @@ def sample(task: Task, context: ReactionContext) -> dict[str, ArrayLike]:
     sizes = setup.sizes._replace(walkers=schedule.n_walkers, leaps=schedule.leaps)
     origins = Origins(attrs.evolve(setup, sizes=sizes), task)
     walkers = origins.walkers
-    mixed = _mix(origins, setup, schedule)
+    mixed = _mix(origins, setup, schedule) and schedule.has_mixed
     for beta, bias in zip(schedule.betas[1:], schedule.biases[1:], strict=True):
         walkers.retarget(beta, bias)
         walkers.settle(sizes.stage_moves)

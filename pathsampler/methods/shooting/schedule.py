@@ -44,8 +44,9 @@ class Schedule(NamedTuple):
     leaps: int
     unguided_share: float
     n_walkers: int
-    #: The leapfrog steps that mixing took.
+    #: The leapfrog steps that mixing took, and whether it succeeded.
     hot_leaps: int
+    has_mixed: bool
     n_forces: int
 
     @classmethod
@@ -61,13 +62,13 @@ def learn(task: Task, context: ReactionContext) -> Mapping[str, ArrayLike]:
     walkers.warm_up()
     if setup.grid.windowed:
         walkers.pull_into_window()
-    _mix(walkers, setup, origins)
+    has_mixed = _mix(walkers, setup, origins)
     pace = walkers.wall, walkers.leaps, walkers.unguided_share, len(walkers.x), walkers.age
     betas, biases = map(np.array, zip(*_cool(walkers, setup), strict=True))
-    return Schedule(betas, biases, *pace, walkers.n_forces)._asdict()
+    return Schedule(betas, biases, *pace, has_mixed, walkers.n_forces)._asdict()
 
 
-def _mix(walkers: Walkers, setup: Setup, origins: Origins) -> None:
+def _mix(walkers: Walkers, setup: Setup, origins: Origins) -> bool:
     """Flatten the coordinate, and move until the walkers have forgotten where they began."""
     n_doublings = int(np.log2(setup.hottest / setup.heating) + 1e-9) * setup.may_heat_more
     for attempt in range(1 + n_doublings):
@@ -86,11 +87,11 @@ def _mix(walkers: Walkers, setup: Setup, origins: Origins) -> None:
                 walkers.halve(slice(len(walkers.x) // 2))
             if origins.are_forgotten() and round_ >= _FEWEST_ROUNDS:
                 # What took many rounds to get this small needs as many again to vanish.
-                _catch_up(walkers, setup, round_ - _FEWEST_ROUNDS + 1)
-                return
+                return _catch_up(walkers, setup, round_ - _FEWEST_ROUNDS + 1)
+    return False
 
 
-def _catch_up(walkers: Walkers, setup: Setup, fewest_rounds: int) -> None:
+def _catch_up(walkers: Walkers, setup: Setup, fewest_rounds: int) -> bool:
     """Move on until the bias stands still for as long as the walkers take to forget their s.
 
     Slow walkers lag behind a bias that is being learnt, so it overshoots, and cooling would weigh
@@ -110,8 +111,9 @@ def _catch_up(walkers: Walkers, setup: Setup, fewest_rounds: int) -> None:
             drift = grid.read(bias - first_bias, walkers.s).std()
             if drift < max(_MOST_DRIFT, _DRIFT_BY_CHANCE / np.sqrt(len(first_s))):
                 _visits(walkers, n_moves * max((round_ - began) // 2, fewest_rounds - round_, 1))
-                return
+                return True
             began, first_s, first_bias = round_, walkers.s.copy(), bias
+    return False
 
 
 def _learnt_while_hot(walkers: Walkers, setup: Setup, n_moves: int) -> tuple[Array, Array]:
