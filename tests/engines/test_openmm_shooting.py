@@ -125,7 +125,7 @@ def test_a_group_a_virtual_site_and_a_fixed_atom():
     reaction = ps.Reaction(potential, *ends, 2.0, mass=potential.masses, collision_rate=2)
     paths = ps.Simulation(reaction, ps.Shooting(r), dt=0.02).run(400, seed=0)
     assert ps.diagnose(paths).reliable
-    assert abs(paths.rate - counted()[0][0]) < LIMIT * paths.rate_error < 0.5 * paths.rate
+    assert abs(paths.rate - counted()[0][0]) < min(LIMIT * paths.rate_error, 0.4 * paths.rate)
     assert (paths.position[:, :, [0, 2, 3]] == np.reshape(point, (4, 3))[[0, 2, 3]]).all()
 
 

@@ -33,26 +33,22 @@ def profile(setup: Setup, samples: Samples, bins: BiasGrid) -> dict[str, "xr.Var
     is_known = grid.covers(edges).all(axis=0) | grid.closed
     is_known &= counts.sum(axis=0) >= _FEWEST_POINTS
     is_known &= (counts > 0).mean(axis=0) >= _FEWEST_POPULATIONS
-    whole: Array = np.bincount(
-        samples.population, samples.weight * (samples.near_side | grid.windowed)
-    ).astype(float)
-    share, error = np.transpose([ratio_of_means(column, whole) for column in weights.T])
-    energy = _at_the_centres(np.where(is_known, -np.log(share), np.nan), bins.closed)
-    error = np.where(np.isfinite(energy), error / share, np.nan)
+    energy = _at_the_centres(np.where(is_known, -np.log(weights.sum(axis=0)), np.nan), bins.closed)
 
     is_near = np.bincount(cells[1], samples.near_side[counted], len(centres)) > 0
     zero = np.where(np.isfinite(energy) & (is_near | grid.windowed), energy, np.inf).argmin()
+    # Each population's two bins share its errors, so take those of their ratio.
+    ratio, error = np.transpose([ratio_of_means(column, weights[:, zero]) for column in weights.T])
+    # The lowest of several noisy bins lies too low, by about its own error.
+    share, its_error = ratio_of_means(weights[:, zero], weights.sum(axis=1))
+    error = np.where(np.isfinite(energy), np.hypot(error / ratio, its_error / share), np.nan)
     if period := bins.period * bins.spacing:  # in the range that the coordinate itself uses
         highest = np.max(bins.coordinate(anchors(setup.reaction)), keepdims=True)
         centres = wrapped(centres, period, lower_edges(np.array(period), highest))
     columns = {
         DIMENSION: (centres, "Shooting's coordinate", bins.coordinate._unit or length_unit(space)),
         "free_energy": (kT * (energy - energy[zero]), "free energy", space.energy_unit),
-        "free_energy_error": (
-            kT * np.hypot(error, error[zero]),
-            "error of the free energy",
-            space.energy_unit,
-        ),
+        "free_energy_error": (kT * error, "error of the free energy", space.energy_unit),
     }
     return {
         name: xr.Variable(DIMENSION, values[centres.argsort()], labelled(*label))

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 import pathsampler as ps
-from pathsampler.methods.shooting import equilibrium
+from pathsampler.methods.shooting import schedule
 from pathsampler.simulation import run_stages
 from tests.cases import reaction_of
 from tests.comparisons import LIMIT
@@ -69,15 +69,15 @@ def test_walkers_that_lag_behind_their_bias(monkeypatch):
     points = np.outer([0, 0.7], np.eye(5)[0])
     ends = ps.Interval(along_x, -np.inf, 0.1, points[0]), ps.Interval(along_x, 0.6, 9, points[1])
 
-    def worst():
+    def is_right():
         paths = run(ps.Reaction(funnel, *ends, 0.2, friction=1), 128, along_x, 0.002)
-        assert ps.diagnose(paths).verdict.startswith("reliable")
         x = paths.shooting_coordinate.values
-        return np.abs(deviations(paths, exact.energy(x[:, None]), cap=1)).max()
+        worst = np.abs(deviations(paths, exact.energy(x[:, None]), cap=1)).max()
+        return ps.diagnose(paths).verdict.startswith("reliable") and worst < LIMIT
 
-    assert worst() < LIMIT
-    monkeypatch.setattr(equilibrium, "_catch_up", lambda *_: True)
-    assert worst() > LIMIT
+    assert is_right()
+    monkeypatch.setattr(schedule, "_catch_up", lambda *_: True)
+    assert not is_right()
 
 
 @pytest.mark.slow

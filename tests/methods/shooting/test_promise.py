@@ -112,6 +112,8 @@ def test_visits_to_a_region_within_a_step(kind, undivided, monkeypatch):
     undivided()
     assert z(simulation.run(1500, seed=0), exact, "rate") < LIMIT
     monkeypatch.setattr(legs, "SCATTER", 0.0)
+    if simulation.dynamics:  # or the doubt about its balance would widen the error
+        simulation.dynamics.reversible = True
     precise = attrs.evolve(simulation, method=ps.Shooting())
     assert z(precise.run(10_000, seed=0), exact, "rate") > LIMIT
 
