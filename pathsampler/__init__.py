@@ -66,6 +66,7 @@ from pathsampler.refiners.hmc import PathHMC
 from pathsampler.report.page import write_report
 from pathsampler.simulation import Simulation
 from pathsampler.structures.atoms import to_atoms
+from pathsampler.structures.ensemble import write_paths
 from pathsampler.structures.formats.reading import read_structure
 from pathsampler.structures.pairing import StructurePair, pair_structures
 from pathsampler.structures.reconstruction import reconstruct_atoms
@@ -176,6 +177,7 @@ __all__ = [
     "to_atoms",
     "transition_path_times",
     "weighted_statistics",
+    "write_paths",
     "write_report",
     "write_trajectory",
 ]

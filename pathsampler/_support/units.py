@@ -31,11 +31,13 @@ _MEASURES = {
 }
 _IN_BRACKETS = re.compile(r"(.*?)\s*[(\[（]([^)\]）]*)[)\]）]\s*")
 _APPENDED = re.compile(rf"(?i)(.+?)(?:\s*/\s*|_| in )({'|'.join(_ENERGY_UNITS.values())})\s*")
+_DIVIDED = re.compile(r"([^/]+?)\s*/\s*(nm|Å|[aA]ngstrom|rad|deg|degrees?)\s*")
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """ "G (kJ/mol)" gives "G" and "kJ/mol", and "F/kT" gives "F" and "kT"."""
     match = _IN_BRACKETS.fullmatch(heading) or _APPENDED.fullmatch(heading)
+    match = match or _DIVIDED.fullmatch(heading)
     if not match or match[2].strip() in ("", "xi", "x", "x,y"):
         return heading.strip(), "1"
     return match[1], match[2].strip()

@@ -1,5 +1,6 @@
 """solve_kinetics."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,8 +21,14 @@ from pathsampler.potentials.tabulated.replicas import check_alike
 from pathsampler.problems.reaction import Reaction
 from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled, point_coordinates
-from pathsampler.results.rates import rate_labels, with_errors
+from pathsampler.results.rates import RATES, rate_labels, with_errors
 from pathsampler.storage.describe import label
+
+#: What a result's own variables are called.
+_TAKEN = re.compile(
+    rf"({'|'.join(RATES)}|(backward_)?committor)((_surface)?_error)?|dof(_name|_unit|_period)?"
+    r"|(reactive|stationary)_(density|current)"
+)
 
 
 def solve_kinetics(
@@ -116,7 +123,8 @@ def _of_each(
 def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Dataset":
     reaction, committor = solution.reaction, solution.committor
     scan, space = committor.network.scan, space_of(reaction.system)
-    names = space.variables or XYZ[: reaction.dof]
+    titles = space.variables or XYZ[: reaction.dof]
+    names = _dimension_names(titles)
     units = space.units or ("1",) * reaction.dof
     labels = rate_labels(space.time_unit)
     labels |= dict.fromkeys(
@@ -146,8 +154,10 @@ def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Data
         }
     periods = np.multiply(scan.shape, scan.spacing) * scan.wraps
     coords = {
-        name: (name, points, labelled(name, unit) | {"period": period})
-        for name, unit, points, period in zip(names, units, scan.axes, periods, strict=True)
+        name: (name, points, labelled(title, unit) | {"period": period})
+        for name, title, unit, points, period in zip(
+            names, titles, units, scan.axes, periods, strict=True
+        )
     }
     diffusion = reaction.diffusion
     attributes = {
@@ -160,6 +170,17 @@ def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Data
         **solution.measures,
     }
     return xr.Dataset(variables, coords | point_coordinates(space, reaction.dof), attributes)
+
+
+def _dimension_names(variables: Sequence[str]) -> tuple[str, ...]:
+    """A variable may be called anything; a dimension must suit netCDF, and be a name of its own."""
+    names: list[str] = []
+    for variable in variables:
+        name = re.sub(r"^\W|[/\x00-\x1f\x7f]|\s$|^$", "_", variable[:60])
+        while name in names or _TAKEN.fullmatch(name):
+            name += "_"
+        names.append(name)
+    return tuple(names)
 
 
 def _current(solution: Solution) -> np.ndarray:

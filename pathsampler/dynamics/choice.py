@@ -37,5 +37,5 @@ def described_by(reaction: Reaction, system: System, bias: Bias | None = None) -
         raise ValueError("The reaction has no potential or field, so give Simulation dynamics=.")
     if isinstance(own := engines_own(reaction, bias), Dynamics):
         return own
-    refuse_constrained(reaction.potential, own)
+    refuse_constrained(reaction.potential, "our own steps", f"the engine's steps can, but {own}")
     return langevin(reaction, system if bias is None else system + bias)

@@ -25,7 +25,7 @@ class Integrated(Dynamics):
     _contexts: dict[float, Context] = attrs.field(factory=dict, init=False)
 
     def __attrs_post_init__(self) -> None:
-        refuse_constrained(self.reaction.potential, "an integrator takes others")
+        refuse_constrained(self.reaction.potential, "an integrator", "leave out integrator=")
         if self.reaction.friction is None:
             raise ValueError(
                 "An integrator steps overdamped dynamics with a constant friction. For inertia, or "

@@ -5,14 +5,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
-from pathsampler._support.lattice import Lattice
 from pathsampler.landscape.movable import Movable
 from pathsampler.landscape.rigid import Rigid
 from pathsampler.landscape.scan import axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape
 from pathsampler.potentials.base import Potential
 from pathsampler.potentials.engine import engine_of, refuse_constrained, rounding_of
-from pathsampler.potentials.space import AtomSpace, periods_of, space_of
+from pathsampler.potentials.space import periods_of, space_of
 
 
 @attrs.frozen(eq=False)
@@ -31,7 +30,7 @@ class Ends:
     def of(
         cls, potential: Potential, start: Array, end: Array, box: ArrayLike | None = None
     ) -> "Ends":
-        refuse_constrained(potential, "a descent takes others", fixed_will_do=True)
+        refuse_constrained(potential, "a search for a minimum or a saddle", fixed_will_do=True)
         movable, end = Movable.of(potential, start), _nearest_image(potential, end, start)
         if np.abs(end - start)[~movable.is_free].max(initial=0) > 1e-4:
             raise ValueError(
@@ -50,14 +49,8 @@ class Ends:
 
 
 def _nearest_image(potential: Potential, end: Array, start: Array) -> Array:
-    space = space_of(potential)
-    if not isinstance(space, AtomSpace) or space.cell is None or "molecule" in space.labels:
-        return space.nearest_image(end, start)
-    given = (end - start).reshape(-1, 3)
-    nearest = Lattice(space.cell).nearest(given)
-    # A hop over half of a small cell stays as it was given.
-    is_shorter = np.linalg.norm(nearest, axis=1) < 0.9 * np.linalg.norm(given, axis=1)
-    return end + ((nearest - given) * is_shorter[:, None]).ravel()
+    engine = engine_of(potential)
+    return (engine.nearest_copy if engine else space_of(potential).nearest_image)(end, start)
 
 
 def _box(potential: Potential, start: Array, end: Array, given: ArrayLike | None) -> Array:

@@ -53,7 +53,7 @@ def find_minima(
            [ 0.974]])
     """
     require_potential(potential)
-    refuse_constrained(potential, "a descent takes others")
+    refuse_constrained(potential, "a search for minima")
     limits = own_box(potential) if box is None else validate.box(box, dof=potential.dof)
     if limits is None:
         raise ValueError("This potential has no extent of its own; give box=[(low, high), ...].")

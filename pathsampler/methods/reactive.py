@@ -22,10 +22,10 @@ from pathsampler.observers.base import Observer, Stretch
 from pathsampler.observers.recording import checked
 from pathsampler.potentials.base import Potential, offered
 from pathsampler.potentials.prepare import evaluator_for, prepared
-from pathsampler.potentials.space import space_of
+from pathsampler.potentials.space import AtomSpace, space_of
 from pathsampler.problems.reaction import Reaction, anchors
 from pathsampler.results.content import Content
-from pathsampler.results.frames import labelled
+from pathsampler.results.frames import FRAME_TIME, labelled
 from pathsampler.results.rates import rate_labels
 from pathsampler.results.weights import normalised_weights, population_label, worth
 
@@ -151,6 +151,7 @@ class ReactiveSampler(Sampler):
         return {
             **rate_labels(unit),
             "duration": ("duration of the path", unit),
+            FRAME_TIME: ("time of the frame since its path began", unit),
             "log_weight": ("log weight", "1"),
             "joins_regions": ("whether it begins in the reactant and ends in the product", "1"),
             "population": ("label of the path's population", "1"),
@@ -212,6 +213,8 @@ class ReactiveSampler(Sampler):
             variables[name] = value[None]
         # Each frame is the point that is nearest to its time.
         frames = ((time[1:] + time[:-1]) / 2).searchsorted(time[-1] * self._shares(number))
+        if isinstance(space_of(self.problem.system), AtomSpace):
+            variables[FRAME_TIME] = time[frames][None]
         x = read_only(x.astype(float, copy=False)[:, None])
         stretch = Stretch(x, time, frames, None, context, even=False)
         return Group([number], iter([stretch]), variables)

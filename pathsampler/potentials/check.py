@@ -12,7 +12,7 @@ from pathsampler._support.units import ASE_TIME, known_energy, thermal_energy
 from pathsampler.errors import warn
 from pathsampler.potentials.base import DERIVATIVES, Potential, System, offered, require_potential
 from pathsampler.potentials.builtin import users_terms
-from pathsampler.potentials.engine import rounding_of
+from pathsampler.potentials.engine import engine_of, rounding_of
 from pathsampler.potentials.field import VectorField, signature
 from pathsampler.potentials.prepare import Fitted, Prepared
 from pathsampler.potentials.space import frame_shape, repeats, space_of
@@ -155,6 +155,9 @@ def configuration(value: ArrayLike, name: str, system: System) -> Array:
 def check_ends(system: System, ends: Mapping[str, Array]) -> None:
     """Raise unless the system works, as it says it does, at these named points."""
     x, what = np.stack(list(ends.values())), _quantity(system)
+    if engine := engine_of(system):
+        for name, point in ends.items():
+            engine.check_point(point, name)
     check_vectorised(system, x)
     with np.errstate(all="ignore"):
         energies = signature(system, x)

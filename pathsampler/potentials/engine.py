@@ -65,6 +65,13 @@ class Engine(Potential):
         """By what share its forces differ from its energy's slope at `x`, shape (n, dof)."""
         return 0.0
 
+    def nearest_copy(self, x: Array, near: Array) -> Array:
+        """The point `x`, with each atom that it may move by a cell vector nearest to `near`."""
+        return x
+
+    def check_point(self, x: Array, name: str) -> None:
+        """Raise `ValueError` if `x`, shape (dof,), cannot be meant as a point of this system."""
+
     @abstractmethod
     def guard(self, points: Array) -> Guard:
         """A test of which points are still the system that `points`, shape (n, dof), are."""
@@ -82,12 +89,13 @@ def rounding_of(system: System) -> float:
     return engine.rounding if (engine := engine_of(system)) else 0.0
 
 
-def refuse_constrained(potential: Potential, reason: str, *, fixed_will_do: bool = False) -> None:
-    """For whatever would move each coordinate freely. `reason` says why the engine cannot serve."""
+def refuse_constrained(
+    potential: Potential, mover: str, instead: str = "", *, fixed_will_do: bool = False
+) -> None:
+    """`mover` is what would move each coordinate freely, and `instead` another way out."""
     engine = engine_of(potential)
     if engine and (engine.is_constrained or (engine.fixed.any() and not fixed_will_do)):
         what = "constraints or virtual sites" if engine.is_constrained else "fixed atoms"
-        raise ValueError(
-            f"The system has {what}, which only its engine's own steps keep, and {reason}. Or "
-            f"{engine.how_to_free}."
-        )
+        remedies = f"{instead}. Or {engine.how_to_free}" if instead else engine.how_to_free
+        sentence = remedies[0].upper() + remedies[1:]
+        raise ValueError(f"The system has {what}, which {mover} cannot keep. {sentence}.")

@@ -58,7 +58,7 @@ class Bridge:
         images: str | None = None,
     ) -> None:
         require_potential(potential)
-        refuse_constrained(potential, "a Bridge takes others. Use a Reaction, with Shooting")
+        refuse_constrained(potential, "a Bridge", "use a Reaction, with Shooting")
         if (friction is None) == (diffusion is None):
             raise ValueError(
                 "Give exactly one of friction and diffusion; the other follows from "

@@ -13,6 +13,7 @@ from pathsampler._support.lattice import Lattice
 from pathsampler.problems.coordinates import Coordinate
 
 _INDEX = validate.field(validate.count, 0)
+_LONGEST_LINK = 0.4  # of the cell's width; at 0.5, two images are equally near
 _BY_VALUE = attrs.cmp_using(np.array_equal)
 
 
@@ -99,9 +100,23 @@ class _Geometric(Coordinate):
             gradient[..., group, :] = shares[:, None] * slope[..., None, :]
         return gradient.reshape(np.shape(x))
 
+    def whole(self, group: Array) -> Array:
+        """The positions of a group, shape (..., atom, 3), joined up where the cell splits it.
+
+        Each atom goes to its image nearest to the one before. A group that is strewn through the
+        cell, as a membrane is, has no such image, and stays as it is.
+        """
+        if self._lattice is None:
+            return group
+        links = np.diff(group, axis=-2, prepend=group[..., :1, :])
+        nearest = self._lattice.nearest(links)
+        reach = _LONGEST_LINK * np.linalg.norm(self._lattice.vectors, axis=1).min()
+        is_compact = (np.linalg.norm(nearest, axis=-1) < reach).all(axis=-1)
+        return group + (nearest - links).cumsum(axis=-2) * is_compact[..., None, None]
+
     def _arms(self, x: Array) -> list[Array]:
         sites = self.sites(x.shape[-2])
-        points = [w @ x[..., k, :] if len(k) > 1 else x[..., k[0], :] for k, w in sites]
+        points = [w @ self.whole(x[..., k, :]) if len(k) > 1 else x[..., k[0], :] for k, w in sites]
         arms = [b - a for a, b in itertools.pairwise(points)]
         return list(map(self._lattice.nearest, arms)) if self._lattice else arms
 
@@ -130,7 +145,7 @@ class Distance(_Geometric):
     Parameters
     ----------
     i, j : int or sequence of int
-        Counted from 0. A group must be whole, and not split across the cell.
+        Counted from 0. With `cell`, a group that the cell splits is made whole.
     masses : array_like, shape (atom,) or (dof,), optional
         Of the whole system, as ``potential.masses``, for centres of mass. Without them, the atoms
         of a group count alike.

@@ -10,12 +10,19 @@ from pathsampler._support import Array, validate
 from pathsampler._support.units import plain, refuse_quantities
 from pathsampler.potentials.base import Potential, System, require_potential
 from pathsampler.potentials.check import check_ends, checked_kT, configuration
-from pathsampler.potentials.engine import engine_of
+from pathsampler.potentials.engine import Engine, engine_of
 from pathsampler.potentials.field import VectorField
 from pathsampler.potentials.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.potentials.tabulated.potential import tables_in
 from pathsampler.problems.profile import Profile
-from pathsampler.problems.regions import Region, point_of, points_in, with_array_point, with_periods
+from pathsampler.problems.regions import (
+    Ball,
+    Region,
+    point_of,
+    points_in,
+    with_array_point,
+    with_periods,
+)
 
 
 @attrs.frozen(eq=False, init=False, repr=False)
@@ -259,6 +266,9 @@ def _regions(system: System, given: dict[str, Region]) -> list[Region]:
     a, b = (configuration(point, f"The {k}'s point", system) for k, point in firsts.items())
     if a.shape != b.shape:
         raise ValueError("The reactant and the product must have the same number of coordinates.")
+    if (engine := engine_of(system)) and points_in(given["product"]):
+        given = given | {"product": _unwrapped(given["product"], engine, a)}
+        b = points_in(given["product"])[0].ravel()
     line = np.linspace(a, space_of(system).nearest_image(b, a), 201)
     regions = {}
     for (name, region), near in zip(given.items(), (a, b), strict=True):
@@ -273,7 +283,7 @@ def _regions(system: System, given: dict[str, Region]) -> list[Region]:
         regions[f"the {name}"] = with_array_point(region)
     points = {name: r.point.ravel() for name, r in regions.items() if r.point is not None}
     check_ends(system, points)
-    if (engine := engine_of(system)) and np.abs(b - a)[engine.fixed].max(initial=0) > 1e-4:
+    if engine and np.abs(b - a)[engine.fixed].max(initial=0) > 1e-4:
         raise ValueError(
             "The regions' points have fixed atoms in different places; make them alike."
         )
@@ -281,6 +291,22 @@ def _regions(system: System, given: dict[str, Region]) -> list[Region]:
     if (reactant(line) & product(line)).any():
         raise overlap()
     return [reactant, product]
+
+
+def _unwrapped(product: Region, engine: Engine, start: Array) -> Region:
+    """Paths are never wrapped, so undo what wrapping did to the product's point.
+
+    A region that goes by plain positions may need its free atoms where they are.
+    """
+    if (point := point_of(product)) is None:
+        return product
+    point, nearest = point.ravel(), engine.nearest_copy(point.ravel(), start)
+    if np.array_equal(nearest, point):
+        return product
+    if isinstance(product, Ball):
+        return attrs.evolve(product, center=nearest)
+    choices = np.stack([nearest, np.where(engine.fixed, nearest, point)])
+    return next((Region(product, x) for x in choices[product(choices)]), product)
 
 
 def overlap() -> ValueError:

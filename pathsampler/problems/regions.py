@@ -169,11 +169,26 @@ class Interval(Region):
         return (self._coordinate.period or 0.0) if np.isfinite(self.high - self.low) else 0.0
 
     def __attrs_post_init__(self) -> None:
-        as_coordinate(self.coordinate)
+        self._check_against_the_period()
         if not (self.low < self.high or (self._period and (self.low - self.high) % self._period)):
             raise ValueError(
                 f"low must be below high; got {self.low:g} and {self.high:g}. To cross a seam, "
                 "give a Coordinate that has a period."
+            )
+
+    def _check_against_the_period(self) -> None:
+        coordinate, limits = self._coordinate, np.array([self.low, self.high])
+        in_radians = coordinate._unit == "rad" or np.isclose(coordinate.period or 0, 2 * np.pi)
+        is_too_wide = abs(self.high - self.low) > 1.001 * self._period > 0
+        if in_radians and (is_too_wide or (np.abs(limits[np.isfinite(limits)]) > 3 * np.pi).any()):
+            raise ValueError(
+                f"{coordinate!r} is in radians, and the limits {self.low:g} and {self.high:g} go "
+                "past a whole turn. If they are degrees, convert them with numpy.radians."
+            )
+        if is_too_wide:
+            raise ValueError(
+                f"The limits {self.low:g} and {self.high:g} are further apart than the period, "
+                f"{self._period:g}. Give them in the coordinate's unit, such as radians."
             )
 
     def contains(self, x: Array) -> np.ndarray:

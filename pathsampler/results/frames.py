@@ -10,6 +10,8 @@ from pathsampler.potentials.space import XYZ, AtomSpace, Space, is_plain
 
 #: Each vector is a coordinate of its own, so that any selection of frames keeps the cell.
 CELL = ("cell_a", "cell_b", "cell_c")
+#: A coordinate of reactive paths of atoms, so that ``paths.position[0]`` knows its own times.
+FRAME_TIME = "frame_time"
 
 
 def path_chunks(variable: "xr.DataArray") -> Iterator[tuple[slice, np.ndarray]]:

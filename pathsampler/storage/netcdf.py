@@ -12,6 +12,7 @@ from pathsampler._support.files import atomic
 from pathsampler.execution.job import check_alike
 from pathsampler.methods.sampler import Block
 from pathsampler.results.content import Content, content_of
+from pathsampler.results.frames import FRAME_TIME
 from pathsampler.storage.locks import LIBRARY, lock_problem
 from pathsampler.storage.schema import Schema
 from pathsampler.storage.setup import FORMAT_VERSION
@@ -192,3 +193,5 @@ def _define(file: Any, schema: Schema, block: Block) -> None:
         dtype = np.int8 if boolean else values.dtype
         variable = file.createVariable(name, dtype, dims, fill_value=False)
         variable.setncatts(schema.label(name) | ({"dtype": "bool"} if boolean else {}))
+    if FRAME_TIME in block:
+        file["position"].coordinates = FRAME_TIME

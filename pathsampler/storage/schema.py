@@ -12,7 +12,7 @@ from pathsampler.methods.sampler import Block, Sampler
 from pathsampler.observers.base import Observer
 from pathsampler.observers.recording import VariableError, check_name
 from pathsampler.potentials.space import AtomSpace, length_unit, space_of
-from pathsampler.results.frames import labelled, space_coordinates
+from pathsampler.results.frames import FRAME_TIME, labelled, space_coordinates
 from pathsampler.results.selection import PROBLEM, RUN_VERDICT
 from pathsampler.storage.setup import problem_label
 
@@ -99,4 +99,4 @@ def labelled_paths(schema: Schema, block: Block) -> "xr.Dataset":
             f"An observer adds {taken[0]!r}, which the result already has; use another name."
         )
     variables = {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in block.items()}
-    return empty.assign(variables)
+    return empty.assign(variables).set_coords(list(block.keys() & {FRAME_TIME}))

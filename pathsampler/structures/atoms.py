@@ -10,6 +10,7 @@ from pathsampler._support.lazy import extra
 from pathsampler.results.frames import CELL
 
 _ANGSTROMS = {"angstrom": 1.0, "nm": 10.0}
+_ISOTOPES = {"D": 2.014102, "T": 3.016049}  # in dalton; ASE has no symbols for them
 
 
 def to_atoms(frames: "xr.DataArray") -> Any:
@@ -32,7 +33,10 @@ def to_atoms(frames: "xr.DataArray") -> Any:
         )
     ase, constraints = (extra(name, "to_atoms", "ase") for name in ("ase", "ase.constraints"))
     scale = angstroms_per_unit(frames)
-    template = ase.Atoms(frames["element"].values.tolist())
+    elements = frames["element"].values.tolist()
+    template = ase.Atoms(["H" if name in _ISOTOPES else name for name in elements])
+    if _ISOTOPES.keys() & set(elements):
+        template.set_masses([_ISOTOPES.get(name) for name in elements])
     if CELL[0] in frames.coords:
         template.cell = scale * np.array([frames[name] for name in CELL])
         template.pbc = [bool(frames[name].attrs.get("periodic", 1)) for name in CELL]
@@ -59,17 +63,29 @@ def angstroms_per_unit(frames: "xr.DataArray") -> float:
 
 
 def gathered(frames: "xr.DataArray") -> tuple[np.ndarray, np.ndarray | None]:
-    """A path and its cell, in Å. Each molecule is at its image nearest to the first."""
+    """A path and its cell, in Å. Each molecule is whole, and at its image nearest to the first."""
     scale = angstroms_per_unit(frames)
     x = scale * frames.values
     cell = scale * np.array([frames[k] for k in CELL]) if CELL[0] in frames.coords else None
     if cell is None or "molecule" not in frames.coords:
         return x, cell
+    if "joined_to" in frames.coords:
+        x = x + _joining_shifts(frames, x[len(x) // 2], Lattice(cell))
     molecule = np.unique(frames["molecule"].values, return_inverse=True)[1]
     sums = np.array([np.bincount(molecule, along) for along in x[len(x) // 2].T])
     centres, lattice, middle = (sums / np.bincount(molecule)).T, Lattice(cell), cell.sum(0) / 2
     first = middle + lattice.nearest(centres[0] - middle)
     return x + (first + lattice.nearest(centres - first) - centres)[molecule], cell
+
+
+def _joining_shifts(frames: "xr.DataArray", x: np.ndarray, lattice: Lattice) -> np.ndarray:
+    """The cell vectors that bring each atom of the frame `x` next to the one it is joined to."""
+    row = {atom: i for i, atom in enumerate(column(frames, "atom"))}
+    before = np.array([row.get(atom, i) for i, atom in enumerate(column(frames, "joined_to"))])
+    shifts = lattice.nearest(x - x[before]) - (x - x[before])
+    while (before[before] != before).any():  # each round adds up twice as many links
+        shifts, before = shifts + shifts[before], before[before]
+    return shifts
 
 
 def bonds(frames: "xr.DataArray", x: np.ndarray) -> list[list[int]]:
@@ -91,3 +107,9 @@ def column(frames: "xr.DataArray", name: str, default: str | int = "") -> list[A
     return (
         frames[name].values.tolist() if name in frames.coords else [default] * frames.sizes["atom"]
     )
+
+
+def lengths_and_angles(cell: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(cell, axis=1)
+    cosines = (cell @ cell.T / np.outer(lengths, lengths))[[1, 0, 0], [2, 2, 1]]
+    return np.append(lengths, np.degrees(np.arccos(cosines)))

@@ -12,9 +12,16 @@ from pathsampler._support import gemmi, xr
 from pathsampler._support.files import atomic
 from pathsampler._support.lazy import extra
 from pathsampler._support.rigid import superpose
-from pathsampler.structures.atoms import angstroms_per_unit, bonds, column, gathered, to_atoms
+from pathsampler.structures import compact
+from pathsampler.structures.atoms import (
+    angstroms_per_unit,
+    bonds,
+    column,
+    gathered,
+    lengths_and_angles,
+    to_atoms,
+)
 
-_COMPACT = (".dcd", ".xtc")
 _OF_ASE = {".xyz": "extxyz", ".extxyz": "extxyz", ".traj": "traj"}
 _REMARK_WIDTH = 69
 
@@ -31,6 +38,9 @@ def write_trajectory(
 
     A PDB file has a model per frame and the bonds. Its B-factor column holds how far each residue
     moves from the first frame to the last, in Å.
+
+    A .dcd or .xtc file has times, and holds each point of a short path once, though it fills
+    several frames. A .dcd file can record only the mean time from one frame to the next.
 
     A periodic system is written with its cell. Its molecules are whole, and gathered round the
     first as they are halfway along the path; none jumps across the cell from frame to frame.
@@ -69,27 +79,30 @@ def write_trajectory(
         lines.append("Atoms other than CA are a reconstruction, and were not simulated.")
     # Escaped, so that a file's name can never become a record.
     lines = [text.encode("unicode_escape").decode() for text in lines]
-    suffixes = (*(".pdb", ".cif", *_COMPACT) * ("chain" in frames.coords), *_OF_ASE)
+    suffixes = (*(".pdb", ".cif", *compact.SUFFIXES) * ("chain" in frames.coords), *_OF_ASE)
     if path.suffix.lower() not in suffixes:
         raise ValueError(f"path must end in {', '.join(suffixes[:-1])} or .traj; got {path}.")
     if path.suffix.lower() in _OF_ASE:
         _refuse_existing(overwrite, path)
         return _write_with_ase(frames.copy(data=x / scale), path, lines)
-    compact = path.suffix.lower() in _COMPACT
-    labels = Path(topology or path.with_name(f"{path.stem}_topology.pdb")) if compact else path
-    models = x[:1] if compact else x
+    is_compact = path.suffix.lower() in compact.SUFFIXES
+    labels = Path(topology or path.with_name(f"{path.stem}_topology.pdb")) if is_compact else path
+    models = x[:1] if is_compact else x
     if labels.suffix.lower() == ".pdb" and not _fits_pdb(frames, models):
         labels = labels.with_suffix(".cif")
-    path = path if compact else labels
+    path = path if is_compact else labels
     _refuse_existing(overwrite, path, labels)
+    if is_compact:
+        kept, times, remark = compact.timed_frames(frames)
+        lines.append(remark)
     text = _as_text(
         frames, models, cell, _motion(frames, x), lines, labels.suffix.lower() == ".pdb"
     )
     with atomic(labels) as temporary:
         temporary.write_text(text, encoding="utf-8")
-    if compact:
+    if is_compact:
         with atomic(path) as temporary:
-            _write_compact(x, cell, temporary, path.suffix.lower())
+            compact.write(x[kept], times, cell, temporary, path.suffix.lower())
     return path
 
 
@@ -107,8 +120,11 @@ def _write_with_ase(frames: "xr.DataArray", path: Path, remarks: list[str]) -> P
     if remarks:
         images[0].info["remarks"] = "Remarks: " + "; ".join(remarks)  # or "1" is read as a number
     write = extra("ase.io", "write_trajectory", "ase").write
+    form, options = _OF_ASE[path.suffix.lower()], {}
+    if form == "extxyz" and images[0].constraints:  # before 3.26, ASE leaves FixAtoms out unasked
+        options["columns"] = ["symbols", "positions", "move_mask", "masses", "tags"]
     with atomic(path) as temporary:
-        write(temporary, images, _OF_ASE[path.suffix.lower()], parallel=False)
+        write(temporary, images, form, parallel=False, **options)
     return path
 
 
@@ -134,7 +150,7 @@ def _as_text(
         structure.add_model(model)
     structure.setup_entities()
     if cell is not None:
-        structure.cell, structure.spacegroup_hm = gemmi.UnitCell(*_lengths_and_angles(cell)), "P 1"
+        structure.cell, structure.spacegroup_hm = gemmi.UnitCell(*lengths_and_angles(cell)), "P 1"
     remarks = [*remarks, "B-factor: the residue's motion from first to last frame, in angstrom."]
     if not as_pdb:
         structure.assign_label_seq_id(force=True)
@@ -161,27 +177,6 @@ def _motion(frames: "xr.DataArray", x: np.ndarray) -> np.ndarray:
     counts = np.bincount(residue, fitted)[residue]
     of_residue = np.bincount(residue, moved * fitted)[residue] / counts.clip(1)
     return np.where(counts > 0, of_residue, moved).clip(max=999)
-
-
-def _lengths_and_angles(cell: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(cell, axis=1)
-    cosines = (cell @ cell.T / np.outer(lengths, lengths))[[1, 0, 0], [2, 2, 1]]
-    return np.append(lengths, np.degrees(np.arccos(cosines)))
-
-
-def _write_compact(x: np.ndarray, cell: np.ndarray | None, path: Path, suffix: str) -> None:
-    from mdtraj import formats
-
-    def each(values: np.ndarray) -> np.ndarray:
-        return np.repeat(values[None], len(x), axis=0).astype(np.float32)
-
-    if suffix == ".xtc":  # in nm
-        with formats.XTCTrajectoryFile(os.fspath(path), "w") as file:
-            file.write((0.1 * x).astype(np.float32), box=None if cell is None else each(0.1 * cell))
-        return
-    shape = () if cell is None else map(each, np.split(_lengths_and_angles(cell), 2))
-    with formats.DCDTrajectoryFile(os.fspath(path), "w") as file:
-        file.write(x.astype(np.float32), *shape)
 
 
 def _fits_pdb(frames: "xr.DataArray", x: np.ndarray) -> bool:

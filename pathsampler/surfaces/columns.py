@@ -24,6 +24,7 @@ _FRACTION = re.compile(r"[.,]\d")
 _COMMENTS = ("#", "@", "&", "%", "!", "//")
 # If one of these would be a heading by itself, the line is a sentence.
 _PROSE = re.compile(r"after|along|and|at|before|by|for|from|in|of|on|the|using|versus|vs\.?|with")
+_LISTED = re.compile(r"(?i)\W*col(?:umn)?\.?\s*(\d+)\s*[:=](.+)")
 _MISSING = ("", "na", "n/a", "#n/a", "none", "null", "-", "--", "#num!")
 # A spreadsheet's failed cell begins as a comment does.
 _FAILED_CELL = re.compile(r"#(N/A|NAME\?|(NUM|DIV/0|VALUE|REF|NULL)!)")
@@ -40,6 +41,8 @@ class Columns(NamedTuple):
     headings: list[str]
     #: The heading of each column that had no values, by the column that has taken its place.
     emptied: dict[int, str]
+    #: What the first row begins with, if the first column is text.
+    row_name: str
 
     def error(self, row: int | None, message: str) -> ValueError:
         place = "" if row is None else f", line {self.numbers[row]}"
@@ -165,14 +168,15 @@ def read_columns(lines: Lines, path: Path) -> Columns:
     values = np.array(rows)
     headings = _headings(preamble, dialect, width)
     # Spreadsheets leave empty columns, and pandas an index with no heading.
-    first = split(next(line for number, line in lines if number == numbers[0]))
+    first_line = next(line for number, line in lines if number == numbers[0])
+    first, name = split(first_line), dialect.separate(first_line)[0] * (0 in dialect.text)
     is_filled = ~np.isnan(values).all(axis=0) | [bool(field.strip(' \n"')) for field in first]
     used = is_filled.copy()
     if headings and headings[0].lower() in ("", "index", "unnamed: 0", "id", "row"):
         used[0] &= not np.array_equal(np.sort(values[:, 0]) - values[:, 0].min(), range(len(rows)))
     emptied = {int(used[:i].sum()): k for i, k in enumerate(headings) if k and not is_filled[i]}
     headings = list(itertools.compress(headings, used))
-    return Columns(path, values[:, used], np.array(numbers), preamble, headings, emptied)
+    return Columns(path, values[:, used], np.array(numbers), preamble, headings, emptied, name)
 
 
 def _is_text(fields: list[str], width: int, has_begun: bool) -> bool:
@@ -192,7 +196,10 @@ def _is_nearly_a_row(fields: list[str], width: int) -> bool:
 
 def _headings(preamble: list[str], dialect: _Dialect, width: int) -> list[str]:
     """The last line's words; or an earlier line's, if tabs or units mark them as headings."""
-    worded = [line for line in preamble if re.search(r"\w", line)]
+    if len(listed := dialect.kept(_listed_columns(preamble))) == width:
+        return listed
+    # A remark that gives a value, as "#shift= 1.25", may follow the headings.
+    worded = [re.sub(r"(?<=\w)\s+#.*=.*", "", line) for line in preamble if re.search(r"\w", line)]
     for line in (*worded[-1:], *(k for k in worded[-2::-1] if re.search(r"\w\t|[)\]]$", k))):
         line = line.lstrip("#%!/") if not line.startswith(("@", "#!")) else ""
         # A unit in brackets, and a few phrases, belong to the word before.
@@ -203,6 +210,12 @@ def _headings(preamble: list[str], dialect: _Dialect, width: int) -> list[str]:
             if len(names) == width and all(map(_is_whole, names)) and _numbers(names) is None:
                 return names
     return []
+
+
+def _listed_columns(preamble: list[str]) -> list[str]:
+    """Headings that have a line each, as WESTPA's "# column 2: -ln P"."""
+    found = [(int(m[1]), m[2].strip(' \t,;"')) for m in map(_LISTED.match, preamble) if m]
+    return [heading for _, heading in sorted(found)]
 
 
 def _is_whole(name: str) -> bool:

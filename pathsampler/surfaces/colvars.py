@@ -42,15 +42,15 @@ def read(table: Columns, request: kinds.Request) -> Surface:
 def _kind(table: Columns, n_axes: int) -> str | None:
     """Colvars writes every kind of grid alike, so the file's name has to tell."""
     name, values = table.path.name.lower(), table.values[:, n_axes:]
-    endings = re.findall(r"[._](pmf|z?grad|z?count|force)(?![a-z])", f".{name}")
-    ending = endings[-1].lstrip("z") if endings else ""
+    endings = re.findall(r"[._](pmf|grad|count|force)(?![a-z])", f".{name}")
+    ending = endings[-1] if endings else ""
     if ending == "force":
-        raise table.error(None, "it holds a mean force, not a free energy; read its run's .pmf.")
+        raise kinds.other_kind(table.path, "a mean force", "Read its run's .pmf")
     if ending == "grad" or values.shape[1] == n_axes > 1:
         return kinds.GRADIENT
     if ending == "count" or (not ending and np.ptp(values) and (values == values.round()).all()):
-        raise table.error(None, "it holds counts, not a free energy; read its run's .pmf or .grad.")
+        raise kinds.other_kind(table.path, "counts", "Read its run's .pmf or .grad")
     if not ending and n_axes == 1 and np.nanmin(values) < 0 < np.nanmax(values):
         reason = "Colvars shifts one to a minimum of 0. If it is a .grad file, pass kind='gradient'"
-        kinds.doubt(table, reason)
+        raise kinds.doubt(table.path, reason)
     return None

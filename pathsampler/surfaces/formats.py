@@ -4,10 +4,9 @@ import itertools
 from pathlib import Path
 
 from pathsampler._support.text import numbered_lines
-from pathsampler.surfaces import colvars, plumed, xpm, xvg
+from pathsampler.surfaces import colvars, kinds, plumed, xpm, xvg
 from pathsampler.surfaces.columns import Lines, read_columns
 from pathsampler.surfaces.grid import Surface, gridded
-from pathsampler.surfaces.kinds import Request
 
 MOST_ROWS = 4_000_000
 TOO_LARGE = "write a coarser grid"
@@ -20,9 +19,11 @@ def lines_of(path: Path) -> Lines:
     return lines
 
 
-def grid(lines: Lines, path: Path, request: Request) -> Surface:
+def grid(lines: Lines, path: Path, request: kinds.Request) -> Surface:
+    if request.is_open:
+        kinds.refuse_by_name(path)
     if xpm.matches(lines):
-        return xpm.read(lines, path)
+        return xpm.read(lines, path, request)
     table = read_columns(lines, path)
     for form in (plumed, colvars, xvg):
         if form.matches(table):

@@ -13,7 +13,9 @@ from pathsampler.surfaces import kinds
 from pathsampler.surfaces.columns import Columns
 
 _ERROR = re.compile(r"(?i)(?<![a-z])(err|std|st\.?dev|sigma|uncert|(sd|sem?)(?![a-z]))|σ|±|\+/?-")
+_DIFFERENCE = re.compile(r"(?i)[dδΔ](elta)?_?(.+)")
 _DIFFUSION = re.compile(r"(?i)diff|^D(?![a-z])")
+TURNS = {2 * math.pi: "rad", 360.0: "degree"}
 
 
 @attrs.define
@@ -52,6 +54,8 @@ def gridded(
     if request.kind is None:
         kinds.refuse_time_series(table)
         kinds.refuse_matrix(table)
+    if request.is_open:
+        kinds.refuse_lists(table)
     energy = _column(table, request.column)
     if energy is None and by_heading and request.kind != kinds.GRADIENT:
         table, energy = _by_heading(table, request)
@@ -63,14 +67,15 @@ def gridded(
         )
     headings = table.headings or [""] * table.values.shape[1]
     if request.is_open:
-        kinds.refuse_by_label(table, headings[energy])
+        kinds.refuse_by_label(table.path, headings[energy])
     axes, indices = zip(*(_distinct(table.values[:, i]) for i in coordinates), strict=True)
-    rows = _cell_rows(table, axes, indices)
+    n_values = len(axes) if request.kind == kinds.GRADIENT else 1
+    rows = _cell_rows(table, axes, indices, table.values[:, energy : energy + n_values])
     surface = Surface(
         table.values[rows, energy], list(map(evened, axes)), [headings[i] for i in coordinates]
     )
     if request.kind == kinds.GRADIENT:
-        surface.values = table.values[rows, energy : energy + len(axes)]
+        surface.values = table.values[rows, energy : energy + n_values]
         if surface.values.shape[-1] < len(axes):
             raise table.error(None, f"a gradient needs {len(axes)} columns; add the others.")
         return surface, rows
@@ -81,7 +86,7 @@ def gridded(
             f"column {energy} is constant, so it is not the energy; choose that with column=N.",
         )
     if request.is_open and not kinds.is_energy(headings[energy]):
-        kinds.doubt_by_values(table, surface.values, surface.axes)
+        kinds.refuse_by_values(table.path, surface.values, surface.axes)
     surface.energy_heading = headings[energy]
     if (error := _error_column(table, request, energy)) is not None:
         surface.error = table.values[rows, error]
@@ -107,8 +112,9 @@ def _by_heading(table: Columns, request: kinds.Request) -> tuple[Columns, int | 
     """The column that a heading names. If that is a coordinate, the headings are a mere remark."""
     is_wanted = _DIFFUSION.search if request.kind == kinds.DIFFUSION else kinds.is_energy
     named = [i for i, text in enumerate(table.headings) if is_wanted(text)]
-    named = [i for i in named if not _ERROR.search(table.headings[i])]
-    others = [i for i in named if i or not _is_a_coordinate(table.values)]
+    named = [i for i in named if not (_ERROR.search(table.headings[i]) or _is_error(table, i))]
+    n_axes = count_axes(table.values) if named and _is_a_coordinate(table.values) else 0
+    others = [i for i in named if i >= n_axes]
     if named and not others and request.kind != kinds.DIFFUSION:
         return table._replace(headings=[]), None
     return table, next(iter(others), None)
@@ -125,7 +131,7 @@ def _coordinates(table: Columns, energy: int | None, n_axes: int | None) -> tupl
     """The columns of the coordinates, and of the energy."""
     others = [i for i in range(table.values.shape[1]) if i != energy]
     others = [i for i in others if energy is None or not _is_error(table, i)]
-    n_axes = n_axes or _count_axes(table.values[:, others])
+    n_axes = n_axes or count_axes(table.values[:, others])
     if n_axes > 3:
         raise table.error(
             None,
@@ -160,7 +166,14 @@ def _is_error(table: Columns, column: int) -> bool:
     """A coordinate too may be called sigma."""
     heading, values = "".join(table.headings[column : column + 1]), table.values[:, column]
     may_be_axis = re.search("(?i)sigma|σ", heading) and column < table.values.shape[1] - 1
-    return bool(_ERROR.search(heading)) and not (may_be_axis and kinds.is_even(values))
+    if _ERROR.search(heading):
+        return not (may_be_axis and kinds.is_even(values))
+    # pymbar writes "f df". A dF after a coordinate is the energy, and one with signs is a slope.
+    if column < 2 or not (difference := _DIFFERENCE.fullmatch(split_unit(heading)[0])):
+        return False
+    before, of = table.headings[column - 1], difference[2].lower()
+    follows = of == split_unit(before)[0].lower() or (of in ("f", "g") and kinds.is_energy(before))
+    return follows and not (values < 0).any()
 
 
 def _distinct(column: Array) -> tuple[Array, np.ndarray]:
@@ -171,7 +184,7 @@ def _distinct(column: Array) -> tuple[Array, np.ndarray]:
     return values[new], (new.cumsum() - 1)[index]
 
 
-def _count_axes(values: Array) -> int:
+def count_axes(values: Array) -> int:
     """How many of the first columns form a grid, even if that has lost or repeated some rows."""
     cell, n_cells, n_axes, size = np.zeros(len(values), dtype=int), 1, 0, 1
     for column in values.T:
@@ -189,8 +202,9 @@ def _count_axes(values: Array) -> int:
 
 
 def _cell_rows(
-    table: Columns, axes: tuple[Array, ...], indices: tuple[np.ndarray, ...]
+    table: Columns, axes: tuple[Array, ...], indices: tuple[np.ndarray, ...], values: Array
 ) -> np.ndarray:
+    """A point may come twice with the same `values`, as the middle of a mirrored profile does."""
     shape = tuple(map(len, axes))
     if math.prod(shape) > 20 * len(table.values):
         raise table.error(None, "its points do not lie on a grid; interpolate them onto one.")
@@ -202,12 +216,14 @@ def _cell_rows(
         at = np.unravel_index(cell, shape)
         return f"({', '.join(f'{points[i]:g}' for points, i in zip(axes, at, strict=True))})"
 
-    if (repeated := rows[cells] != order).any():
+    is_alike = np.isclose(values[rows[cells]], values, rtol=1e-9, atol=0, equal_nan=True)
+    if (repeated := ~is_alike.all(axis=1)).any():
         row = int(repeated.argmax())
         raise table.error(
             row,
             f"the point {point(cells[row])} is repeated from line "
-            f"{table.numbers[rows[cells[row]]]}. If the file holds several surfaces, keep one.",
+            f"{table.numbers[rows[cells[row]]]} with another value. If the file holds several "
+            "surfaces, keep one.",
         )
     if (rows < 0).any():
         hole = int(rows.argmin())
@@ -229,3 +245,8 @@ def evened(points: Array) -> Array:
     even = np.polyval(np.polyfit(index, points, 1), index).astype(float)
     off, step = np.abs(even - points).max(), even[1] - even[0]
     return even if 1e-9 * step < off < 0.05 * step else points
+
+
+def whole_turn(period: float) -> float | None:
+    """2π or 360, if that is what is meant: a period may be typed or printed as 6.2832."""
+    return next((turn for turn in TURNS if abs(period / turn - 1) < 6e-4), None)

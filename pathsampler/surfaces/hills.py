@@ -3,7 +3,6 @@
 The surface is minus their sum. Well-tempered heights are already scaled for that in the file.
 """
 
-import collections
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -14,13 +13,14 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.errors import warn
-from pathsampler.surfaces import plumed
+from pathsampler.surfaces import kinds, plumed
 from pathsampler.surfaces.columns import Columns, Lines, is_comment, read_columns
 from pathsampler.surfaces.grid import Surface
 
 _CUTOFF = 6.25  # of half the squared distance in widths, where PLUMED ends a hill
 _POINTS_PER_WIDTH, _FEWEST_PER_WIDTH = 4, 1.5
 _MOST_POINTS = {1: 20_000, 2: 600, 3: 80}  # on an axis
+_ADAPTIVE = 0.01  # the spread of ln det σ, which is the error of the hills' sum in kT
 _OPES_SETTINGS = {"kernel_cutoff", "compression_threshold", "zed"}
 
 
@@ -40,6 +40,8 @@ class Hills:
     centres: Array
     #: Each hill's covariance is L Lᵀ. Adaptive hills give the whole lower triangle of L.
     factors: Array
+    #: Whether the widths follow the place, as with ADAPTIVE=GEOM or DIFF.
+    are_adaptive: bool
 
     def keys(self) -> list[bytes]:
         numbers = self.times, self.heights, self.centres, self.factors.reshape(len(self.times), -1)
@@ -55,11 +57,17 @@ def matches(lines: Lines) -> bool:
     return bool(re.search(r"\sheight\b", header) and re.search(r"\ssigma_", header))
 
 
-def read(lines: Lines, path: Path) -> list[Hills]:
+def read(lines: Lines, path: Path, request: kinds.Request) -> list[Hills]:
     sections = (_finished(section, path) for section in _sections(lines))
     found = [_hills(read_columns(one, path)) for one in sections if one]
     if not found:
         raise ValueError(f"{path} holds no hills yet.")
+    if request.kind is None and any(one.are_adaptive for one in found):
+        raise kinds.doubt(
+            path,
+            "its hills have adaptive widths σ, and so add up to F − kT ln det σ. Reweight the "
+            "run's COLVAR, or correct the sum with plumed sum_hills --negbias --histo",
+        )
     return found
 
 
@@ -115,6 +123,7 @@ def _hills(table: Columns) -> Hills:
         raise table.error(int(bad.argmax()), "this hill is not finite, or has no width; remove it.")
     bounds = {key[:9]: text for key, text in settings.items()}  # the coordinate's name may follow
     has_interval = "lower_int" in bounds and len(names) == 1
+    is_multivariate = settings.get("multivariate") == "true" or f"sigma_{names[0]}" not in column
     return Hills(
         table.path,
         {
@@ -131,6 +140,7 @@ def _hills(table: Columns) -> Hills:
         heights,
         centres,
         factors,
+        is_multivariate and np.linalg.slogdet(factors)[1].std() > _ADAPTIVE,
     )
 
 
@@ -161,13 +171,12 @@ def summed(sections: Sequence[Hills]) -> Surface:
 
 
 def _counted_once(sections: Sequence[Hills]) -> Iterator[Hills]:
-    """Less the hills that an earlier section has, in a copy of a file or a stretch run again."""
-    earlier: collections.Counter[bytes] = collections.Counter()
+    """Less each hill that came before, in a copy of a file or a stretch that was run again."""
+    first_seen: dict[bytes, tuple[int, int]] = {}
     last = None
-    for one in sections:
-        keys = one.keys()
-        new = one.only(np.array([key not in earlier for key in keys]))
-        earlier.update(keys)
+    for i, one in enumerate(sections):
+        is_new = [first_seen.setdefault(key, (i, j)) == (i, j) for j, key in enumerate(one.keys())]
+        new = one.only(np.array(is_new))
         if not len(new.times):
             continue
         if last and last.path == new.path and last.times[0] < new.times[0] <= last.times[-1]:

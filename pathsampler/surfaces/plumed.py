@@ -7,9 +7,11 @@ import numpy as np
 
 from pathsampler.surfaces import kinds
 from pathsampler.surfaces.columns import Columns
-from pathsampler.surfaces.grid import Surface, gridded
+from pathsampler.surfaces.grid import Surface, gridded, whole_turn
 
 FIELDS = re.compile(r"#!\s*FIELDS")
+#: What sum_hills calls a free energy, and what users call their CONVERT_TO_FES.
+_FREE_ENERGY = re.compile(r"(?i)^f|fes|free|pmf|energ|projection")
 
 
 def matches(table: Columns) -> bool:
@@ -37,9 +39,21 @@ def read(table: Columns, request: kinds.Request) -> Surface:
     surface, _ = gridded(table, request, len(names), by_heading=False)
     for axis, name in enumerate(names):
         _apply_header(surface, axis, name, settings, table)
-    if request.is_open and "bias" in surface.energy_heading.lower():
-        kinds.doubt(table, f"it holds {surface.energy_heading}, and a bias has the other sign")
+    if request.is_open and names:
+        _refuse_other_grids(surface, table)
     return surface
+
+
+def _refuse_other_grids(surface: Surface, table: Columns) -> None:
+    """DUMPGRID writes any grid alike, under a label of the user's choosing."""
+    label, values = surface.energy_heading, surface.values
+    if "bias" in label.lower():
+        raise kinds.doubt(table.path, f"it holds {label}, and a bias has the other sign")
+    # A histogram has no negative or infinite cell, and none that was shifted to be the only 0.
+    may_be_histogram = np.isfinite(values).all() and values.min() >= 0 and (values == 0).sum() != 1
+    if may_be_histogram and not _FREE_ENERGY.search(label):
+        reason = f"{label} may be a HISTOGRAM. If so, dump what CONVERT_TO_FES makes of it"
+        raise kinds.doubt(table.path, reason)
 
 
 def _bound(text: str) -> float:
@@ -72,7 +86,18 @@ def _apply_header(
             f"it is truncated: its header promises {bins:g} bins of {name} up to {high:g}, and "
             f"there are {len(points)}, up to {points[-1]:g}. Copy or write it again.",
         )
-    surface.periods[axis] = high - low if periodic else 0.0
+    surface.periods[axis] = _period(surface, axis, high - low) if periodic else 0.0
     for exact in (np.linspace(low, high, len(points), endpoint=end) for end in (False, True)):
         if np.abs(exact - points).max() < 0.05 * step:
             surface.axes[axis] = exact
+
+
+def _period(surface: Surface, axis: int, extent: float) -> float:
+    """The OPES scripts call an axis periodic even if --min and --max cut it. NaN if in doubt.
+
+    A whole period leaves out its upper end. Older scripts repeat it, but so does a symmetric cut.
+    """
+    points, (first, last) = surface.axes[axis], surface.values.take([0, -1], axis).swapaxes(0, axis)
+    if np.ptp(points) < extent * (1 - 0.5 / len(points)) or whole_turn(extent):
+        return extent
+    return np.nan if np.allclose(first, last, rtol=1e-5, atol=1e-5, equal_nan=True) else 0.0

@@ -1,6 +1,5 @@
 """read_surface: read a file, or several, and settle their periods and placeholders."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,10 +16,9 @@ from pathsampler.potentials.tabulated.potential import TabulatedPotential
 from pathsampler.potentials.tabulated.replicas import averaged
 from pathsampler.surfaces import empty, formats, hills, kinds
 from pathsampler.surfaces.gradient import integrated
-from pathsampler.surfaces.grid import Surface
+from pathsampler.surfaces.grid import TURNS, Surface, whole_turn
 
 _WHAM_PLACEHOLDER = 9999999
-_ANGLES = {2 * math.pi: "rad", 360.0: "degree"}
 _NOTABLE_LOWERING = 0.02
 
 PathLike = str | os.PathLike[str]
@@ -73,14 +71,14 @@ def read_surface(
     Raises
     ------
     OSError, ValueError
-        With one line that names the file, the place and the remedy. Counts, probabilities, time
-        series and OPES kernels are refused.
+        With one line that names the file, the place and the remedy. A file that may hold
+        something other than a free energy is refused, unless `kind` insists.
 
     Warns
     -----
     SamplingWarning
-        If the file may hold something else, an axis looks periodic, a value looks like a
-        placeholder, or smoothing lowers the main barrier by over 2 %.
+        If an axis looks periodic, a value looks like a placeholder, or smoothing lowers the main
+        barrier by over 2 %.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     choices = kinds.Request(column, error_column, kind), smoothing, periodic, unsampled
@@ -104,7 +102,7 @@ def read_replicas(
     for path in paths:
         with fitting_in_memory(path, formats.TOO_LARGE):
             if hills.matches(lines := formats.lines_of(path)):
-                sections += hills.read(lines, path)
+                sections += hills.read(lines, path, request)
             else:
                 surfaces.append((formats.grid(lines, path, request), path))
     if sections and surfaces:
@@ -141,7 +139,7 @@ def _table(
     names = surface.names
     units = [split_unit(heading)[1] for heading in surface.headings or [""] * len(names)]
     for axis, period in enumerate(periods):
-        units[axis] = _ANGLES.get(period, "1") if units[axis] == "1" else units[axis]
+        units[axis] = TURNS.get(period, "1") if units[axis] == "1" else units[axis]
     try:
         table = TabulatedPotential(
             np.where(surface.values == _WHAM_PLACEHOLDER, np.nan, surface.values),
@@ -155,7 +153,7 @@ def _table(
             unsampled=unsampled,
             error=surface.error,
             units=dict(zip(names, units, strict=True)),
-            energy_unit=split_unit(surface.energy_heading)[1],
+            energy_unit=kinds.energy_unit(surface.energy_heading),
         )
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
@@ -184,8 +182,13 @@ def _periods(surface: Surface, given: Any, path: Path) -> list[float]:
     periods = []
     for axis, (name, stated) in enumerate(zip(names, surface.periods, strict=True)):
         period = float(given.get(name, stated) or 0)
-        # A period typed or printed as 6.2832 is meant to be 2π.
-        periods.append(next((turn for turn in _ANGLES if abs(period / turn - 1) < 6e-4), period))
+        if np.isnan(period):
+            raise ValueError(
+                f"{path} calls {name} periodic, but holds both ends of its range, as a grid cut by "
+                f"--min and --max does. If it was cut, pass periodic={{{name!r}: 0}}; if not, "
+                f"{{{name!r}: {np.ptp(axes[name]):.6g}}}."
+            )
+        periods.append(whole_turn(period) or period)
         if not period and name not in given and (turn := _apparent_period(surface, axis)):
             warn(
                 f"In {path}, {name} looks periodic, but the file does not say so. Pass "
@@ -199,7 +202,7 @@ def _angular_period(points: Array) -> float | None:
     if len(points) < 2:
         return None
     step = np.diff(points).mean()
-    for turn in _ANGLES:
+    for turn in TURNS:
         whole_cells = abs(turn / step - round(turn / step)) < 0.05 + 3e-4 * turn / step
         if whole_cells and turn - 1.2 * step < np.ptp(points) < 1.5 * turn:
             return turn

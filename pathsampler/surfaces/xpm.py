@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.surfaces import kinds
 from pathsampler.surfaces.columns import Lines
 from pathsampler.surfaces.grid import Surface, evened
 from pathsampler.surfaces.xvg import plain
@@ -17,15 +18,17 @@ def matches(lines: Lines) -> bool:
     return any(re.match(r"\s*/\*\s*XPM", line) for _, line in lines[:5])
 
 
-def read(lines: Lines, path: Path) -> Surface:
+def read(lines: Lines, path: Path, request: kinds.Request) -> Surface:
     notes: dict[str, str] = {}
     whole = "".join(line for _, line in lines)
     for key, text in re.findall(r"(?m)^\s*/\*\s*([\w-]+):(.*?)\*/", whole):
         notes[key] = f"{notes.get(key, '')} {text}".strip().strip('"')  # long axes take many lines
-    if re.search(r"(?i)probab|entropy|count", notes.get("title", "")):
-        raise ValueError(
-            f"{path} holds {notes['title']!r}, not a free energy; read gmx sham's -ls file."
-        )
+    labels = [plain(notes[key]) for key in ("title", "legend") if notes.get(key)]
+    if request.is_open and labels:
+        for label in labels:
+            kinds.refuse_by_label(path, label)
+        if not any(map(kinds.is_energy, labels)):
+            raise kinds.doubt(path, f"it is labelled {labels[0]!r}")
     strings = [(number, line.strip()) for number, line in lines if line.lstrip().startswith('"')]
     values = _pixels(strings, path)
     sizes = zip("xy", values.shape, strict=True)

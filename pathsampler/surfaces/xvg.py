@@ -7,9 +7,9 @@ import numpy as np
 from pathsampler._support.units import known_energy, split_unit
 from pathsampler.surfaces import empty, kinds
 from pathsampler.surfaces.columns import Columns
-from pathsampler.surfaces.grid import Surface, gridded
+from pathsampler.surfaces.grid import Surface, count_axes, gridded
 
-_LABEL = re.compile(r'(?m)^@\s*(title|[xy]axis\s+label|s\d+\s+legend)\s+"(.*)"')
+_LABEL = re.compile(r'(?m)^@\s*((?:sub)?title|[xyz]axis\s+label|s\d+\s+legend)\s+"(.*)"')
 _FIRST = re.compile(r",(?![^(]*\))")  # a comma outside brackets ends the first column's label
 _FROM_WHAM = re.compile("Umbrella potential|from bootstrapping")
 
@@ -31,16 +31,23 @@ def read(table: Columns, request: kinds.Request) -> Surface:
     legends = [labels.get(f"s{i}", "") for i in range(table.values.shape[1] - 1)]
     if re.search(r"(?m)^@\s*TYPE\s+xydy", preamble) and len(legends) > 1:
         legends[1] = "error"
-    table = table._replace(headings=[labels.get("xaxis", ""), *legends])
+    headings = [labels.get("xaxis", ""), *legends]
+    if not kinds.is_energy(quantity) and count_axes(table.values) == 2 < len(headings):
+        # The y axis is the second coordinate, so another label may name the values.
+        others = [labels.get("zaxis", ""), *legends[1::-1], title, labels.get("subtitle", "")]
+        headings[1], quantity = quantity, next(filter(kinds.is_energy, others), others[0])
+    table = table._replace(headings=headings)
     if request.kind is None:
         kinds.refuse_time_series(table)
     name, unit = split_unit(quantity)  # a friction's unit holds kJ/mol too
-    if request.is_open and not (known_energy(unit) or any(map(kinds.is_energy, [name, *legends]))):
-        kinds.refuse_by_label(table, title if name in title else f"{title}: {name}")
+    label = quantity if known_energy(unit) else name
+    if request.is_open and not any(map(kinds.is_energy, [label, *legends])):
+        kinds.refuse_by_label(table.path, label)
+        kinds.refuse_by_label(table.path, title)
         if quantity and not kinds.is_energy(title):
-            kinds.doubt(table, f"its values are labelled {quantity!r}")
+            raise kinds.doubt(table.path, f"its values are labelled {quantity!r}")
     surface, rows = gridded(table, request._replace(kind=request.kind or kinds.ENERGY))
-    surface.energy_heading += f" ({unit})"
+    surface.energy_heading += f" ({unit})" * (unit != "1")
     if "PMF" in legends or "AWH" in title:
         # Its axis label lists every unit that it might be in, and its other axes are "awh-dim1".
         surface.headings = [""] * len(surface.axes)

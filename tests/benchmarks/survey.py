@@ -19,7 +19,7 @@ import pathsampler as ps
 from tests.cases import Padded
 from tests.kramers import rate_constant
 
-SEEDS = range(1000, 1120)  # no constant was chosen with these in view
+SEEDS = range(1000, 1120)
 SENSIBLE = 0.3  # dt times the fastest relaxation rate in the two wells
 
 

@@ -142,13 +142,15 @@ def test_openmm_applies_the_bias_that_is_unweighted(coordinate):
         np.random.default_rng(0),
     )
     coordinate = coordinate(potential)
-    width = 1 if isinstance(coordinate, ps.Distance) else 0.1  # an angle's arms are short
-    images = rng.integers(-2, 3, (30, 4, 3)) @ potential.cell
-    x = (rng.normal(0, width, (30, 4, 3)) + images).reshape(30, 12)
+    # The box splits a group, whose atoms then stay together.
+    images, x = rng.integers(-2, 3, (4, 3)) @ potential.cell, rng.normal(0, 1, (30, 4, 3))
+    if np.ndim(getattr(coordinate, "i", 0)):
+        x[:, [1, 3]] = x[:, [0, 2]] + 0.1 * x[:, [1, 3]]
+    x, start = (x + images).reshape(30, 12), np.arange(12) / 10 + images.ravel()
     low, high = (-np.pi, np.pi) if coordinate.period else np.quantile(coordinate(x), [0.1, 0.9])
     table = np.resize(rng.normal(size=8), 9)
     bias = Bias(coordinate, low, (high - low) / 8, table, bool(coordinate.period), wall=2.0)
-    dynamics, state, rng = started(bound(potential, np.arange(12) / 10), bias=bias)
+    dynamics, state, rng = started(bound(potential, start), bias=bias)
     dynamics.step(state, 0.001, rng)
     context = stepper_for(dynamics._recipe)._context
     for point, energy, gradient in zip(x, bias.energy(x), bias.gradient(x), strict=True):

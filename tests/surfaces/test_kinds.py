@@ -57,6 +57,10 @@ def test_the_shared_faults_that_are_refused(name, message):
         ("r +/-\n", "errors"),
         ("r P(r)\n", "probabilities"),
         ("# r g(r)\n", "probabilities"),
+        ("r\tH (kJ/mol)\n", "enthalpy"),
+        ("r log10(P)\n", "logarithms"),
+        ('@ title "Entropy"\n@ yaxis label "TDS (kJ/mol)"\n', "entropy"),
+        ('@ yaxis label "RMSD (nm)"\n', "labelled 'RMSD"),
         ("# xi dA/dxi\n", "kind='gradient'"),
         ("# time(ps) distance\n", "time series"),
         ("#! FIELDS time d\n", "time series"),
@@ -80,8 +84,8 @@ def test_a_label_that_names_another_kind_is_refused_unless_overruled(tmp_path, h
         (np.random.default_rng(0).normal(size=33), "time series"),
     ],
 )
-def test_bare_values_that_look_like_another_kind_are_doubted(tmp_path, values, reason):
-    with pytest.warns(ps.SamplingWarning, match=f"may not hold a free energy.*{reason}"):
+def test_bare_values_that_look_like_another_kind_are_refused(tmp_path, values, reason):
+    with pytest.raises(ValueError, match=f"may not hold a free energy.*{reason}.*kind='energy'"):
         read(tmp_path, text(X, values))
     read(tmp_path, text(X, values, heading="# x F\n"))
 

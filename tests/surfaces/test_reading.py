@@ -167,7 +167,7 @@ FOUR = "".join(" ".join(map(str, (*i, sum(i)))) + "\n" for i in np.ndindex(6, 6,
     [
         ("".join(LINES[:50] + LINES[51:]), "line 5[01]: .*ragged"),
         ("".join(LINES)[:-20], "line 192: expected 3 numbers"),
-        ("".join(LINES * 2), "line 193: .*repeated from line 1"),
+        ("".join(LINES + [f"{k.rstrip()}1\n" for k in LINES]), "line 244: .*repeated from line 52"),
         ("".join([*LINES[:9], "0.2 0.3 oops\n", *LINES[10:]]), "line 10: expected"),
         ("".join(line.rsplit(" ", 1)[0] + "\n" for line in LINES), "no column for the energy"),
         (

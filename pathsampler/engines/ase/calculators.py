@@ -12,6 +12,7 @@ import numpy as np
 
 from pathsampler._support import Array, name_of
 from pathsampler._support.lazy import extra
+from pathsampler.engines.ase import folders
 from pathsampler.errors import CalculatorError
 
 #: Of Σx², in Å². A point past it has blown up, and a calculator may crash or hang on it.
@@ -33,13 +34,10 @@ class Calculation:
         self.x: Array = self._atoms.positions.reshape(-1)
         self._rows, self._get_forces = np.empty((len(template), 3)), calculator.get_forces
         self._forces = self._rows.reshape(1, -1)
-        # With smeared electrons, the forces belong to the free energy.
-        is_smeared = "free_energy" in getattr(calculator, "implemented_properties", ())
-        self._options = {"force_consistent": True} if is_smeared else {}
 
     def energy(self) -> float:
         try:
-            return self.calculator.get_potential_energy(self._atoms, **self._options)
+            return _consistent_energy(self.calculator, self._atoms)
         except Exception as error:
             raise self._failure(error) from error
 
@@ -56,6 +54,18 @@ class Calculation:
         atoms.positions = self._atoms.positions
         cause = f"{name_of(self.calculator)} raised {type(error).__name__}: {error}"
         return CalculatorError(cause, atoms)
+
+
+def _consistent_energy(calculator: Any, atoms: Any) -> float:
+    """The energy that the forces belong to. With smeared electrons, that is the free energy."""
+    # A sum, of which only some terms may have a free energy.
+    if (mixer := getattr(calculator, "mixer", None)) and hasattr(mixer, "calcs"):
+        gaps = [_consistent_energy(k, atoms) - k.get_potential_energy(atoms) for k in mixer.calcs]
+        return calculator.get_potential_energy(atoms) + np.dot(mixer.weights, gaps)
+    if "free_energy" in getattr(calculator, "implemented_properties", ()):
+        with contextlib.suppress(NotImplementedError):  # some list it, and never give it
+            return calculator.get_potential_energy(atoms, force_consistent=True)
+    return calculator.get_potential_energy(atoms)
 
 
 class Calculators:
@@ -96,15 +106,20 @@ class Calculators:
 
     def _another(self) -> Calculation:
         assert self.make is not None
-        if (calculator := self.make()) is self._first:
+        calculator = self.make()
+        if set(map(id, folders.parts_of(calculator))) & set(map(id, folders.parts_of(self._first))):
             raise ValueError(
                 "calculator returned the same object twice, which two workers cannot share. Have "
-                "it make a new one at each call, or pass workers=1."
+                "it make a new one at each call, with new parts; or pass workers=1."
             )
-        return Calculation(self._template, calculator)
+        return Calculation(self._template, folders.moved_apart(calculator))
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Calculators, (self._template, self.make, None if self.make else self._first)
+    def __reduce__(self) -> tuple[Callable[..., "Calculators"], tuple[Any, ...]]:
+        return _in_another_process, (self._template, self.make, None if self.make else self._first)
+
+
+def _in_another_process(template: Any, make: Callable[[], Any] | None, first: Any) -> Calculators:
+    return Calculators(template, make, None if make else folders.moved_apart(first))
 
 
 def settings_of(calculator: Any) -> dict[str, Any]:
@@ -115,8 +130,8 @@ def settings_of(calculator: Any) -> dict[str, Any]:
 def _copier(calculator: Any) -> Callable[[], Any] | None:
     import cloudpickle
 
-    # Copies of one that runs a program would overwrite each other's files.
-    if any(hasattr(calculator, name) for name in ("command", "profile", "write_input")):
+    # Copies could share a running program, or a file that is open.
+    if any(map(folders.runs_a_program, folders.parts_of(calculator))):
         return None
     try:
         copier = partial(pickle.loads, cloudpickle.dumps(calculator))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
+from pathsampler._support.lattice import Lattice
 from pathsampler._support.units import ASE_TIME
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.dynamics.bias import Bias
@@ -50,7 +51,8 @@ class ASEPotential(SteppingEngine):
         refused.
     calculator : callable, optional
         A function that makes a new calculator, for each worker. By default each gets a copy of
-        ``atoms.calc``. If that cannot be copied, runs use it on one worker, and say so.
+        ``atoms.calc``. If that cannot be copied, runs use it on one worker, and say so. Each
+        calculator after the first is given a ``directory`` of its own.
     mobile : array_like of int or of bool, optional
         Atoms that may change their neighbours at will, as a liquid's do. `Shooting` keeps the
         others in their places, unless the reaction itself moves them.
@@ -177,6 +179,15 @@ class ASEPotential(SteppingEngine):
         rise = 2 * np.einsum("ni,ni->n", self.gradient(x), shift)
         miss = np.abs(up - down - rise) - 3 * self.rounding * np.abs(up)
         return max(float(np.median(miss) / (np.median(np.abs(rise)) or 1.0)), 0.0)
+
+    def nearest_copy(self, x: Array, near: Array) -> Array:
+        if self.cell is None:
+            return x
+        given = (x - near).reshape(-1, 3)
+        nearest = Lattice(self.cell).nearest(given)
+        # A hop over half of a small cell stays as it was given.
+        is_shorter = np.linalg.norm(nearest, axis=1) < 0.9 * np.linalg.norm(given, axis=1)
+        return x + ((nearest - given) * is_shorter[:, None]).ravel()
 
     def guard(self, points: Array) -> Guard:
         sites = Sites.of(self.to_atoms(points[0]), self.cell, self._is_mobile)

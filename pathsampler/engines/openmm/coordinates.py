@@ -1,17 +1,20 @@
 """Coordinates as OpenMM forces, whose energy is their value, so that OpenMM can bias them."""
 
-from typing import Any
+import itertools
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, validate
 from pathsampler._support.lattice import Lattice
+from pathsampler.engines.openmm import images
 from pathsampler.engines.openmm.platforms import library
 from pathsampler.potentials.base import Potential
+from pathsampler.potentials.engine import Engine
 from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.fitted import FittedCoordinate
 from pathsampler.problems.geometry import Angle, Dihedral, Distance
+from pathsampler.problems.reaction import Reaction, anchors
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -33,32 +36,67 @@ class ForceCoordinate(Coordinate):
         return "OpenMMPotential.coordinate(force)"
 
 
-def as_force(coordinate: Coordinate, n_atoms: int, cell: Array | None) -> str | None:
+def as_force(coordinate: Coordinate, reaction: Reaction, engine: Engine) -> str | None:
     """As XML; None if OpenMM cannot know it. A subclass may have changed what it measures."""
     if isinstance(coordinate, ForceCoordinate):
         return coordinate.force
     if isinstance(coordinate, FittedCoordinate):
-        return _fitted(coordinate, [as_force(part, n_atoms, cell) for part in coordinate.parts])
+        parts = [as_force(part, reaction, engine) for part in coordinate.parts]
+        known = {f"part{i}": part for i, part in enumerate(parts) if part}
+        return _of(coordinate.surface.formula(list(known)), known) if all(parts) else None
     if not (isinstance(coordinate, Distance | Angle | Dihedral) and type(coordinate) in _FORMULAS):
         return None
-    formula, wraps = _FORMULAS[type(coordinate)], coordinate.cell is not None
-    if isinstance(coordinate, Distance) and coordinate.cell is not None:
-        formula, wraps = _nearest_distance(Lattice(coordinate.cell)), False
-    elif coordinate.cell is not None and (cell is None or not np.allclose(coordinate.cell, cell)):
-        return None
-    sites = coordinate.sites(n_atoms)
+    points = anchors(reaction).reshape(2, -1, 3)
+    sites, own = coordinate.sites(points.shape[1]), _FORMULAS[type(coordinate)]
+    if coordinate.cell is None or _follows_bonds(coordinate, engine):
+        return _of_sites(own, sites, wraps=coordinate.cell is not None)
+    # In a slanted box, OpenMM's own image is the nearest only within half of the box's width.
+    lattice = Lattice(coordinate.cell)
+    if isinstance(coordinate, Distance):
+        first, second = (_offset(coordinate, points[:, k], shares, lattice) for k, shares in sites)
+        return _of_sites(images.distance(lattice, second - first), sites)
+    # One formula for all the arms would take OpenMM minutes to differentiate.
+    arms = {
+        f"{arm}{axis}": _of_sites(images.component(lattice, i), list(ends))
+        for arm, ends in zip("abc", itertools.pairwise(sites), strict=False)
+        for i, axis in enumerate("xyz")
+    }
+    return _of(_OF_ARMS[type(coordinate)], arms)
+
+
+def _follows_bonds(coordinate: Distance | Angle | Dihedral, engine: Engine) -> bool:
+    """Whether its arms stay so short that OpenMM's own images serve."""
+    given, cell = coordinate.cell, getattr(engine.space, "cell", None)
+    if given is None or cell is None or not np.allclose(given, cell):
+        return False
+    bonds = set(map(frozenset, engine.bonds.tolist()))
+    arms = map(frozenset, itertools.pairwise(coordinate.atoms))
+    return not isinstance(coordinate, Distance) and bonds.issuperset(arms)
+
+
+def _offset(coordinate: Distance, group: Array, shares: Array, lattice: Lattice) -> Array:
+    """From OpenMM's centre of a group to that of the whole one. Steps never wrap, so it stays."""
+    at_first, at_last = shares @ (coordinate.whole(group) - group)
+    if np.abs(lattice.nearest(at_last - at_first)).max() > 1e-6:
+        raise ValueError(
+            f"The box splits a group of {coordinate!r} in another way in the product's point than "
+            "in the reactant's. Make its molecules whole in both."
+        )
+    return at_first
+
+
+def _of_sites(formula: str, sites: list[tuple[np.ndarray, Array]], wraps: bool = False) -> str:
     force = library().CustomCentroidBondForce(len(sites), formula)
     force.addBond([force.addGroup(atoms.tolist(), shares.tolist()) for atoms, shares in sites])
     force.setUsesPeriodicBoundaryConditions(wraps)
     return library().XmlSerializer.serialize(force)
 
 
-def _fitted(coordinate: FittedCoordinate, parts: list[str | None]) -> str | None:
-    if None in parts:
-        return None
-    openmm, names = library(), [f"part{i}" for i in range(len(parts))]
-    force = openmm.CustomCVForce(coordinate.surface.formula(names))
-    for name, part in zip(names, parts, strict=True):
+def _of(formula: str, parts: dict[str, str]) -> str:
+    """A function of other forces' energies."""
+    openmm = library()
+    force = openmm.CustomCVForce(formula)
+    for name, part in parts.items():
         force.addCollectiveVariable(name, openmm.XmlSerializer.deserialize(part))
     return openmm.XmlSerializer.serialize(force)
 
@@ -68,24 +106,10 @@ _FORMULAS: dict[type, str] = {
     Angle: "angle(g1, g2, g3)",
     Dihedral: "dihedral(g1, g2, g3, g4)",
 }
-
-
-def _nearest_distance(lattice: Lattice) -> str:
-    """In a slanted box, OpenMM's own image is the nearest only within half of the box's width."""
-
-    def dot(vector: Array, names: Any) -> str:
-        terms = (f"({float(k)!r})*{name}" for k, name in zip(vector, names, strict=True) if k)
-        return "+".join(terms) or "0"
-
-    def least(terms: list[str]) -> str:
-        half = len(terms) // 2
-        return f"min({least(terms[:half])}, {least(terms[half:])})" if half else terms[0]
-
-    gains = [f"{float(v @ v)!r}-2*abs({dot(v, ('dx', 'dy', 'dz'))})" for v in lattice.images]
-    shift, turns = ("(x2-x1)", "(y2-y1)", "(z2-z1)"), [f"n{i}" for i in range(len(lattice.vectors))]
-    rounded = zip("xyz", shift, lattice.vectors.T, strict=True)
-    return "; ".join(
-        [f"sqrt(dx^2+dy^2+dz^2+{least(['0', *gains])})"]
-        + [f"d{axis}={along}-({dot(lengths, turns)})" for axis, along, lengths in rounded]
-        + [f"n{i}=floor({dot(column, shift)}+0.5)" for i, column in enumerate(lattice.inverse.T)]
-    )
+_A_CROSS_B = "nx = ay*bz - az*by; ny = az*bx - ax*bz; nz = ax*by - ay*bx"
+#: The same, in the arms a, b and c that lead from each atom to the next.
+_OF_ARMS: dict[type, str] = {
+    Angle: f"atan2(sqrt(nx^2 + ny^2 + nz^2 + 1e-30), -(ax*bx + ay*by + az*bz)); {_A_CROSS_B}",
+    Dihedral: "atan2(sqrt(bx^2 + by^2 + bz^2)*(nx*cx + ny*cy + nz*cz), "
+    f"nx*(by*cz - bz*cy) + ny*(bz*cx - bx*cz) + nz*(bx*cy - by*cx)); {_A_CROSS_B}",
+}

@@ -1,6 +1,9 @@
 """OpenMM's platforms: choosing one, and making a context on it."""
 
 import contextlib
+import functools
+import os
+import threading
 import timeit
 from collections.abc import Mapping
 from types import ModuleType
@@ -15,6 +18,7 @@ from pathsampler._support.units import plain
 REFERENCE = "Reference"
 # One thread each, since the workers fill the cores; and sums in a fixed order, for the same bits.
 _PROPERTIES = {"Threads": "1", "DeterministicForces": "true", "Precision": "mixed"}
+_PME_THREADS, _SETTING_THREADS = "OPENMM_CPU_THREADS", threading.Lock()
 _FEW_ATOMS, _MANY_ATOMS = 100, 1000  # Reference should win below the first; it cannot past the last
 _CLEARLY_FASTER = 1.5  # than the expected winner, so that the choice seldom depends on chance
 
@@ -26,7 +30,38 @@ def library(module: str = "openmm") -> ModuleType:
 def new_context(system: Any, integrator: Any, name: str, properties: Mapping[str, str]) -> Any:
     platform = library().Platform.getPlatformByName(name)
     defaults = {k: v for k, v in _PROPERTIES.items() if k in platform.getPropertyNames()}
-    return library().Context(system, integrator, platform, defaults | dict(properties))
+    properties = defaults | dict(properties)
+    if name == "CPU" and any(map(_has_a_mesh, system.getForces())):
+        with _SETTING_THREADS:
+            _set_threads_of_pme(properties["Threads"])
+    return library().Context(system, integrator, platform, properties)
+
+
+def _has_a_mesh(force: Any) -> bool:
+    is_nonbonded = isinstance(force, library().NonbondedForce)
+    return is_nonbonded and force.getNonbondedMethod() in (force.PME, force.LJPME)
+
+
+@functools.cache
+def _set_threads_of_pme(n_threads: str) -> None:
+    """PME ignores the property. It reads a variable of the environment, once in each process."""
+    if _PME_THREADS in os.environ:
+        return
+    openmm = library()
+    system, force = openmm.System(), openmm.NonbondedForce()
+    force.setNonbondedMethod(force.LJPME)  # which starts both meshes
+    force.setCutoffDistance(0.9)
+    force.addParticle(0, 0.3, 1)
+    system.addParticle(1)
+    system.addForce(force)
+    os.environ[_PME_THREADS] = n_threads
+    try:
+        cpu = openmm.Platform.getPlatformByName("CPU")
+        context = openmm.Context(system, openmm.VerletIntegrator(1), cpu, {"Threads": "1"})
+        context.setPositions([(0, 0, 0)])
+        context.getState(getForces=True)
+    finally:
+        del os.environ[_PME_THREADS]
 
 
 def resting_context(system: Any, name: str, properties: Mapping[str, str]) -> Any:

@@ -1,7 +1,6 @@
 """A force field, evaluated by OpenMM."""
 
 import hashlib
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,7 +13,7 @@ from pathsampler._support.units import BOLTZMANN, plain
 from pathsampler.dynamics.base import Dynamics
 from pathsampler.dynamics.bias import Bias
 from pathsampler.dynamics.choice import SteppingEngine
-from pathsampler.engines.openmm import platforms
+from pathsampler.engines.openmm import platforms, systems
 from pathsampler.engines.openmm.coordinates import ForceCoordinate, as_force
 from pathsampler.engines.openmm.dynamics import OpenMMDynamics
 from pathsampler.engines.openmm.labels import bonds_of, space_of_system
@@ -28,11 +27,7 @@ from pathsampler.problems.coordinates import Coordinate
 from pathsampler.problems.reaction import Reaction
 
 _HIDDEN = {"setting": False}
-# Forces that see only distances and angles. Any other may hold a wall, a field or a restraint.
-_INTERNAL = re.compile(
-    r"(Harmonic|Custom)(Bond|Angle)Force|(Periodic|RB|CMAP|Custom)TorsionForce|CMMotionRemover"
-    r"|(Custom)?NonbondedForce|GBSAOBCForce|Custom(GB|Hbond)Force"
-)
+_OTHER_UNIT = 5.0  # times a bond's length; no structure is so strained
 
 
 @attrs.frozen(slots=False, eq=False, init=False, repr=False)
@@ -68,6 +63,7 @@ class OpenMMPotential(SteppingEngine):
     masses: Array
     _system: str = attrs.field(metadata=_HIDDEN)
     _bonds: np.ndarray = attrs.field(metadata=_HIDDEN)
+    _rest_lengths: Array = attrs.field(metadata=_HIDDEN)
     _has_internal_forces: bool = attrs.field(metadata=_HIDDEN)
     _has_constraints: bool = attrs.field(metadata=_HIDDEN)
     _is_virtual: np.ndarray = attrs.field(metadata=_HIDDEN)
@@ -75,7 +71,7 @@ class OpenMMPotential(SteppingEngine):
     _contexts: PerThread = attrs.field(factory=PerThread, init=False)
 
     hottest = 1200 * BOLTZMANN["kJ/mol"]
-    how_to_free = "make it with constraints=None and rigidWater=False, and no mass of 0"
+    how_to_free = "make the system with constraints=None and rigidWater=False, and no mass of 0"
 
     def __init__(
         self,
@@ -84,17 +80,20 @@ class OpenMMPotential(SteppingEngine):
         platform: Any = None,
         properties: Mapping[str, str] | None = None,
     ) -> None:
-        _check(system, topology)
+        systems.check(system, topology)
         atoms, text = range(system.getNumParticles()), library().XmlSerializer.serialize(system)
+        masses = plain([system.getParticleMass(i) for i in atoms])
+        system = systems.without_thermostats(systems.with_fixed_centroids(text, masses))
         properties = {key: str(value) for key, value in (properties or {}).items()}
         self.__attrs_init__(  # type: ignore[attr-defined]
             hashlib.sha256(text.partition("<PeriodicBox")[2].encode()).hexdigest()[:16],
             platforms.chosen(system, platform, properties),
             properties,
-            np.repeat(plain([system.getParticleMass(i) for i in atoms]), 3),
-            text,
+            np.repeat(masses, 3),
+            library().XmlSerializer.serialize(system),
             bonds_of(topology),
-            all(map(_is_internal, system.getForces())),
+            systems.rest_lengths(system),
+            all(map(systems.is_internal, system.getForces())),
             bool(system.getNumConstraints()),
             np.array([system.isVirtualSite(i) for i in atoms]),
             space_of_system(system, topology),
@@ -167,6 +166,7 @@ class OpenMMPotential(SteppingEngine):
         if not isinstance(force, openmm.Force):
             raise TypeError(f"force must be an openmm.Force; got {force!r}.")
         alone, text = openmm.System(), openmm.XmlSerializer.serialize(force)
+        text = systems.with_fixed_centroids(text, self.masses[::3].tolist())
         residue = topology.addResidue("", topology.addChain())
         for mass in self.masses[::3]:
             alone.addParticle(mass)
@@ -191,15 +191,26 @@ class OpenMMPotential(SteppingEngine):
         )
         if bias is None:
             return OpenMMDynamics(reaction, recipe)
-        if (force := as_force(bias.coordinate, len(masses), self.cell)) is None:
+        if (force := as_force(bias.coordinate, reaction, self)) is None:
             return (
                 f"it cannot push along {bias.coordinate!r}. Give a Distance, an Angle or a "
-                "Dihedral, with potential.cell or none; or write any other coordinate as the "
-                "energy of an OpenMM force, and give potential.coordinate(force)"
+                "Dihedral; or write any other coordinate as the energy of an OpenMM force, and "
+                "give potential.coordinate(force)"
             )
         recipe = recipe._replace(coordinate=force, n_nodes=len(bias.table), closed=bias.closed)
         table = Table(bias.origin, bias.spacing, bias.wall, tuple(bias.padded.tolist()))
         return OpenMMDynamics(reaction, recipe, table)
+
+    def check_point(self, x: Array, name: str) -> None:
+        if not len(self._rest_lengths):
+            return
+        first, second, rest = self._rest_lengths.T
+        bonds = np.subtract(*x.reshape(-1, 3)[np.array([first, second], dtype=int)])
+        if (stretch := np.median(np.linalg.norm(bonds, axis=1) / rest)) > _OTHER_UNIT:
+            raise ValueError(
+                f"At {name}, bonds are {stretch:.2g} times as long as in the force field. OpenMM's "
+                "positions are in nm; if these are in Å, divide them by 10."
+            )
 
     def guard(self, points: Array) -> Guard:
         return Stereo.of(self.space.labels["element"][1], self._bonds, points)
@@ -222,32 +233,3 @@ class OpenMMPotential(SteppingEngine):
 
     def __repr__(self) -> str:
         return f"OpenMMPotential({self.dof // 3} atoms, on {self.platform})"
-
-
-def _is_internal(force: Any) -> bool:
-    is_known = _INTERNAL.fullmatch(type(force).__name__)
-    # A generalised Born force may be given the atoms' own x, y and z.
-    text = library().XmlSerializer.serialize(force)
-    is_placed = re.search(r'expression="[^"]*\b[xyz][12]?\b', text)
-    return bool(is_known) and not is_placed and not force.usesPeriodicBoundaryConditions()
-
-
-def _check(system: Any, topology: Any) -> None:
-    openmm, app = library(), library("openmm.app")
-    if not (isinstance(system, openmm.System) and isinstance(topology, app.Topology)):
-        raise TypeError("OpenMMPotential takes an openmm.System, and then its openmm.app.Topology.")
-    if topology.getNumAtoms() != system.getNumParticles():
-        raise ValueError(
-            f"The system has {system.getNumParticles()} particles and the topology "
-            f"{topology.getNumAtoms()} atoms; give the topology that the system was made from."
-        )
-    forces = " ".join(type(force).__name__ for force in system.getForces())
-    if "Barostat" in forces:
-        raise ValueError(
-            "The system has a barostat; remove it, and give setDefaultPeriodicBoxVectors the box "
-            "of an equilibrated structure."
-        )
-    if "Drude" in forces:
-        raise ValueError(
-            "The system has Drude particles, which need a second thermostat; use fixed charges."
-        )

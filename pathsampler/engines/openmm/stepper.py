@@ -42,9 +42,6 @@ class Stepper:
         system = openmm.XmlSerializer.deserialize(recipe.system)
         for atom, mass in enumerate(recipe.masses):
             system.setParticleMass(atom, mass)
-        for i in reversed(range(system.getNumForces())):  # the reaction says how atoms collide
-            if isinstance(system.getForce(i), openmm.CMMotionRemover | openmm.AndersenThermostat):
-                system.removeForce(i)
         if recipe.coordinate:
             self._bias = _bias_force(recipe)
             system.addForce(self._bias)

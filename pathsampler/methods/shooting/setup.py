@@ -166,7 +166,7 @@ def _is_biased_by_engine(reaction: Reaction, method: Options) -> bool:
         if not isinstance(own, str):
             return True
         reason = own
-    refuse_constrained(reaction.potential, reason)
+    refuse_constrained(reaction.potential, "our own steps", f"the engine's steps can, but {reason}")
     return False
 
 
