@@ -86,7 +86,12 @@ class Recrossings:
             if share < 1.5 or found.memory < _LEAST_MEMORY:
                 break
             size = math.ceil(n * (min(share, 8) - 1))
-        return found._replace(error=math.hypot(found.error, _OF_THE_DECAY * (1 - found.memory)))
+        error = math.hypot(found.error, _OF_THE_DECAY * (1 - found.memory))
+        if found.value > 1:
+            # New arrivals can outlast the controls, if they fly far off first. No passage is
+            # gained by that, and two errors need reach only as low as they did.
+            error = max(error * found.value - (found.value - 1) / 2, 1 / n)
+        return Transmission(min(found.value, 1.0), error, found.memory)
 
     def add(self, passages: Passages) -> Transmission:
         """The estimate from these and all earlier ones."""

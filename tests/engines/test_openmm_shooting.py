@@ -55,7 +55,7 @@ def off_the_count(dt):
     """From the counted rates, and from twice those."""
     (reaction, r), (rates, relative) = boxed(), counted()
     paths = ps.Simulation(reaction, ps.Shooting(r), dt=dt).run(600, seed=0)
-    assert ps.diagnose(paths).reliable
+    assert ps.diagnose(paths).reliable and paths.transmission <= 1
     plain = dict(zip(("rate", "reverse_rate"), rates, strict=True))
     return [
         max(
@@ -70,6 +70,28 @@ def off_the_count(dt):
 def test_two_atoms_in_a_box_give_both_rates():
     right, doubled = off_the_count(0.02)
     assert right < LIMIT < doubled
+
+
+def switched(reaction):
+    force = openmm.CustomBondForce("tanh(15*(r - 0.55))")
+    force.addBond(0, 1)
+    force.setUsesPeriodicBoundaryConditions(reaction.potential.cell is not None)
+    method = ps.Shooting(reaction.potential.coordinate(force))
+    return ps.Simulation(reaction, method, dt=0.02).run(200, seed=0)
+
+
+@pytest.mark.calibration
+def test_a_switching_function_gives_the_rate():
+    (rate, _), relative = counted()
+    assert z(switched(boxed()[0]), {"rate": rate}, "rate", 1.3, relative * rate) < LIMIT
+
+
+@pytest.mark.slow
+def test_walkers_that_leave_a_switching_function_for_good_stop_the_run():
+    r, points = ps.Distance(0, 1), np.outer([0.35, 0.8], np.eye(6)[3])
+    ends = ps.Interval(r, 0, 0.4, points[0]), ps.Interval(r, 0.7, np.inf, points[1])
+    with pytest.raises(ValueError, match=r"coordinate is level.*such as the distance"):
+        switched(ps.Reaction(argon(WELL), *ends, 2.0, mass=40, collision_rate=2))
 
 
 @pytest.mark.calibration

@@ -27,12 +27,13 @@ from pathsampler.methods.shooting.profile import Profile
 from pathsampler.methods.shooting.samples import Samples
 from pathsampler.methods.shooting.setup import Setup
 from pathsampler.methods.shooting.states import MOST_AT_THE_EDGE
-from pathsampler.methods.shooting.walk import STRIDE, Part, Round, groups, walk
+from pathsampler.methods.shooting.walk import STRIDE, Part, Round, are_on_a_plateau, groups, walk
 
 _FIRST_LOOKS, _LONGER = 100, 1.5  # in the first round; and the growth from each to the next
 _MOST_STEPS = 2_000_000  # of each walker, unless max_steps is more
 _SETTLED, _STILL_GOOD = 1.0, 2.0  # kT by which a bias may be off: to be kept, and to stay so
 _HIGHEST = 200.0  # kT
+_LOOKS_ON_A_PLATEAU = 10_000  # with no crossing; at that pace, _MOST_STEPS would not be enough
 # For each of the `walkers` that a population stands for. Quick crossings are not independent.
 _CROSSINGS_PER_WALKER, _LOOKS_PER_WALKER = 3, 600
 _FEWEST_CROSSINGS = 4
@@ -56,6 +57,8 @@ class Progress(Round):
     #: In all rounds: how often a walker crossed, and how often one became another system.
     n_crossings: int = 0
     n_strays: int = 0
+    #: The age at the end of the last round in which a walker crossed.
+    last_crossed: int = 0
 
     @property
     def crossings(self) -> Array:
@@ -152,6 +155,7 @@ def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
         what = STRAYING.format(n_strays, n_crossings)
         raise ShotError(f"{what} This error's trajectory shows where the last ones ended.", strays)
     n_forces = progress.setup.n_forces + int(stacked("n_forces").sum())
+    age = progress.age + progress.n_looks
     return attrs.evolve(
         progress,
         setup=attrs.evolve(progress.setup, n_forces=n_forces),
@@ -159,7 +163,8 @@ def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
         x=stacked("last"),
         on_the_way=stacked("on_the_way"),
         last_region=stacked("last_region"),
-        age=progress.age + progress.n_looks,
+        age=age,
+        last_crossed=age if n_crossings > progress.n_crossings else progress.last_crossed,
         n_crossings=n_crossings,
         n_strays=n_strays,
     )
@@ -167,6 +172,12 @@ def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
 
 def _gathered(before: Progress, parts: Sequence[Part], context: ReactionContext) -> Progress:
     progress, crossings = _moved_on(before, parts), sum(int(part["crossings"]) for part in parts)
+    if progress.age > progress.last_crossed + _LOOKS_ON_A_PLATEAU and are_on_a_plateau(progress):
+        raise ValueError(
+            "Every walker has wandered off where the coordinate is level, so that no bias can lead "
+            "it back. Give a coordinate that goes on changing there, such as the distance in place "
+            "of a switching function of it; or confine the system with a wall."
+        )
     profile, error = progress.profile, _error_of_the_bias(progress, parts)
     is_out_of_time = progress.looks_left < before.age
     if before.is_settled and (error < _STILL_GOOD or is_out_of_time):

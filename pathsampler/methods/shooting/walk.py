@@ -27,6 +27,8 @@ _COLLISIONS = 1 / 500, 1 / 100
 _WALL = 1.0  # kT per node², past the first and the last
 _ENERGIES = 16  # that are computed in a round
 _SCOUTS_RUNS, _SCOUTS_LOOKS = 40, 100  # half are at the hottest; and the looks in each
+_POINTS_ON_THE_LINE = 60
+_LEVELLED = 0.01  # of the coordinate's speed on the way
 _SCOUTS_REACH = 4.0  # nodes
 
 
@@ -96,10 +98,27 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
 
 
 def _speed(round_: Round) -> float:
-    """The coordinate's thermal speed, in nodes, where the walkers are."""
-    reaction, slopes = round_.setup.reaction, round_.setup.grid.with_gradient(round_.x)[1]
-    speeds = np.sqrt(reaction.kT * np.nan_to_num(slopes) ** 2 @ mobility(reaction))
-    return float(np.median(speeds))
+    """The coordinate's thermal speed, in nodes: where the walkers are, or else on the way."""
+    here, on_the_way = _speeds(round_.setup, round_.x), _speeds_on_the_way(round_.setup)
+    return float(max(np.median(here), np.median(on_the_way)))
+
+
+def _speeds(setup: Setup, x: Array) -> Array:
+    slopes = np.nan_to_num(setup.grid.with_gradient(x)[1])
+    return np.sqrt(setup.reaction.kT * slopes**2 @ mobility(setup.reaction))
+
+
+def _speeds_on_the_way(setup: Setup) -> Array:
+    """At the points of the straight line between the ends that are nearest to each node."""
+    grid, line = setup.grid, np.linspace(setup.starts[0], setup.starts[1], _POINTS_ON_THE_LINE)
+    nearest = np.abs(grid(line) - np.flatnonzero(grid.routes[0])[:, None]).argmin(axis=1)
+    return _speeds(setup, line[nearest])
+
+
+def are_on_a_plateau(round_: Round) -> bool:
+    """Whether every walker is where the coordinate has levelled off, and no bias can move it."""
+    typical = np.median(_speeds_on_the_way(round_.setup))
+    return bool((_speeds(round_.setup, round_.x) < _LEVELLED * typical).all())
 
 
 def _under(bias: Bias, setup: Setup, task: Task, kT: float, users_dt: float, dt: float) -> Task:
