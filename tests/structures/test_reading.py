@@ -110,7 +110,7 @@ TEXT = "\n".join(chain_lines()) + "\n"
         (TEXT[:-10].encode(), "truncated"),
         (TEXT[:-75].encode(), "truncated"),
         (("MODEL        1\n" + TEXT).encode(), "truncated"),
-        (gzip.compress(TEXT.encode())[:-30], "truncated"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-30], "truncated"),
         (TEXT.replace("2.300", "2,300").encode(), "line 1: columns"),
         (b"data_x\nloop_\n_atom_site.id\n_atom_site.Cartn_x\n1 2 3", "truncated"),
         (b"data_x\n_cell.length_a 3\n", "no protein"),

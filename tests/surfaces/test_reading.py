@@ -180,7 +180,7 @@ FOUR = "".join(" ".join(map(str, (*i, sum(i)))) + "\n" for i in np.ndindex(6, 6,
         ("hello\nworld\n", "no table"),
         ("1 2\n2 3\n", "at least 6"),
         pytest.param(
-            gzip.compress(b"1 2\n" * 4_000_001, 1),
+            gzip.compress(b"1 2\n" * 4_000_001, 1, mtime=0),
             "limit of 4,000,000 rows",
             marks=pytest.mark.slow,
         ),
