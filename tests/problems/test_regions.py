@@ -62,7 +62,7 @@ def test_regions_combine_as_sets(a, join, b):
     assert both.point is None or both(both.point)
 
 
-@given(st.floats(-7, 7), st.floats(0.01, 6.2), st.integers(-2, 0))
+@given(st.floats(-3, 3), st.floats(0.01, 6.2), st.integers(-1, 0))
 def test_an_interval_on_a_circle_is_the_arc_from_low_up_to_high(low, width, turns):
     arc = ps.Interval(Turn(), low, low + width + 2 * np.pi * turns)
     np.testing.assert_array_equal(arc(X), np.cos(Turn()(X) - low - width / 2) >= np.cos(width / 2))

@@ -66,4 +66,4 @@ def test_a_trapped_shot_shows_its_way_there():
     with pytest.raises(ps.TrappedPathError) as caught:
         run(reaction, 1, max_steps=5000, **SMALL)
     x = pickle.loads(pickle.dumps(caught.value)).trajectory
-    assert x.shape[1] == 1 and 10 < len(x) < 300 and np.abs(x[-20:]).max() < 0.2
+    assert x.shape[1] == 1 and 10 < len(x) < 300 and np.abs(x[len(x) // 2 :]).max() < 0.2
