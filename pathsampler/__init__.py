@@ -4,21 +4,32 @@ from pathsampler import plotting
 from pathsampler._version import __version__
 from pathsampler.analysis.channels import channel_fractions, classify, committor_channels
 from pathsampler.analysis.duration import scan_duration, suggest_duration
-from pathsampler.analysis.harmonic import harmonic_rate
-from pathsampler.analysis.kinetics import solve_kinetics
-from pathsampler.analysis.proteins import protein_profiles
+from pathsampler.analysis.mechanism.candidates import list_distances, list_torsions
+from pathsampler.analysis.mechanism.committor import estimate_committor
+from pathsampler.analysis.mechanism.find import find_mechanism
+from pathsampler.analysis.mechanism.result import Mechanism, read_mechanism
 from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
 from pathsampler.analysis.verdict import Diagnosis, diagnose
 from pathsampler.analysis.weights import resample, weighted_statistics
-from pathsampler.checks.base import Finding
-from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel, GaussianStep
-from pathsampler.drifts.harmonic import ExactHarmonic
-from pathsampler.drifts.paper import BarrierCrossing, GaussianAverage, GradientFree, LowTemperature
-from pathsampler.drifts.route import FollowRoute
-from pathsampler.drifts.simple import FreeBridge, Guided
-from pathsampler.dynamics.base import Dynamics
-from pathsampler.effective import EffectivePotential
+from pathsampler.bridges.action import Action, PathWeight
+from pathsampler.bridges.bridge import Bridge
+from pathsampler.bridges.context import Context
+from pathsampler.bridges.drifts.base import DriftModel, GaussianStep
+from pathsampler.bridges.drifts.harmonic import ExactHarmonic
+from pathsampler.bridges.drifts.paper import (
+    BarrierCrossing,
+    GaussianAverage,
+    GradientFree,
+    LowTemperature,
+)
+from pathsampler.bridges.drifts.route import FollowRoute
+from pathsampler.bridges.drifts.simple import FreeBridge, Guided
+from pathsampler.bridges.effective import EffectivePotential
+from pathsampler.bridges.integrators import EulerMaruyama, Integrator, PinnedEuler
+from pathsampler.bridges.noise import Noise
+from pathsampler.bridges.refiners.annealing.refiner import Annealing
+from pathsampler.bridges.refiners.base import Refiner
+from pathsampler.bridges.refiners.hmc import PathHMC
 from pathsampler.engines.ase import ASEPotential
 from pathsampler.engines.openmm import OpenMMPotential
 from pathsampler.errors import (
@@ -27,57 +38,57 @@ from pathsampler.errors import (
     SamplingWarning,
     TrappedPathError,
 )
-from pathsampler.integrators import EulerMaruyama, Integrator, PinnedEuler
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.geometry.molecular import Angle, Dihedral, Distance
+from pathsampler.geometry.regions import Ball, Interval, Region
+from pathsampler.geometry.states import States
+from pathsampler.io.structures.atoms import to_atoms
+from pathsampler.io.structures.ensemble import write_paths
+from pathsampler.io.structures.formats.reading import read_structure
+from pathsampler.io.structures.structure import Structure, rmsd
+from pathsampler.io.structures.trajectory import write_trajectory
+from pathsampler.io.surfaces.profile import read_profile
+from pathsampler.io.surfaces.reading import read_surface
 from pathsampler.landscape.action import minimum_action_path
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
-from pathsampler.mechanism.candidates import list_distances, list_torsions
-from pathsampler.mechanism.committor import estimate_committor
-from pathsampler.mechanism.find import find_mechanism
-from pathsampler.mechanism.result import Mechanism, read_mechanism
-from pathsampler.methods.base import Method, ReactivePath, Stage
-from pathsampler.methods.context import ReactionContext, Task
-from pathsampler.methods.grid.method import ExactGrid
-from pathsampler.methods.shooting.method import Shooting
-from pathsampler.methods.splitting.method import Splitting
-from pathsampler.noise import Noise
-from pathsampler.observers.action import Action, PathWeight
-from pathsampler.observers.base import Observer, Stretch
-from pathsampler.observers.frames import Energy, MeanPath, Observable
-from pathsampler.potentials.autodiff import JaxPotential
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.check import check_derivatives
-from pathsampler.potentials.field import VectorField
-from pathsampler.potentials.harmonic import Harmonic
-from pathsampler.potentials.models import DoubleWell, MexicanHat, MuellerBrown
-from pathsampler.potentials.space import Space
-from pathsampler.potentials.symbolic.potential import SymbolicPotential
-from pathsampler.potentials.tabulated.potential import TabulatedPotential
-from pathsampler.problems.bridge import Bridge
-from pathsampler.problems.coordinates import Coordinate
-from pathsampler.problems.geometry import Angle, Dihedral, Distance
-from pathsampler.problems.reaction import Reaction
-from pathsampler.problems.regions import Ball, Interval, Region
 from pathsampler.proteins.defaults import protein_simulation
+from pathsampler.proteins.pairing import StructurePair, pair_structures
 from pathsampler.proteins.potentials import ElasticNetwork, MixedElasticNetwork
-from pathsampler.refiners.annealing.refiner import Annealing
-from pathsampler.refiners.base import Refiner
-from pathsampler.refiners.hmc import PathHMC
-from pathsampler.report.page import write_report
+from pathsampler.proteins.profiles import protein_profiles
+from pathsampler.proteins.reconstruction import reconstruct_atoms
+from pathsampler.reactions.context import ReactionContext, Task
+from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.reactions.equilibrium.adaptive.equilibrium import AdaptiveBias
+from pathsampler.reactions.equilibrium.annealing.equilibrium import PopulationAnnealing
+from pathsampler.reactions.equilibrium.base import Ensemble, Equilibrium
+from pathsampler.reactions.grid.kinetics import solve_kinetics
+from pathsampler.reactions.grid.method import ExactGrid
+from pathsampler.reactions.harmonic.rate import harmonic_rate
+from pathsampler.reactions.method import Method, ReactivePath, Stage
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.reactions.shooting.method import Shooting
+from pathsampler.reactions.splitting.method import Splitting
+from pathsampler.results.checks.base import Finding
+from pathsampler.run.observers.base import Observer, Stretch
+from pathsampler.run.observers.frames import Energy, MeanPath, Observable
 from pathsampler.simulation import Simulation
-from pathsampler.structures.atoms import to_atoms
-from pathsampler.structures.ensemble import write_paths
-from pathsampler.structures.formats.reading import read_structure
-from pathsampler.structures.pairing import StructurePair, pair_structures
-from pathsampler.structures.reconstruction import reconstruct_atoms
-from pathsampler.structures.structure import Structure, rmsd
-from pathsampler.structures.trajectory import write_trajectory
-from pathsampler.surfaces.profile import read_profile
-from pathsampler.surfaces.reading import read_surface
+from pathsampler.systems.autodiff import JaxPotential
+from pathsampler.systems.base import Potential
+from pathsampler.systems.check import check_derivatives
+from pathsampler.systems.field import VectorField
+from pathsampler.systems.harmonic import Harmonic
+from pathsampler.systems.models import DoubleWell, MexicanHat, MuellerBrown
+from pathsampler.systems.space import Space
+from pathsampler.systems.symbolic.potential import SymbolicPotential
+from pathsampler.systems.tabulated.potential import TabulatedPotential
+from pathsampler.systems.traits import Traits
+from pathsampler.view.report.page import write_report
 
 __all__ = [
     "ASEPotential",
     "Action",
+    "AdaptiveBias",
     "Angle",
     "Annealing",
     "Ball",
@@ -95,6 +106,8 @@ __all__ = [
     "EffectivePotential",
     "ElasticNetwork",
     "Energy",
+    "Ensemble",
+    "Equilibrium",
     "EulerMaruyama",
     "ExactGrid",
     "ExactHarmonic",
@@ -124,6 +137,7 @@ __all__ = [
     "PathHMC",
     "PathWeight",
     "PinnedEuler",
+    "PopulationAnnealing",
     "Potential",
     "Reaction",
     "ReactionContext",
@@ -136,12 +150,14 @@ __all__ = [
     "Space",
     "Splitting",
     "Stage",
+    "States",
     "Stretch",
     "Structure",
     "StructurePair",
     "SymbolicPotential",
     "TabulatedPotential",
     "Task",
+    "Traits",
     "TrappedPathError",
     "VectorField",
     "__version__",

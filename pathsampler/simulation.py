@@ -6,41 +6,44 @@ import math
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate, xr
-from pathsampler.checks.base import warn_of
-from pathsampler.context import Context
-from pathsampler.drifts.base import DriftModel
-from pathsampler.dynamics.base import Dynamics
-from pathsampler.effective import EffectivePotential
-from pathsampler.execution.job import Job, check_fits, frame_bytes
-from pathsampler.execution.progress import announce_size
-from pathsampler.execution.workers import Workers
-from pathsampler.integrators import EulerMaruyama, Integrator
-from pathsampler.methods.base import Method
-from pathsampler.methods.bridge.build import bridge_sampler, refuse_endless_differences
-from pathsampler.methods.context import ReactionContext
-from pathsampler.methods.reactive import reactive_sampler
-from pathsampler.methods.sampler import Sampler
-from pathsampler.methods.verdict import findings, lasting_verdict
-from pathsampler.observers.action import Action, PathWeight
-from pathsampler.observers.base import Observer
-from pathsampler.observers.frames import MeanPath
-from pathsampler.potentials.engine import engine_of
-from pathsampler.problems.bridge import Bridge
-from pathsampler.problems.reaction import Reaction
-from pathsampler.refiners.base import Refiner
-from pathsampler.storage import setup
-from pathsampler.storage.describe import alike
-from pathsampler.storage.filling import InMemory, Unstored, fill, staged
-from pathsampler.storage.rehearsal import rehearse
-from pathsampler.storage.schema import Schema
-from pathsampler.storage.store import Store
+from pathsampler.bridges.action import Action, PathWeight
+from pathsampler.bridges.bridge import Bridge
+from pathsampler.bridges.build import bridge_sampler, refuse_endless_differences
+from pathsampler.bridges.context import Context
+from pathsampler.bridges.drifts.base import DriftModel
+from pathsampler.bridges.effective import EffectivePotential
+from pathsampler.bridges.integrators import EulerMaruyama, Integrator
+from pathsampler.bridges.refiners.base import Refiner
+from pathsampler.reactions.context import ReactionContext
+from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.reactions.method import Method
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.reactions.sampler import reactive_sampler
+from pathsampler.results.checks.base import warn_of
+from pathsampler.run.job import Job, check_fits, frame_bytes
+from pathsampler.run.observers.base import Observer
+from pathsampler.run.observers.frames import MeanPath
+from pathsampler.run.progress import announce_size
+from pathsampler.run.sampler import Sampler
+from pathsampler.run.storage import setup
+from pathsampler.run.storage.describe import alike
+from pathsampler.run.storage.filling import InMemory, Unstored, fill, staged
+from pathsampler.run.storage.rehearsal import rehearse
+from pathsampler.run.storage.schema import Schema
+from pathsampler.run.storage.store import Store
+from pathsampler.run.workers import Workers
+from pathsampler.systems.space import is_all_atom
+from pathsampler.systems.traits import (
+    traits_of,
+)
+from pathsampler.verdict import findings, lasting_verdict
 
 
 def _observers(value: Any) -> tuple[Observer, ...]:
@@ -168,7 +171,7 @@ class Simulation:
     def _selection(self) -> np.ndarray | None:
         if self.stored_atoms is None:
             return None
-        if not (isinstance(self.problem, Reaction) and engine_of(self.problem.system)):
+        if not (isinstance(self.problem, Reaction) and is_all_atom(self.problem.system)):
             raise ValueError("stored_atoms is for a Reaction of an all-atom system; leave it out.")
         return validate.selection(self.stored_atoms, "stored_atoms", self.problem.dof // 3)
 
@@ -194,7 +197,7 @@ class Simulation:
     @property
     def context(self) -> Context | ReactionContext:
         """What the method, the integrator and the observers are given."""
-        return self._sampler.context
+        return cast(Context | ReactionContext, self._sampler.context)
 
     def drift_at(self, x: ArrayLike, time_left: float) -> Array:
         """Evaluate the drift b(x, τ): shape (..., dof) to (..., dof)."""
@@ -270,7 +273,7 @@ class Simulation:
             sampler = self._sampler
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
             check_fits(job, n_paths, pool.n_local, stored=store is not None)
-            if engine_of(self.problem.system):
+            if is_all_atom(self.problem.system):
                 announce_size(frame_bytes(job, n_paths), progress)
             schema = Schema(job, setup.attributes(job), lasting_verdict)
             rehearse(job, schema, stored=store is not None)
@@ -291,9 +294,9 @@ class Simulation:
         return result
 
     def _workers(self, workers: int | None, executor: Any, progress: bool | None) -> Workers:
-        pool, engine = Workers(workers, executor, progress), engine_of(self.problem.system)
-        if engine and engine.why_one_worker and pool.n_local != 1:
-            warnings.warn(engine.why_one_worker, RuntimeWarning, stacklevel=3)
+        pool = Workers(workers, executor, progress)
+        if (why := traits_of(self.problem.system).why_one_worker) and pool.n_local != 1:
+            warnings.warn(why, RuntimeWarning, stacklevel=3)
             return Workers(1, None, progress)
         return pool
 

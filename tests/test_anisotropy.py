@@ -8,7 +8,7 @@ import pytest
 import pathsampler as ps
 from tests.cases import ou_bridge
 from tests.comparisons import LIMIT, moments_z
-from tests.potentials.test_tabulated import on_grid
+from tests.systems.test_tabulated import on_grid
 from tests.test_extension import Midpoint
 
 D, TEXT = np.array([1e-3, 300]), "2*(({r}/0.05)^2 - 1)^2 + 3*({a}/40 - {r}/0.1)^2"

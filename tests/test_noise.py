@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from pathsampler.noise import Noise
+from pathsampler.bridges.noise import Noise
 from tests.cases import well_bridge
 from tests.comparisons import LIMIT
 

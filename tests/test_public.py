@@ -29,7 +29,7 @@ PUBLIC = """
     read_profile ASEPotential CalculatorError harmonic_rate to_atoms
     VectorField Splitting minimum_action_path
     Mechanism estimate_committor find_mechanism read_mechanism list_torsions list_distances
-    write_report write_paths
+    write_report write_paths States Traits Ensemble Equilibrium AdaptiveBias PopulationAnnealing
 """
 HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase sklearn jinja2 plotly"
 PLOTS = (

@@ -11,7 +11,7 @@ import pathsampler as ps
 from tests.cases import APPROXIMATE, DRIVEN, EXACT, REACTIONS
 from tests.comparisons import LIMIT, density_z, deviation, ensemble_z, z
 from tests.marks import quietly
-from tests.systems import MOLECULES
+from tests.molecules import MOLECULES
 
 TUTORIALS = Path(__file__).parents[1] / "tutorials"
 pytestmark = [pytest.mark.slow, quietly, pytest.mark.filterwarnings("ignore:.*non-interactive")]
@@ -108,8 +108,8 @@ def test_11_many_dimensions():
 
 def test_12_alanine_dipeptide(tmp_path):
     t = run(12, "openmm")
+    from tests.analysis.mechanism.test_candidates import PHI
     from tests.engines.test_openmm import assert_alanine_matches
-    from tests.mechanism.test_candidates import PHI
 
     assert_alanine_matches(MOLECULES["alanine_300_rigid"], t.paths, t.phi, t.psi)
     *atoms, length = t.system.getConstraintParameters(0)

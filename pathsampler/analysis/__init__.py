@@ -1,1 +1,1 @@
-"""What is done with a result: weighted estimates, channels, scans and the verdict."""
+"""What is done with a result: weighted estimates, channels, mechanisms and the diagnosis."""

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import validate, xr
+from pathsampler.bridges.action import Action, PathWeight
+from pathsampler.bridges.bridge import Bridge
+from pathsampler.bridges.checks.duration import DRIVEN, WAITING, waiting_fraction
 from pathsampler.errors import warn
-from pathsampler.methods.bridge.checks.duration import DRIVEN, WAITING, waiting_fraction
-from pathsampler.observers.action import Action, PathWeight
-from pathsampler.problems.bridge import Bridge
 from pathsampler.simulation import Simulation
 
 _BEST_WAITING = 0.5  # a path at constant speed has 0.2

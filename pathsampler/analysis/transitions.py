@@ -8,10 +8,10 @@ import numpy as np
 
 from pathsampler._support import Array, validate, xr
 from pathsampler.analysis.weights import Weights, path_weights, statistics
-from pathsampler.potentials.space import lower_edges, wrapped
 from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import labelled, path_chunks, recorded_space, variable_attributes
 from pathsampler.results.selection import per_path, usable
+from pathsampler.systems.space import lower_edges, wrapped
 
 
 def transition_path_times(

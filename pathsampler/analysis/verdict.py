@@ -6,10 +6,10 @@ import attrs
 
 from pathsampler._support import xr
 from pathsampler._support.markup import summary_html
-from pathsampler.checks.base import Verdict
-from pathsampler.methods.verdict import findings
+from pathsampler.results.checks.base import Verdict
 from pathsampler.results.content import Content, content_of
 from pathsampler.results.selection import usable
+from pathsampler.verdict import findings
 
 
 @attrs.frozen(repr=False)

@@ -17,16 +17,16 @@ from pathsampler._support.compiling import announcer
 from pathsampler._support.helpers import new_helper
 from pathsampler.analysis.channels import classify
 from pathsampler.analysis.duration import scan_duration
-from pathsampler.analysis.kinetics import solve_kinetics
+from pathsampler.bridges.bridge import Bridge
+from pathsampler.bridges.drifts.paper import BarrierCrossing
 from pathsampler.cli.outputs import existing_outputs, report_file, save
-from pathsampler.drifts.paper import BarrierCrossing
-from pathsampler.methods.grid.method import ExactGrid
-from pathsampler.potentials.models import MexicanHat, MuellerBrown
-from pathsampler.problems.bridge import Bridge
-from pathsampler.problems.reaction import Reaction
-from pathsampler.problems.regions import Ball
-from pathsampler.report.page import write_report
+from pathsampler.geometry.regions import Ball
+from pathsampler.reactions.grid.kinetics import solve_kinetics
+from pathsampler.reactions.grid.method import ExactGrid
+from pathsampler.reactions.reaction import Reaction
 from pathsampler.simulation import Simulation
+from pathsampler.systems.models import MexicanHat, MuellerBrown
+from pathsampler.view.report.page import write_report
 
 _PAPER_R = {
     "mueller_AB": 0.053,

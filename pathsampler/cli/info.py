@@ -9,8 +9,8 @@ from typing import Any
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.results.rates import RATES
 from pathsampler.results.settings import readable_settings
-from pathsampler.storage.netcdf import open_result
-from pathsampler.storage.partial import Partial
+from pathsampler.run.storage.netcdf import open_result
+from pathsampler.run.storage.partial import Partial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

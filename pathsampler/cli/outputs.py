@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pathsampler._support import xr
 from pathsampler._support.files import atomic
-from pathsampler.report.page import is_replaceable
+from pathsampler.view.report.page import is_replaceable
 
 SEED = "fixes the random numbers (default: a new one, which the result records)"
 WORKERS = "the number of threads (default: one for each core)"

@@ -16,23 +16,28 @@ from typing import Any
 from pathsampler._support import validate
 from pathsampler._support.lazy import extra
 from pathsampler.analysis.verdict import diagnose
+from pathsampler.bridges.bridge import Bridge
+from pathsampler.bridges.drifts.paper import (
+    BarrierCrossing,
+    GaussianAverage,
+    GradientFree,
+    LowTemperature,
+)
+from pathsampler.bridges.drifts.route import FollowRoute
+from pathsampler.bridges.drifts.simple import FreeBridge, Guided
+from pathsampler.bridges.refiners.hmc import PathHMC
 from pathsampler.cli.outputs import SEED, WORKERS, as_flags, existing_outputs
 from pathsampler.cli.protein_files import derived_files, write_all
-from pathsampler.drifts.paper import BarrierCrossing, GaussianAverage, GradientFree, LowTemperature
-from pathsampler.drifts.route import FollowRoute
-from pathsampler.drifts.simple import FreeBridge, Guided
 from pathsampler.errors import SamplingWarning
-from pathsampler.methods.shooting.method import Shooting
-from pathsampler.problems.bridge import Bridge
+from pathsampler.io.structures.formats.reading import MOST_RESIDUES, read_structure
+from pathsampler.io.structures.structure import Structure
 from pathsampler.proteins.defaults import protein_simulation
+from pathsampler.proteins.pairing import StructurePair, pair_structures
 from pathsampler.proteins.potentials import MixedElasticNetwork
-from pathsampler.refiners.hmc import PathHMC
+from pathsampler.proteins.reconstruction import shared_sites
+from pathsampler.reactions.shooting.method import Shooting
+from pathsampler.run.storage.store import Store
 from pathsampler.simulation import Simulation
-from pathsampler.storage.store import Store
-from pathsampler.structures.formats.reading import MOST_RESIDUES, read_structure
-from pathsampler.structures.pairing import StructurePair, pair_structures
-from pathsampler.structures.reconstruction import shared_sites
-from pathsampler.structures.structure import Structure
 
 _DRIFTS = {
     "route": FollowRoute,

@@ -12,16 +12,16 @@ import numpy as np
 from pathsampler._support import mpl, xr
 from pathsampler._support.files import atomic
 from pathsampler._version import __version__
-from pathsampler.analysis.proteins import protein_profiles
 from pathsampler.analysis.weights import weighted_statistics
 from pathsampler.cli.outputs import existing_outputs, report_file
+from pathsampler.io.structures.trajectory import write_trajectory
 from pathsampler.plotting import plot_protein
-from pathsampler.plotting.axes import as_text
-from pathsampler.report.page import write_report
+from pathsampler.proteins.pairing import StructurePair
+from pathsampler.proteins.profiles import protein_profiles
+from pathsampler.proteins.reconstruction import reconstruct_atoms
 from pathsampler.results.content import is_reactive
-from pathsampler.structures.pairing import StructurePair
-from pathsampler.structures.reconstruction import reconstruct_atoms
-from pathsampler.structures.trajectory import write_trajectory
+from pathsampler.view.plots.axes import as_text
+from pathsampler.view.report.page import write_report
 
 _DERIVED = re.compile(
     r"summary\.png|(profiles|residues)\.csv"

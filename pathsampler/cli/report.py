@@ -10,11 +10,11 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from pathsampler.mechanism.result import Mechanism
-from pathsampler.report.page import write_page
-from pathsampler.report.subject import subject_of
+from pathsampler.analysis.mechanism.result import Mechanism
 from pathsampler.results.content import Content, content_of
-from pathsampler.storage.netcdf import open_any
+from pathsampler.run.storage.netcdf import open_any
+from pathsampler.view.report.page import write_page
+from pathsampler.view.report.subject import subject_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array, one_thread_per_library, scipy, validate, xr
 from pathsampler.errors import warn
 from pathsampler.landscape.string import respaced
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.check import check_ends, configuration
-from pathsampler.potentials.field import VectorField
-from pathsampler.potentials.space import length_unit, periods_of, space_of
 from pathsampler.results.frames import labelled, point_coordinates
+from pathsampler.systems.base import Potential
+from pathsampler.systems.check import check_ends, configuration
+from pathsampler.systems.field import VectorField
+from pathsampler.systems.space import length_unit, periods_of, space_of
 
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # where each segment's cost is sampled
 _SEARCHING = 17  # images, with which every start is tried

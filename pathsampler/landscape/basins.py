@@ -5,7 +5,7 @@ import numpy as np
 from pathsampler._support import Array, flood
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.scan import Scan, own_box
-from pathsampler.potentials.tabulated.potential import TabulatedPotential, unsupported
+from pathsampler.systems.tabulated.potential import TabulatedPotential, unsupported
 
 _LARGEST_CORE, _SMALLEST_CORE = 0.15, 0.01  # of an axis
 

@@ -9,9 +9,12 @@ from pathsampler.landscape.movable import Movable
 from pathsampler.landscape.rigid import Rigid
 from pathsampler.landscape.scan import axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.engine import engine_of, refuse_constrained, rounding_of
-from pathsampler.potentials.space import periods_of, space_of
+from pathsampler.systems.base import Potential
+from pathsampler.systems.space import periods_of, space_of
+from pathsampler.systems.traits import (
+    refuse_constrained,
+    traits_of,
+)
 
 
 @attrs.frozen(eq=False)
@@ -41,16 +44,15 @@ class Ends:
         distance = np.linalg.norm(end - start)
         if not distance > 1e-12 * np.linalg.norm(start):
             raise ValueError("start and end are the same point; give two different ones.")
-        is_scanned = len(start) <= 3 and not engine_of(potential)
+        is_scanned = len(start) <= 3 and not traits_of(potential).is_costly
         limits = _box(potential, start, end, box) if is_scanned else None
         scale = np.full(len(start), distance) if limits is None else axis_scales(limits)
         land = Landscape.near(movable.simplest, np.stack([start, end]), scale, rigid)
-        return cls(movable, start, end, land.allowing_for(rounding_of(potential)), limits)
+        return cls(movable, start, end, land.allowing_for(traits_of(potential).rounding), limits)
 
 
 def _nearest_image(potential: Potential, end: Array, start: Array) -> Array:
-    engine = engine_of(potential)
-    return (engine.nearest_copy if engine else space_of(potential).nearest_image)(end, start)
+    return (traits_of(potential).nearest_copy or space_of(potential).nearest_image)(end, start)
 
 
 def _box(potential: Potential, start: Array, end: Array, given: ArrayLike | None) -> Array:

@@ -7,11 +7,13 @@ from pathsampler._support import Array, flood, scipy, validate, xr
 from pathsampler.landscape.rigid import Rigid
 from pathsampler.landscape.scan import Scan, axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape, descent
-from pathsampler.potentials.base import Potential, require_potential
-from pathsampler.potentials.engine import refuse_constrained
-from pathsampler.potentials.space import length_unit, periods_of, space_of
-from pathsampler.potentials.tabulated.potential import tables_in, unsupported
 from pathsampler.results.frames import labelled, point_coordinates
+from pathsampler.systems.base import Potential, require_potential
+from pathsampler.systems.space import length_unit, periods_of, space_of
+from pathsampler.systems.tabulated.potential import tables_in, unsupported
+from pathsampler.systems.traits import (
+    refuse_constrained,
+)
 
 _SAME = 1e-4  # of the box
 

@@ -4,8 +4,10 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.engine import engine_of
+from pathsampler.systems.base import Potential
+from pathsampler.systems.traits import (
+    traits_of,
+)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -17,8 +19,7 @@ class Movable(Potential):
 
     @classmethod
     def of(cls, potential: Potential, point: Array) -> "Movable":
-        engine = engine_of(potential)
-        return cls(potential, point, ~engine.fixed if engine else np.ones(len(point), dtype=bool))
+        return cls(potential, point, ~np.broadcast_to(traits_of(potential).fixed, len(point)))
 
     @property
     def simplest(self) -> Potential:

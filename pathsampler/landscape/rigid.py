@@ -7,9 +7,11 @@ import numpy as np
 
 from pathsampler._support import Array, scipy
 from pathsampler._support.rigid import superpose
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.engine import rounding_of
-from pathsampler.potentials.space import AtomSpace, space_of
+from pathsampler.systems.base import Potential
+from pathsampler.systems.space import AtomSpace, space_of
+from pathsampler.systems.traits import (
+    traits_of,
+)
 
 _STRAIGHT = 1e-4  # of its length: a molecule that is no wider is a rod, with one turn fewer
 
@@ -36,7 +38,9 @@ class Rigid:
             moved += points.std() * rng.random(dimensions)
             with np.errstate(all="ignore"):
                 at_rest, before, after = map(potential.energy, (points, x, moved.reshape(x.shape)))
-            slack = 1e-4 * np.abs(before - at_rest) + 10 * rounding_of(potential) * np.abs(before)
+            slack = 1e-4 * np.abs(before - at_rest) + 10 * traits_of(potential).rounding * np.abs(
+                before
+            )
             if (np.abs(after - before) < slack).all():
                 return cls(dimensions, turns)
         return cls()

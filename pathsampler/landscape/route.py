@@ -11,11 +11,11 @@ from pathsampler.landscape.ends import Ends
 from pathsampler.landscape.scan import Scan
 from pathsampler.landscape.stationary import Landscape, count_unstable, newton
 from pathsampler.landscape.string import relax, respaced
-from pathsampler.potentials.base import Potential, require_potential
-from pathsampler.potentials.check import check_ends, configuration
-from pathsampler.potentials.space import length_unit, space_of
-from pathsampler.potentials.tabulated.potential import unsupported
 from pathsampler.results.frames import labelled, point_coordinates
+from pathsampler.systems.base import Potential, require_potential
+from pathsampler.systems.check import check_ends, configuration
+from pathsampler.systems.space import length_unit, space_of
+from pathsampler.systems.tabulated.potential import unsupported
 
 _STEPS, _CLIMBING_STEPS = 1500, 600
 _ATTEMPTS = 4

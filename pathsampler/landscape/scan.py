@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, flood
-from pathsampler.potentials.base import System, require_potential
-from pathsampler.potentials.space import periods_of
-from pathsampler.potentials.tabulated.potential import TabulatedPotential, tables_in, unsupported
+from pathsampler.systems.base import System, require_potential
+from pathsampler.systems.space import periods_of
+from pathsampler.systems.tabulated.potential import TabulatedPotential, tables_in, unsupported
 
 _POINTS = {1: 2000, 2: 200, 3: 50}  # on an axis
 

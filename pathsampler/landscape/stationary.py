@@ -8,8 +8,8 @@ import numpy as np
 
 from pathsampler._support import Array, scipy
 from pathsampler.landscape.rigid import Rigid
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.prepare import evaluator_for, prepared
+from pathsampler.systems.base import Potential
+from pathsampler.systems.prepare import evaluator_for, prepared
 
 _NEWTON_STEPS = 60
 _STRIDE, _MOST_STRIDES = 5.0, 100  # of a descent, in its units; together they cross a box

@@ -1,1 +1,1 @@
-"""Proteins as elastic networks, and the simulations that suit them."""
+"""Proteins: pairing two structures, their elastic networks, and the simulations that suit them."""

@@ -5,22 +5,22 @@ from typing import Any
 
 from pathsampler._support import validate
 from pathsampler._support.units import BOLTZMANN
-from pathsampler.drifts.base import DriftModel
-from pathsampler.drifts.paper import LineDrift
-from pathsampler.drifts.route import FollowRoute
-from pathsampler.drifts.simple import Guided
+from pathsampler.bridges.action import Action, PathWeight
+from pathsampler.bridges.bridge import Bridge, straight_line
+from pathsampler.bridges.drifts.base import DriftModel
+from pathsampler.bridges.drifts.paper import LineDrift
+from pathsampler.bridges.drifts.route import FollowRoute
+from pathsampler.bridges.drifts.simple import Guided
 from pathsampler.landscape.stationary import largest_eigenvalues
-from pathsampler.methods.shooting.method import Shooting
-from pathsampler.observers.action import Action, PathWeight
-from pathsampler.observers.frames import Energy, MeanPath
-from pathsampler.potentials.builtin import own_evaluator
-from pathsampler.problems.bridge import Bridge, straight_line
 from pathsampler.proteins.evaluator import NetworkEvaluator
+from pathsampler.proteins.pairing import StructurePair
 from pathsampler.proteins.pairs import PairExpansion
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.proteins.reaction import protein_reaction
+from pathsampler.reactions.shooting.method import Shooting
+from pathsampler.run.observers.frames import Energy, MeanPath
 from pathsampler.simulation import Simulation
-from pathsampler.structures.pairing import StructurePair
+from pathsampler.systems.builtin import own_evaluator
 
 _RATE_TIMES_STEP = 0.35  # Euler's step then inflates the thermal energy by about 5 %
 _WALL_RATE_TIMES_STEP = 0.3

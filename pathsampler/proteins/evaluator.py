@@ -9,10 +9,10 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler._support.rigid import superpose
 from pathsampler._support.threads import PerThread
-from pathsampler.potentials.evaluator import Evaluator
-from pathsampler.potentials.expansion import Deferred, Expansion, expansion_of_sum
 from pathsampler.proteins.pairs import ONSET, PairExpansion, Pairs, wall_stiffness
 from pathsampler.proteins.route import Route, canonical, relaxed_route, upright
+from pathsampler.systems.evaluator import Evaluator
+from pathsampler.systems.expansion import Deferred, Expansion, expansion_of_sum
 
 _MOST_REMEMBERED = 2**20  # coordinates
 _STIFF_WALL = 300.0  # kcal/mol/Å², the curvature of a contact that is pressed hard

@@ -1,21 +1,24 @@
 """Elastic networks of Cα beads."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, scipy, validate
 from pathsampler.errors import warn
-from pathsampler.potentials.builtin import BuiltIn
-from pathsampler.potentials.space import AtomSpace
+from pathsampler.io.structures.structure import Structure, bead_space
 from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.pairs import PairExpansion, Pairs
-from pathsampler.structures.structure import Structure, bead_space
+from pathsampler.systems.builtin import BuiltIn, own_evaluator
+from pathsampler.systems.space import AtomSpace
+from pathsampler.systems.traits import Traits
 
 # At each structure, the other network's weight is exp(−gap / T_m). These are values of that ratio.
 _DEFAULT_GAP, _LEAST_GAP = 12.0, 6.0
+
+_MOST_CHEAP_BEADS = 20
 
 
 def _structure(value: Any, name: str) -> Structure:
@@ -67,6 +70,11 @@ class _Network(BuiltIn):
             stiffness = np.select([bonds == 1, bonds == 2], kinds, self.contact_stiffness)
             networks.append(Pairs(beads, rest, stiffness, 2))
         return networks
+
+    @property
+    def traits(self) -> Traits:  # type: ignore[override]
+        cost: Literal["low", "high"] = "high" if self.dof > 3 * _MOST_CHEAP_BEADS else "low"
+        return Traits(force_cost=cost, is_internal=own_evaluator(self) is not None)
 
     @cached_property
     def space(self) -> AtomSpace:

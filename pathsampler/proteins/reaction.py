@@ -5,16 +5,16 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.rigid import is_within
-from pathsampler.methods.shooting.method import Shooting
-from pathsampler.potentials.builtin import own_evaluator
-from pathsampler.potentials.expansion import pointwise
-from pathsampler.problems.coordinates import Coordinate
-from pathsampler.problems.reaction import Reaction
-from pathsampler.problems.regions import Region
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.geometry.regions import Region
+from pathsampler.io.structures.structure import rmsd
 from pathsampler.proteins.evaluator import NetworkEvaluator
 from pathsampler.proteins.potentials import MixedElasticNetwork
 from pathsampler.proteins.route import upright
-from pathsampler.structures.structure import rmsd
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.reactions.shooting.method import Shooting
+from pathsampler.systems.builtin import own_evaluator
+from pathsampler.systems.expansion import pointwise
 
 _NEAR, _NEAREST = 0.25, 1.0  # a state's radius: this share of the change, but at least this, in Å
 _HALF_WINDOW = 1.0  # mixing temperatures; the ridge's thermal width is a fraction of one
@@ -87,11 +87,16 @@ def protein_reaction(
     reaction = Reaction(network, reactant, product, kT, friction=1.0)
     if method.coordinate is not None:
         return reaction, method
-    return reaction, attrs.evolve(
+    method = attrs.evolve(
         method,
         coordinate=strain,
         window=method.window or (round(ridge - half, 1), round(ridge + half, 1)),
         committed=method.committed or (edges if high_barrier else None),
+    )
+    if method.equilibrium:
+        return reaction, method
+    return reaction, attrs.evolve(
+        method,
         populations=method.populations or 4,
         walkers=method.walkers or 24,
         heating=method.heating or 2.5,  # enough to anneal the defects that the climb leaves

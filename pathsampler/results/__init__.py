@@ -1,1 +1,1 @@
-"""Reading a result: what observers, checks and analysis all need to know of one."""
+"""Reading a result, and judging it."""

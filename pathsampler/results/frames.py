@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.potentials.space import XYZ, AtomSpace, Space, is_plain
+from pathsampler.systems.space import XYZ, AtomSpace, Space, is_plain
 
 #: Each vector is a coordinate of its own, so that any selection of frames keeps the cell.
 CELL = ("cell_a", "cell_b", "cell_c")

@@ -115,3 +115,9 @@ def _features(paths: "xr.Dataset") -> Array:
         means = means[:, is_heavy] if is_heavy.any() else means
         means = superpose(means, means[0])
     return means.reshape(len(means), -1)
+
+
+def quality_factor(action: Array) -> float:
+    # A constant V leaves only rounding in the variance, and may have a zero mean.
+    constant = np.ptp(action) <= 1e-14 * np.abs(action).max()
+    return 0.0 if constant else action.var() / (2 * abs(action.mean()))

@@ -5,7 +5,7 @@ import timeit
 
 import pathsampler as ps
 from tests.benchmarks.reactions import measured
-from tests.systems import MOLECULES, ase_units, hop, slab
+from tests.molecules import MOLECULES, ase_units, hop, slab
 
 
 def adatom(calculator, **options):

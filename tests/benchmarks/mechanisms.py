@@ -4,9 +4,9 @@ import time
 import warnings
 
 import pathsampler as ps
-from tests.mechanism import planes
-from tests.methods.shooting.test_shooting import STEPS
-from tests.systems import alanine, openmm_app
+from tests.analysis.mechanism import planes
+from tests.molecules import alanine, openmm_app
+from tests.reactions.shooting.test_shooting import STEPS
 
 
 def found_and_timed(simulation, paths, candidates, seed):

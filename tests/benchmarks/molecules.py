@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 
 import pathsampler as ps
-from pathsampler.execution.job import Job
-from pathsampler.execution.workers import Workers
-from pathsampler.storage.filling import InMemory, staged
+from pathsampler.run.job import Job
+from pathsampler.run.storage.filling import InMemory, staged
+from pathsampler.run.workers import Workers
 from tests.benchmarks.reactions import measured
 from tests.cases import SHARED
-from tests.systems import MOLECULES, alanine, ion_pair, is_intact, negative_psi, openmm_app
+from tests.molecules import MOLECULES, alanine, ion_pair, is_intact, negative_psi, openmm_app
 
 
 def contact_pair():

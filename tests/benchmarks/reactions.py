@@ -14,9 +14,9 @@ from tests.benchmarks.ensembles import correlation_time
 from tests.benchmarks.rivals.by_hand import TERMS
 from tests.benchmarks.timing import peak_megabytes, race, rival, timed
 from tests.cases import REACTIONS, SHARED, flux_share, lifted, reaction_of
-from tests.kinetics.test_kinetics import slanted
-from tests.methods.shooting.test_shooting import STEPS
-from tests.systems import MOLECULES, cluster, pyretis_well
+from tests.molecules import MOLECULES, cluster, pyretis_well
+from tests.reactions.grid.test_kinetics import slanted
+from tests.reactions.shooting.test_shooting import STEPS
 
 
 def by_deeptime(reaction, kinetics):

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pathsampler.cli import main
 from tests.cases import DATA, helix
-from tests.structures.files import SEQUENCE, chain_lines, write
+from tests.io.structures.files import SEQUENCE, chain_lines, write
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid
 import pathsampler as ps
 from pathsampler.cli import main
 from tests.cases import surface_file
-from tests.surfaces.test_kinds import WELLS, X, text
+from tests.io.surfaces.test_kinds import WELLS, X, text
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pathsampler as ps
-from pathsampler.dynamics.bias import Bias
-from pathsampler.dynamics.langevin import Inertial
-from pathsampler.problems.coordinates import as_coordinate
+from pathsampler.geometry.coordinates import as_coordinate
+from pathsampler.reactions.dynamics.bias import Bias
+from pathsampler.reactions.dynamics.langevin import Inertial
 from pathsampler.results.frames import space_coordinates
-from tests.systems import hop, slab
+from tests.molecules import hop, slab
 
 pytest.importorskip("ase", reason="the ase extra is not installed")
 
@@ -137,8 +137,8 @@ def test_bad_input(tmp_path):
 
 def test_forces_that_are_no_gradient_are_measured():
     x = np.zeros((24, 6))
-    assert ps.ASEPotential(on_the_crate(EggCrate())).force_error(x) < 1e-3
-    assert ps.ASEPotential(on_the_crate(EggCrate(curl=0.2))).force_error(x) > 0.05
+    assert ps.ASEPotential(on_the_crate(EggCrate())).traits.force_error(x) < 1e-3
+    assert ps.ASEPotential(on_the_crate(EggCrate(curl=0.2))).traits.force_error(x) > 0.05
 
 
 def test_the_guard_sees_a_swap_and_not_a_hop_or_an_image():
@@ -152,9 +152,9 @@ def test_the_guard_sees_a_swap_and_not_a_hop_or_an_image():
     imaged[20] += atoms.cell[0]
     exchanged[[18, -1]] = start[[-1, 18]]
     trials = np.reshape([start, hopped, imaged, swapped, exchanged], (5, -1))
-    guard = ps.ASEPotential(atoms).guard(trials[:2])
+    guard = ps.ASEPotential(atoms).traits.guard(trials[:2])
     assert guard(trials).tolist() == [True, True, True, False, False]
-    assert ps.ASEPotential(atoms, mobile=range(18, 28)).guard(trials[:2])(trials).all()
+    assert ps.ASEPotential(atoms, mobile=range(18, 28)).traits.guard(trials[:2])(trials).all()
 
 
 @pytest.mark.slow

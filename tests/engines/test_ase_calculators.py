@@ -10,7 +10,7 @@ import pytest
 
 import pathsampler as ps
 from pathsampler.engines.ase import folders
-from tests.systems import hop, slab
+from tests.molecules import hop, slab
 
 pytest.importorskip("ase", reason="the ase extra is not installed")
 
@@ -74,7 +74,7 @@ def test_no_two_calculators_share_a_folder(tmp_path, monkeypatch, kind, wrap):
 def test_a_wrapped_program_is_not_copied_and_has_its_own_folder_in_each_process(tmp_path):
     atoms = Atoms("H", calculator=SumCalculator([Program(directory=tmp_path)]))
     potential = ps.ASEPotential(atoms)
-    assert "one worker" in potential.why_one_worker
+    assert "one worker" in potential.traits.why_one_worker
     assert gradients_are_right(potential, pickle.loads(pickle.dumps(potential)))
 
 
@@ -104,7 +104,8 @@ def test_a_product_may_have_been_wrapped():
     plain, r = hop(ps.ASEPotential(atoms), atoms)
     wrapped = plain.potential.to_atoms(plain.product.point)
     wrapped.wrap()
-    assert np.abs(wrapped.positions.ravel() - plain.product.point)[plain.potential.fixed].max() > 1
+    moves = np.abs(wrapped.positions.ravel() - plain.product.point)
+    assert moves[plain.potential.traits.fixed].max() > 1
     for product in (ps.Interval(r, 2.2, np.inf, wrapped), ps.Ball(wrapped, 0.5)):
         reaction = ps.Reaction(plain.potential, plain.reactant, product, 0.02, friction=1)
         assert reaction.product.point == pytest.approx(plain.product.point)

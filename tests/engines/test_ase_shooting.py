@@ -8,10 +8,10 @@ import xarray as xr
 
 import pathsampler as ps
 from pathsampler.engines.ase.sites import InPlace
-from pathsampler.methods.reactive import ReactiveSampler
+from pathsampler.reactions.sampler import ReactiveSampler
 from tests.comparisons import LIMIT, z
 from tests.marks import quietly
-from tests.systems import hop, slab
+from tests.molecules import hop, slab
 
 units = pytest.importorskip("ase.units", reason="the ase extra is not installed")
 pytestmark = pytest.mark.slow

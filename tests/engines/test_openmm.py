@@ -11,11 +11,12 @@ from scipy.spatial.transform import Rotation
 
 import pathsampler as ps
 from pathsampler.engines.openmm import platforms
-from pathsampler.methods.shooting import setup
+from pathsampler.reactions.equilibrium.annealing import equilibrium as annealing
+from pathsampler.reactions.equilibrium.annealing.setup import Sizes
 from tests.cases import DATA
 from tests.comparisons import LIMIT, mean_z, z
 from tests.marks import quietly
-from tests.systems import MOLECULES, alanine, argon, is_intact, negative_psi
+from tests.molecules import MOLECULES, alanine, argon, is_intact, negative_psi
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
 app, unit = pytest.importorskip("openmm.app"), openmm.unit
@@ -147,22 +148,21 @@ def test_the_guard_sees_a_mirror_image_and_a_cis_peptide(potential):
     cis, axis = X.copy(), (X[16] - X[14]) / np.linalg.norm(X[16] - X[14])
     cis[17:] = Rotation.from_rotvec(np.pi * axis).apply(X[17:] - X[16]) + X[16]
     trials = np.reshape([X, Rotation.random(random_state=0).apply(X), -X, cis], (4, 66))
-    assert potential.guard(trials[:1])(trials).tolist() == [True, True, False, False]
+    assert potential.traits.guard(trials[:1])(trials).tolist() == [True, True, False, False]
 
 
 @pytest.mark.calibration
 @quietly
 def test_heated_walkers_serve_a_plain_function(monkeypatch):
-    monkeypatch.setattr(
-        setup, "_COSTLY", setup._COSTLY._replace(hot_moves=10, cold_moves=12, pilot_shots=30)
-    )
+    short_run = Sizes(4, 12, 12, leaps=150, hot_moves=10, stage_moves=1, cold_moves=12, explorers=8)
+    monkeypatch.setattr(annealing, "default_sizes", lambda _: short_run)
     potential, r = argon("8e4*(r - 0.3)^2*(r - 0.5)^2"), ps.Distance(0, 1)
     short, long = ([0, 0, 0, length, 0, 0] for length in (0.3, 0.5))
     ends = ps.Interval(r, 0, 0.33, short), ps.Interval(r, 0.47, 1, long)
     reaction = ps.Reaction(potential, *ends, 2.0, mass=40, collision_rate=2)
     method = ps.Shooting(lambda x: r(x), populations=4, walkers=12)
     paths = ps.Simulation(reaction, method, dt=0.01, block_size=4).run(4, seed=0)
-    assert "n_crossings" not in paths.attrs
+    assert paths.attrs["equilibrium"] == "PopulationAnnealing"
     assert paths.position.dims == ("path", "time", "atom", "axis")
     assert (paths.position.units, paths.rate.units) == ("nm", "1/ps")
     assert r(paths.position)[:, [0, -1]].values == pytest.approx(

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from pathsampler.dynamics.bias import Bias
 from pathsampler.engines.openmm.stepper import stepper_for
+from pathsampler.reactions.dynamics.bias import Bias
 from tests.comparisons import LIMIT, z_score
-from tests.problems.test_fitted import random_fit
-from tests.systems import alanine, argon, ion_pair, solvated_ions
+from tests.geometry.test_fitted import random_fit
+from tests.molecules import alanine, argon, ion_pair, solvated_ions
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
 app = pytest.importorskip("openmm.app")

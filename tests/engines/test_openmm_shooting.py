@@ -9,12 +9,12 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
-from pathsampler.methods.reactive import ReactiveSampler
-from pathsampler.methods.shooting import walk
+from pathsampler.reactions.equilibrium.adaptive import walk
+from pathsampler.reactions.sampler import ReactiveSampler
 from pathsampler.results.frames import space_coordinates
 from tests.comparisons import LIMIT, z
 from tests.marks import quietly
-from tests.systems import argon, ion_pair, openmm_app, solvated_ions
+from tests.molecules import argon, ion_pair, openmm_app, solvated_ions
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
 WIDTH, WELL = 1.6, "12*(1 - exp(-12*(min(r, 0.78) - 0.35)))^2"

@@ -12,7 +12,7 @@ import pathsampler as ps
 from pathsampler.results.frames import space_coordinates
 from tests.cases import DATA
 from tests.engines.test_openmm_dynamics import bound, started
-from tests.systems import alanine, argon, openmm_app
+from tests.molecules import alanine, argon, openmm_app
 
 openmm = pytest.importorskip("openmm", reason="the openmm extra is not installed")
 

@@ -3,7 +3,7 @@ import pytest
 
 import pathsampler as ps
 from tests.cases import Rotated, helix
-from tests.potentials.test_tabulated import on_grid
+from tests.systems.test_tabulated import on_grid
 
 U = ps.MuellerBrown()
 SADDLES = [[-0.822002, 0.624313], [0.212487, 0.292988]]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import pathsampler as ps
 from pathsampler._support.chain import closest_pairs, crossings
-from pathsampler.checks import protein
-from pathsampler.potentials.builtin import own_evaluator
+from pathsampler.results.checks import protein
+from pathsampler.systems.builtin import own_evaluator
 from tests.benchmarks.domains import closest_to, half_open_times
 from tests.cases import DATA, helix, structure_file
 from tests.comparisons import LIMIT, z

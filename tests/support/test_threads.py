@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 import pathsampler as ps
-from pathsampler.potentials.prepare import evaluator_for
+from pathsampler.systems.prepare import evaluator_for
 
 
 def test_two_threads_can_be_in_a_users_gradient_at_once():

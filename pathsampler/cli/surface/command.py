@@ -19,8 +19,8 @@ from pathsampler._support.units import BOLTZMANN
 from pathsampler.cli.outputs import SEED, WORKERS
 from pathsampler.cli.surface import inputs, outputs
 from pathsampler.cli.surface.inputs import numbers
-from pathsampler.problems.reaction import Reaction, diffusion_at
-from pathsampler.surfaces.kinds import ENERGY, GRADIENT
+from pathsampler.io.surfaces.kinds import ENERGY, GRADIENT
+from pathsampler.reactions.reaction import Reaction, diffusion_at
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

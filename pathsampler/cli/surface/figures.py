@@ -8,10 +8,10 @@ import numpy as np
 from pathsampler import plotting
 from pathsampler._support import mpl, xr
 from pathsampler.landscape.scan import own_box
-from pathsampler.plotting.axes import CHANNEL_COLORS
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.space import periods_of, wrapped
-from pathsampler.problems.reaction import Reaction
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.systems.base import Potential
+from pathsampler.systems.space import periods_of, wrapped
+from pathsampler.view.plots.axes import CHANNEL_COLORS
 
 _OTHERS = "0.3"
 

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import validate, xr
 from pathsampler._support.units import BOLTZMANN, known_energy
+from pathsampler.geometry.regions import Ball
+from pathsampler.io.surfaces.kinds import Request
+from pathsampler.io.surfaces.profile import read_profile
+from pathsampler.io.surfaces.reading import read_replicas
 from pathsampler.landscape.basins import basin_bottom, core_radii
 from pathsampler.landscape.minima import find_minima
-from pathsampler.potentials.check import check_ends
-from pathsampler.potentials.tabulated.potential import TabulatedPotential
-from pathsampler.potentials.tabulated.replicas import averaged
-from pathsampler.problems.profile import Profile
-from pathsampler.problems.regions import Ball
+from pathsampler.reactions.diffusion import Profile
 from pathsampler.results.frames import unit_suffix
-from pathsampler.surfaces.kinds import Request
-from pathsampler.surfaces.profile import read_profile
-from pathsampler.surfaces.reading import read_replicas
+from pathsampler.systems.check import check_ends
+from pathsampler.systems.tabulated.potential import TabulatedPotential
+from pathsampler.systems.tabulated.replicas import averaged
 
 _LEAST_DEPTH = 0.05  # of the surface's range; it ignores kT, so that the numbers never change
 

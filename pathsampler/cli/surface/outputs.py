@@ -7,18 +7,18 @@ from pathlib import Path
 
 from pathsampler._support import xr
 from pathsampler.analysis.channels import channel_fractions, committor_channels
-from pathsampler.analysis.kinetics import solve_kinetics
 from pathsampler.analysis.verdict import diagnose
 from pathsampler.cli.outputs import existing_outputs, report_file, save
 from pathsampler.cli.surface.figures import draw_minima, draw_summary
 from pathsampler.cli.surface.inputs import as_text
 from pathsampler.errors import SamplingWarning
 from pathsampler.landscape.route import minimum_energy_path
-from pathsampler.methods.grid.method import ExactGrid
-from pathsampler.potentials.tabulated.potential import TabulatedPotential
-from pathsampler.problems.reaction import Reaction
-from pathsampler.report.page import write_report
+from pathsampler.reactions.grid.kinetics import solve_kinetics
+from pathsampler.reactions.grid.method import ExactGrid
+from pathsampler.reactions.reaction import Reaction
 from pathsampler.simulation import Simulation
+from pathsampler.systems.tabulated.potential import TabulatedPotential
+from pathsampler.view.report.page import write_report
 
 _MOST_LISTED = 30
 _SMALLEST_CHANNEL = 0.01

@@ -9,12 +9,12 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.dynamics.bias import Bias
-from pathsampler.dynamics.impulses import Impulses
-from pathsampler.dynamics.langevin import Inertial, kick_drift_collide
 from pathsampler.engines.ase.calculators import MOST_SQUARES
-from pathsampler.potentials.base import Potential
-from pathsampler.problems.reaction import mobility
+from pathsampler.reactions.dynamics.bias import Bias
+from pathsampler.reactions.dynamics.impulses import Impulses
+from pathsampler.reactions.dynamics.langevin import Inertial, kick_drift_collide
+from pathsampler.reactions.reaction import mobility
+from pathsampler.systems.base import Potential
 
 
 class Forces(Protocol):

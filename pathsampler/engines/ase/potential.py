@@ -11,9 +11,6 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array, validate
 from pathsampler._support.lattice import Lattice
 from pathsampler._support.units import ASE_TIME
-from pathsampler.dynamics.base import Dynamics
-from pathsampler.dynamics.bias import Bias
-from pathsampler.dynamics.choice import SteppingEngine
 from pathsampler.engines.ase.calculators import (
     MOST_SQUARES,
     Calculation,
@@ -23,14 +20,22 @@ from pathsampler.engines.ase.calculators import (
 )
 from pathsampler.engines.ase.dynamics import CalculatorDynamics, through
 from pathsampler.engines.ase.sites import InPlace, Sites
-from pathsampler.potentials.check import configuration
-from pathsampler.potentials.engine import Guard
-from pathsampler.potentials.expansion import pointwise
-from pathsampler.potentials.space import AtomSpace
-from pathsampler.problems.reaction import Reaction
+from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.reactions.dynamics.bias import Bias
+from pathsampler.reactions.dynamics.choice import SteppingEngine
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.systems.check import configuration
+from pathsampler.systems.expansion import pointwise
+from pathsampler.systems.space import AtomSpace
+from pathsampler.systems.traits import (
+    Guard,
+    Traits,
+)
 
 _HIDDEN = {"setting": False}
 _LONGEST_BOND = 1.2  # over the sum of two covalent radii
+_ROUNDING = 1e-7  # a learned potential may work in single precision
+_MOST_SMALL = 100  # atoms
 _SHIFT = 0.003  # Å: long for an energy in single precision, and short beside a thermal motion
 
 
@@ -74,10 +79,6 @@ class ASEPotential(SteppingEngine):
     _atoms: Any = attrs.field(metadata=_HIDDEN)
     _is_fixed: np.ndarray
     _is_mobile: np.ndarray
-
-    hottest = 0.0  # nothing tells where it would melt
-    rounding = 1e-7  # a learned potential may work in single precision
-    how_to_free = "take FixAtoms off the atoms"
 
     def __init__(
         self,
@@ -128,30 +129,30 @@ class ASEPotential(SteppingEngine):
         box = atoms.cell[:] if atoms.cell.rank else None
         return AtomSpace(labels, "angstrom", periodic, box, energy_unit="eV", time_unit=ASE_TIME)
 
-    @property
-    def fixed(self) -> np.ndarray:
-        return self._is_fixed.repeat(3)
-
-    @property
-    def bonds(self) -> np.ndarray:
-        lists = library("ase.neighborlist")
-        radii = lists.natural_cutoffs(self._atoms, mult=_LONGEST_BOND)
-        pairs = np.transpose(lists.neighbor_list("ij", self._atoms, radii))
-        return pairs[pairs[:, 0] < pairs[:, 1]]
-
     @cached_property
-    def is_solid(self) -> bool:  # type: ignore[override]
+    def traits(self) -> Traits:  # type: ignore[override]
+        atoms, lists = self._atoms, library("ase.neighborlist")
+        radii = lists.natural_cutoffs(atoms, mult=_LONGEST_BOND)
+        pairs = np.transpose(lists.neighbor_list("ij", atoms, radii))
+        is_solid = not self._is_mobile.all()
         if self.cell is None:
-            return Sites.of(self._atoms, None, self._is_mobile).are_packed
-        return not self._is_mobile.all()
-
-    @property
-    def why_one_worker(self) -> str | None:
-        if self._calculators.make:
-            return None
-        return (
+            is_solid = Sites.of(atoms, None, self._is_mobile).are_packed
+        why_one_worker = (
             f"The calculator {self._name} cannot be copied, so this run has one worker. For more, "
             "give ASEPotential a function that makes one, as calculator=."
+        )
+        return Traits(
+            force_cost="very high" if len(atoms) > _MOST_SMALL else "high",
+            hottest=0.0,  # nothing tells where it would melt
+            fixed=self._is_fixed.repeat(3),
+            bonds=pairs[pairs[:, 0] < pairs[:, 1]],
+            is_solid=is_solid,
+            rounding=_ROUNDING,
+            how_to_free="take FixAtoms off the atoms",
+            why_one_worker=None if self._calculators.make else why_one_worker,
+            guard_for=self._guard,
+            nearest_copy=self._nearest_copy,
+            force_error=self._force_error,
         )
 
     def energy(self, x: Array) -> Array:
@@ -171,16 +172,17 @@ class ASEPotential(SteppingEngine):
         lend = partial(through, self) if is_changed else self._calculators.lent
         return CalculatorDynamics(reaction, self, lend, bias)
 
-    def force_error(self, x: Array) -> float:
+    def _force_error(self, x: Array) -> float:
         """Some learned potentials predict forces directly, and those have no equilibrium."""
-        shift, away = _SHIFT * np.random.default_rng(0).standard_normal((2, *x.shape)) * ~self.fixed
+        noise = np.random.default_rng(0).standard_normal((2, *x.shape))
+        shift, away = _SHIFT * noise * ~self.traits.fixed
         x = x + 10 * away  # from a minimum, where there is no force to compare
         up, down = self.energy(np.stack([x + shift, x - shift]))
         rise = 2 * np.einsum("ni,ni->n", self.gradient(x), shift)
-        miss = np.abs(up - down - rise) - 3 * self.rounding * np.abs(up)
+        miss = np.abs(up - down - rise) - 3 * _ROUNDING * np.abs(up)
         return max(float(np.median(miss) / (np.median(np.abs(rise)) or 1.0)), 0.0)
 
-    def nearest_copy(self, x: Array, near: Array) -> Array:
+    def _nearest_copy(self, x: Array, near: Array) -> Array:
         if self.cell is None:
             return x
         given = (x - near).reshape(-1, 3)
@@ -189,7 +191,7 @@ class ASEPotential(SteppingEngine):
         is_shorter = np.linalg.norm(nearest, axis=1) < 0.9 * np.linalg.norm(given, axis=1)
         return x + ((nearest - given) * is_shorter[:, None]).ravel()
 
-    def guard(self, points: Array) -> Guard:
+    def _guard(self, points: Array) -> Guard:
         sites = Sites.of(self.to_atoms(points[0]), self.cell, self._is_mobile)
         return InPlace(sites, sites.lost(points[-1]))
 

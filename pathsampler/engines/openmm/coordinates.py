@@ -9,12 +9,14 @@ from pathsampler._support import Array, validate
 from pathsampler._support.lattice import Lattice
 from pathsampler.engines.openmm import images
 from pathsampler.engines.openmm.platforms import library
-from pathsampler.potentials.base import Potential
-from pathsampler.potentials.engine import Engine
-from pathsampler.problems.coordinates import Coordinate
-from pathsampler.problems.fitted import FittedCoordinate
-from pathsampler.problems.geometry import Angle, Dihedral, Distance
-from pathsampler.problems.reaction import Reaction, anchors
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.geometry.fitted import FittedCoordinate
+from pathsampler.geometry.molecular import Angle, Dihedral, Distance
+from pathsampler.reactions.reaction import Reaction, anchors
+from pathsampler.systems.base import Potential
+from pathsampler.systems.traits import (
+    traits_of,
+)
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)
@@ -36,19 +38,19 @@ class ForceCoordinate(Coordinate):
         return "OpenMMPotential.coordinate(force)"
 
 
-def as_force(coordinate: Coordinate, reaction: Reaction, engine: Engine) -> str | None:
+def as_force(coordinate: Coordinate, reaction: Reaction) -> str | None:
     """As XML; None if OpenMM cannot know it. A subclass may have changed what it measures."""
     if isinstance(coordinate, ForceCoordinate):
         return coordinate.force
     if isinstance(coordinate, FittedCoordinate):
-        parts = [as_force(part, reaction, engine) for part in coordinate.parts]
+        parts = [as_force(part, reaction) for part in coordinate.parts]
         known = {f"part{i}": part for i, part in enumerate(parts) if part}
         return _of(coordinate.surface.formula(list(known)), known) if all(parts) else None
     if not (isinstance(coordinate, Distance | Angle | Dihedral) and type(coordinate) in _FORMULAS):
         return None
     points = anchors(reaction).reshape(2, -1, 3)
     sites, own = coordinate.sites(points.shape[1]), _FORMULAS[type(coordinate)]
-    if coordinate.cell is None or _follows_bonds(coordinate, engine):
+    if coordinate.cell is None or _follows_bonds(coordinate, reaction.potential):
         return _of_sites(own, sites, wraps=coordinate.cell is not None)
     # In a slanted box, OpenMM's own image is the nearest only within half of the box's width.
     lattice = Lattice(coordinate.cell)
@@ -64,12 +66,12 @@ def as_force(coordinate: Coordinate, reaction: Reaction, engine: Engine) -> str 
     return _of(_OF_ARMS[type(coordinate)], arms)
 
 
-def _follows_bonds(coordinate: Distance | Angle | Dihedral, engine: Engine) -> bool:
+def _follows_bonds(coordinate: Distance | Angle | Dihedral, potential: Potential) -> bool:
     """Whether its arms stay so short that OpenMM's own images serve."""
-    given, cell = coordinate.cell, getattr(engine.space, "cell", None)
+    given, cell = coordinate.cell, getattr(potential.space, "cell", None)
     if given is None or cell is None or not np.allclose(given, cell):
         return False
-    bonds = set(map(frozenset, engine.bonds.tolist()))
+    bonds = set(map(frozenset, np.asarray(traits_of(potential).bonds).tolist()))
     arms = map(frozenset, itertools.pairwise(coordinate.atoms))
     return not isinstance(coordinate, Distance) and bonds.issuperset(arms)
 

@@ -5,11 +5,11 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.helpers import HELPERS
-from pathsampler.dynamics.base import Dynamics
-from pathsampler.dynamics.langevin import curvature
 from pathsampler.engines.openmm.platforms import REFERENCE
 from pathsampler.engines.openmm.stepper import Recipe, Table, seeded_run, stepper_for
-from pathsampler.problems.reaction import Reaction, mobility
+from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.reactions.dynamics.langevin import curvature
+from pathsampler.reactions.reaction import Reaction, mobility
 
 
 @attrs.frozen(eq=False, repr=False)

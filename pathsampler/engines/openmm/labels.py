@@ -6,7 +6,7 @@ import numpy as np
 
 from pathsampler._support import scipy
 from pathsampler._support.units import plain
-from pathsampler.potentials.space import AtomSpace
+from pathsampler.systems.space import AtomSpace
 
 
 def bonds_of(topology: Any) -> np.ndarray:

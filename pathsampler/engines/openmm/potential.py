@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import attrs
@@ -10,9 +11,6 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler._support.threads import PerThread
 from pathsampler._support.units import BOLTZMANN, plain
-from pathsampler.dynamics.base import Dynamics
-from pathsampler.dynamics.bias import Bias
-from pathsampler.dynamics.choice import SteppingEngine
 from pathsampler.engines.openmm import platforms, systems
 from pathsampler.engines.openmm.coordinates import ForceCoordinate, as_force
 from pathsampler.engines.openmm.dynamics import OpenMMDynamics
@@ -20,13 +18,19 @@ from pathsampler.engines.openmm.labels import bonds_of, space_of_system
 from pathsampler.engines.openmm.platforms import library
 from pathsampler.engines.openmm.stepper import FARTHEST, Recipe, Table
 from pathsampler.engines.stereo import Stereo
-from pathsampler.potentials.engine import Guard
-from pathsampler.potentials.expansion import pointwise
-from pathsampler.potentials.space import AtomSpace
-from pathsampler.problems.coordinates import Coordinate
-from pathsampler.problems.reaction import Reaction
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.reactions.dynamics.bias import Bias
+from pathsampler.reactions.dynamics.choice import SteppingEngine
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.systems.expansion import pointwise
+from pathsampler.systems.space import AtomSpace
+from pathsampler.systems.traits import (
+    Traits,
+)
 
 _HIDDEN = {"setting": False}
+_MOST_SMALL = 100  # atoms
 _OTHER_UNIT = 5.0  # times a bond's length; no structure is so strained
 
 
@@ -70,9 +74,6 @@ class OpenMMPotential(SteppingEngine):
     space: AtomSpace = attrs.field(metadata=_HIDDEN)
     _contexts: PerThread = attrs.field(factory=PerThread, init=False)
 
-    hottest = 1200 * BOLTZMANN["kJ/mol"]
-    how_to_free = "make the system with constraints=None and rigidWater=False, and no mass of 0"
-
     def __init__(
         self,
         system: Any,
@@ -107,31 +108,26 @@ class OpenMMPotential(SteppingEngine):
     def cell(self) -> Array | None:
         return self.space.cell
 
-    @property
-    def bonds(self) -> np.ndarray:
-        return self._bonds
-
-    @property
-    def is_internal(self) -> bool:
-        return self._has_internal_forces and not (
-            self._overrides(OpenMMPotential) or self.fixed.any()
+    @cached_property
+    def traits(self) -> Traits:  # type: ignore[override]
+        virtual = self._is_virtual.repeat(3)
+        fixed = (self.masses == 0) & ~virtual
+        is_free = not (self._overrides(OpenMMPotential) or fixed.any())
+        return Traits(
+            force_cost="very high" if self.dof > 3 * _MOST_SMALL else "high",
+            hottest=1200 * BOLTZMANN["kJ/mol"],
+            fixed=fixed,
+            bonds=self._bonds,
+            is_internal=self._has_internal_forces and is_free,
+            # The other platforms sum in single precision.
+            rounding=0.0 if self.platform == platforms.REFERENCE else 1e-6,
+            virtual=virtual,
+            has_constraints=self._has_constraints,
+            how_to_free="make the system with constraints=None, rigidWater=False and no mass of 0",
+            guard_for=partial(Stereo.of, self.space.labels["element"][1], self._bonds),
+            check_point=self._check_point,
+            force_error=_exact,
         )
-
-    @property
-    def is_constrained(self) -> bool:
-        return self._has_constraints or bool(self._is_virtual.any())
-
-    @property
-    def massless(self) -> np.ndarray:
-        return self.masses == 0
-
-    @property
-    def fixed(self) -> np.ndarray:
-        return self.massless & ~self._is_virtual.repeat(3)
-
-    @property
-    def rounding(self) -> float:
-        return 0.0 if self.platform == platforms.REFERENCE else 1e-6  # they sum in single precision
 
     def energy(self, x: Array) -> Array:
         def energies(points: Array) -> Array:
@@ -191,7 +187,7 @@ class OpenMMPotential(SteppingEngine):
         )
         if bias is None:
             return OpenMMDynamics(reaction, recipe)
-        if (force := as_force(bias.coordinate, reaction, self)) is None:
+        if (force := as_force(bias.coordinate, reaction)) is None:
             return (
                 f"it cannot push along {bias.coordinate!r}. Give a Distance, an Angle or a "
                 "Dihedral; or write any other coordinate as the energy of an OpenMM force, and "
@@ -201,7 +197,7 @@ class OpenMMPotential(SteppingEngine):
         table = Table(bias.origin, bias.spacing, bias.wall, tuple(bias.padded.tolist()))
         return OpenMMDynamics(reaction, recipe, table)
 
-    def check_point(self, x: Array, name: str) -> None:
+    def _check_point(self, x: Array, name: str) -> None:
         if not len(self._rest_lengths):
             return
         first, second, rest = self._rest_lengths.T
@@ -211,9 +207,6 @@ class OpenMMPotential(SteppingEngine):
                 f"At {name}, bonds are {stretch:.2g} times as long as in the force field. OpenMM's "
                 "positions are in nm; if these are in Å, divide them by 10."
             )
-
-    def guard(self, points: Array) -> Guard:
-        return Stereo.of(self.space.labels["element"][1], self._bonds, points)
 
     def _states(self, x: Array, **wanted: bool) -> Iterator[Any]:
         """OpenMM's state at each point; None where it is not finite, which would raise."""
@@ -233,3 +226,8 @@ class OpenMMPotential(SteppingEngine):
 
     def __repr__(self) -> str:
         return f"OpenMMPotential({self.dof // 3} atoms, on {self.platform})"
+
+
+def _exact(x: Array) -> float:
+    """OpenMM derives its forces from its energy, so they need no test."""
+    return 0.0

@@ -1,1 +1,0 @@
-"""Computing blocks of paths: on threads, processes or a cluster."""

@@ -1,0 +1,1 @@
+"""Regions, states and coordinates."""

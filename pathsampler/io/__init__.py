@@ -1,0 +1,1 @@
+"""Files of other programs: free-energy surfaces, structures and trajectories."""

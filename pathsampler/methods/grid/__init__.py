@@ -1,1 +1,0 @@
-"""Exact reactive paths, driven by the committor on a grid."""

@@ -1,1 +1,0 @@
-"""Energy landscapes. This layer knows nothing of bridges or simulations."""

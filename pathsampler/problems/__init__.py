@@ -1,1 +1,0 @@
-"""What is to be sampled: a bridge, or a reaction with its regions and coordinates."""

@@ -1,0 +1,1 @@
+"""The checks that serve every method for a reaction."""

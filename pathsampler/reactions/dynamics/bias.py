@@ -1,0 +1,62 @@
+"""An energy along a coordinate, added to steer a dynamics."""
+
+from typing import TypeVar
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.systems.base import Potential
+
+#: Nodes that the coordinate may move, at its thermal speed, between two looks at the bias's force.
+#: At 1.2, the bias heats a gas, and its rates are off fivefold.
+MOST_MOVE = 0.35
+
+_Values = TypeVar("_Values", float, Array)
+
+
+@attrs.frozen(slots=False, eq=False)
+class Bias(Potential):
+    """A quadratic B-spline on evenly spaced nodes, which are counted by s.
+
+    Its force is continuous. One that jumped at every node would heat the coordinate.
+    """
+
+    coordinate: Coordinate
+    #: The coordinate at the first node, and its change from each to the next.
+    origin: float
+    spacing: float
+    #: The spline's coefficient at each node, which is nearly its value there.
+    table: Array
+    #: If so, the last node is the first again.
+    closed: bool = False
+    #: The stiffness of a harmonic wall past the first and the last, per node².
+    wall: float = 0.0
+
+    @property
+    def padded(self) -> Array:
+        """The table, with one more node at each end. An open one ends level."""
+        before, after = self.table[[-2, 1] if self.closed else [1, -2]]
+        return np.concatenate([[before], self.table, [after]])
+
+    def energy(self, x: Array) -> Array:
+        return self.at(self.node(np.asarray(self.coordinate(x))))[0]
+
+    def gradient(self, x: Array) -> Array:
+        slope = self.at(self.node(np.asarray(self.coordinate(x))))[1]
+        return slope[..., None] / self.spacing * self.coordinate.gradient(x)
+
+    def at(self, s: Array) -> tuple[Array, Array]:
+        """The energy, and its slope by s."""
+        within = s.clip(0, len(self.table) - 1)
+        node = np.floor(np.nan_to_num(within) + 0.5).astype(int)
+        a, b, c = (self.padded[node + i] for i in range(3))
+        t, past, rise, bend = within - node, s - within, (c - a) / 2, a - 2 * b + c
+        energy = b + rise * t + bend * (t**2 + 0.25) / 2 + self.wall * past**2 / 2
+        return energy, rise + bend * t + self.wall * past
+
+    def node(self, value: _Values) -> _Values:
+        """The s of these values of the coordinate."""
+        s = (value - self.origin) / self.spacing
+        return s % (len(self.table) - 1) if self.closed else s

@@ -1,0 +1,96 @@
+"""AdaptiveBias."""
+
+from collections.abc import Iterable, Sequence
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array, validate
+from pathsampler._support.machine import TooLargeError, available_bytes, readable
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.reactions.context import ReactionContext
+from pathsampler.reactions.dynamics.bias import Bias
+from pathsampler.reactions.dynamics.choice import described_by
+from pathsampler.reactions.equilibrium.adaptive import rounds
+from pathsampler.reactions.equilibrium.adaptive.checks import Crossed
+from pathsampler.reactions.equilibrium.adaptive.walk import Setup
+from pathsampler.reactions.equilibrium.base import Equilibrium
+from pathsampler.reactions.equilibrium.samples import Samples
+from pathsampler.reactions.equilibrium.target import Target
+from pathsampler.reactions.method import Stage
+
+#: By the cost of a force: the walkers in a population, and the crossings of each.
+_DEFAULTS = {"low": (64, 12), "high": (1, 144), "very high": (1, 24)}
+_COPIES = 120  # of each walker's position, in the steps of one call
+
+
+@attrs.frozen(kw_only=True)
+class AdaptiveBias(Equilibrium):
+    r"""The reaction's own dynamics at its own temperature, under a bias that it learns.
+
+    Walkers take rounds of steps under :math:`U - kT\,b(s)`. After each, b is set to the free
+    energy along the coordinate s so far, as in adaptive umbrella sampling (Mezei, J. Comput. Phys.
+    68, 237, 1987). Once it has settled it is kept fixed, and each frame has the weight
+
+    .. math:: w = e^{-b(s)}
+
+    It keeps constraints and suits a solvent. It finds only valleys that the coordinate leads to.
+
+    Parameters
+    ----------
+    crossings : int, optional
+        How many times each walker must cross between the states, on average. The default is 144
+        if a force is costly, 24 in a solvent, and otherwise 12.
+    walkers, populations : int, optional
+        The defaults are 8 populations; of one walker if a force is costly, and otherwise of 64.
+        Half of the populations begin in each state.
+    hottest : float, optional
+        Over the reaction's temperature. Half of a small, free molecule's walkers are preheated so
+        far, to find other valleys. The default is the limit in the system's `Traits`; 1 is off.
+    """
+
+    crossings: int | None = attrs.field(default=None, converter=validate.COUNT_OR_NONE)
+    walkers: int | None = attrs.field(default=None, converter=validate.COUNT_OR_NONE)
+    populations: int | None = attrs.field(
+        default=None, converter=validate.field_or_none(validate.count, 4)
+    )
+    hottest: float | None = attrs.field(default=None, converter=validate.POSITIVE_OR_NONE)
+
+    is_exact = True
+    remedy = "raise crossings in AdaptiveBias"
+
+    def check(self, target: Target) -> None:
+        if target.grid.windowed or target.grid.wrapping:
+            raise ValueError(
+                "AdaptiveBias needs the whole range of a coordinate, which must repeat if the "
+                "potential does. Use PopulationAnnealing."
+            )
+        described_by(target.reaction, target.potential, level_bias(target.grid.coordinate))
+        setup = self._setup(target)
+        needed = 8 * setup.populations * setup.walkers * _COPIES * target.reaction.dof
+        if needed > (room := available_bytes()):
+            raise TooLargeError(
+                f"{setup.populations:,} populations of {setup.walkers:,} walkers need "
+                f"{readable(needed)}, and {readable(room)} is free. Lower populations or walkers."
+            )
+
+    def stages(self, target: Target, context: ReactionContext) -> Iterable[Stage]:
+        return rounds.stages(self._setup(target), context)
+
+    def measure(self, samples: Samples, estimates: Sequence[Array]) -> Crossed:
+        return Crossed.of(samples, estimates, self._setup(samples.target).preheats)
+
+    def _setup(self, target: Target) -> Setup:
+        walkers, crossings = _DEFAULTS[target.traits.force_cost]
+        return Setup(
+            **{field.name: getattr(target, field.name) for field in attrs.fields(Target)},
+            populations=self.populations or 8,
+            walkers=self.walkers or walkers,
+            crossings=self.crossings or crossings,
+            hottest=self.hottest or target.hottest_allowed,
+        )
+
+
+def level_bias(coordinate: Coordinate) -> Bias:
+    """One that does nothing, with which to ask whether a dynamics can be biased at all."""
+    return Bias(coordinate, 0, 1, np.zeros(2))

@@ -1,0 +1,129 @@
+"""What an equilibrium is asked to sample."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import attrs
+import numpy as np
+
+from pathsampler._support import Array, scipy
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.reactions.equilibrium.bias_grid import BiasGrid, bias_grid
+from pathsampler.reactions.reaction import Reaction, anchors
+from pathsampler.systems.base import Potential
+from pathsampler.systems.space import AtomSpace, space_of
+from pathsampler.systems.traits import Guard, Traits, traits_of
+
+#: In distances between the regions' points: how far a state may stretch along the coordinate.
+FARTHEST = 12.0
+_HOTTEST = 48.0  # times the reaction's kT, for a system that declares no limit
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Target:
+    """The reaction's Boltzmann distribution, over the range of the coordinate that `grid` has."""
+
+    reaction: Reaction
+    #: The reaction's potential, ready for many calls.
+    potential: Potential
+    grid: BiasGrid
+    #: Where walkers begin, on each side: shape (2, dof).
+    starts: Array
+    max_steps: int
+    #: Which points, shape (n, dof), are still the user's system; None if all are.
+    intact: Guard | None
+    #: Whether it is a free molecule, whose place and orientation mean nothing.
+    is_free: bool
+    #: If so, the product's free energy cannot be found, and the walkers stay out of it.
+    is_open: bool = False
+    #: What has been spent on it so far.
+    n_forces: int = 0
+
+    @property
+    def traits(self) -> Traits:
+        return traits_of(self.reaction.system)
+
+    @property
+    def hottest_allowed(self) -> float:
+        """Over the reaction's kT."""
+        limit = self.traits.hottest
+        return _HOTTEST if limit is None else max(limit / self.reaction.kT, 1.0)
+
+    def allows(self, x: Array, s: Array) -> np.ndarray:
+        """Where walkers may go. A window has soft walls instead, since they begin outside it."""
+        allowed = self.grid.covers(s) | self.grid.windowed
+        return allowed & ~self.reaction.product(x) if self.is_open else allowed
+
+
+def target_of(
+    reaction: Reaction,
+    potential: Potential,
+    coordinate: Coordinate | None,
+    window: tuple[float, float] | None,
+    max_steps: int,
+) -> Target:
+    """Without a coordinate, it is the progress along the line between the regions' points."""
+    tumbles = partial(_ignores_rigid_motion, reaction, reaction.potential.energy, distances=[1])
+    if coordinate is None and tumbles():
+        raise ValueError(
+            "A molecule tumbles, so its progress along a line says nothing. Give Shooting a "
+            "coordinate, such as a Dihedral or a Distance."
+        )
+    grid = bias_grid(reaction, coordinate, window)
+    # A wall or a box may show only far away, so the energy's freedom must be declared, not probed.
+    is_free = traits_of(reaction.system).is_internal and tumbles()
+    others = grid, reaction.reactant, reaction.product
+    return Target(
+        reaction=reaction,
+        potential=potential,
+        grid=grid,
+        starts=_starts(reaction, grid),
+        max_steps=max_steps,
+        intact=_guard(reaction),
+        is_free=is_free and all(_ignores_rigid_motion(reaction, f, [1, 30, 1e3]) for f in others),
+    )
+
+
+def running_off() -> ValueError:
+    return ValueError(
+        "Walkers from the reactant run off on the side away from the product, so it has no "
+        "equilibrium to leave. Add a wall there, or make that way out a part of the product. "
+        "If they can get there only when hot, lower heating in Shooting."
+    )
+
+
+def _starts(reaction: Reaction, grid: BiasGrid) -> Array:
+    """The regions' points; or else the coordinate's landmarks that lie beside the window."""
+    if not grid.windowed or (landmarks := grid.coordinate.landmarks()) is None:
+        return anchors(reaction)
+    s, last = grid(landmarks), grid.n_nodes - 1
+    beside = [-last if end < 0 else 2 * last for end in grid.ends]
+    return landmarks[np.abs(s[:, None] - beside).argmin(axis=0)]
+
+
+def _guard(reaction: Reaction) -> Guard | None:
+    """What the reaction itself changes in a solid may change, but not in the reactant."""
+    traits, points = traits_of(reaction.system), anchors(reaction)
+    if traits.is_solid and traits.guard_for:
+        guards = traits.guard_for(points[:1]), traits.guard_for(points)
+        return partial(_either, reaction.reactant, *guards)
+    return traits.guard(points)
+
+
+def _either(region: Guard, inside: Guard, outside: Guard, x: Array) -> np.ndarray:
+    return np.where(region(x), inside(x), outside(x))
+
+
+def _ignores_rigid_motion(
+    reaction: Reaction, function: Callable[[Array], Any], distances: list[float]
+) -> bool:
+    """Whether this is a molecule, and `function` ignores a turn, and shifts by so many sizes."""
+    if not isinstance(space_of(reaction.potential), AtomSpace):
+        return False
+    x = anchors(reaction)
+    atoms = x.reshape(2, -1, 3)
+    turn = scipy.spatial.transform.Rotation.from_rotvec([0.9, -1.3, 0.4])
+    turned, size = (atoms @ turn.as_matrix()).reshape(x.shape), atoms.std(axis=1).max()
+    before = np.asarray(function(x), dtype=float)
+    return all(np.allclose(before, function(turned + d * size), 1e-5, 1e-4) for d in distances)

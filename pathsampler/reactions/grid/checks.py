@@ -1,0 +1,73 @@
+"""Whether a reaction's grid was fine enough, and its answer belongs to the landscape."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pathsampler._support import xr
+from pathsampler.reactions.checks import rates
+from pathsampler.results.checks.base import Finding, fault
+
+_MOST_ERROR = 0.05
+_MOST_SENSITIVITY = 0.1
+_MOST_BESIDE_THE_EDGE = 0.1
+_MOST_STRANDED = 0.02
+# How far paths may be from the grid's mean duration: in standard errors, and for their finite
+# steps.
+_STANDARD_ERRORS, _STEPPING = 4.5, 0.03
+
+
+def measure(paths: "xr.Dataset", rates: Mapping[str, float], spread: float) -> dict[str, float]:
+    durations, expected = paths["duration"].values, rates["mean_duration"]
+    # The paths may have missed the rare long ones, so their scatter is no less than the grid's.
+    error = max(durations.std(), spread * expected) / np.sqrt(len(durations))
+    allowed = _STANDARD_ERRORS * error + _STEPPING * expected + rates["mean_duration_error"]
+    off = durations.mean() - expected
+    return {"duration_mismatch": float(off / expected * (abs(off) > allowed))}
+
+
+def judge(result: "xr.Dataset") -> Iterator[Finding]:
+    """For the paths, or for the result of `solve_kinetics`."""
+    found = result.attrs
+    error = f"{found['grid_error']:.2%}"
+    if found["grid_error"] > _MOST_ERROR:
+        advice = (
+            f"The grid is too coarse: the rates are uncertain by {error}. Lower spacing, raise "
+            "max_bytes, or give a smaller box."
+        )
+        yield fault("grid", advice, f"too coarse (error {error})")
+    else:
+        yield Finding("grid", f"fine (error {error})")
+    if off := found.get("duration_mismatch"):
+        yield fault(
+            "durations",
+            f"The paths' mean duration is off the grid's by {off:+.0%}, so the grid does not "
+            "resolve their drift. Lower spacing, or smooth the potential.",
+        )
+    if (change := found["region_sensitivity"]) > _MOST_SENSITIVITY:
+        advice = (
+            f"The rate changes by {change:.0%} when the regions' size changes by a factor of 1.5, "
+            "so it belongs to these regions and not to the wells. Keep each to the bottom of a "
+            "well, or report them with it."
+        )
+        yield Finding(
+            "regions", f"their size changes the rate by {change:.0%}", advice=advice, warns=True
+        )
+    if (share := found["beside_no_data"]) > _MOST_BESIDE_THE_EDGE:
+        yield fault(
+            "edge",
+            f"{share:.0%} of the barrier's current runs beside unsampled cells or the edge of the "
+            "table or box, which reflect, so the true rate may be higher. Extend the data or the "
+            "box there.",
+            f"{share:.0%} of the current runs beside it",
+        )
+    if (stranded := found["stranded_weight"]) > _MOST_STRANDED:
+        advice = (
+            f"Islands of the table that no path can reach hold {stranded / (1 + stranded):.0%} of "
+            "its population. They are left out, which changes the frequency."
+        )
+        yield Finding("islands", "left out", advice=advice, warns=True)
+
+
+def judge_kinetics(kinetics: "xr.Dataset") -> list[Finding]:
+    return [*judge(kinetics), *rates.judge(kinetics)]

@@ -1,0 +1,1 @@
+"""The harmonic rate, and what it leaves out."""

@@ -1,0 +1,1 @@
+"""A run: blocks of paths on workers, their observers, and their storage."""

@@ -1,1 +1,0 @@
-"""Protein structures: read from files, paired, and written back as trajectories."""

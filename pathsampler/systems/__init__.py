@@ -1,0 +1,1 @@
+"""What moves: potentials and fields, and the traits that they declare."""

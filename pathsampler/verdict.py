@@ -1,0 +1,57 @@
+"""All of a result's findings. A run's warnings and `diagnose` both come from here."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pathsampler._support import xr
+from pathsampler.bridges.checks import every
+from pathsampler.reactions.checks import ends, rates
+from pathsampler.reactions.grid import checks as grid_checks
+from pathsampler.reactions.harmonic import checks as harmonic
+from pathsampler.results.checks import derivatives, protein, step, support, weights
+from pathsampler.results.checks.base import Finding, Verdict, from_json
+from pathsampler.results.content import Content, content_of, is_reactive
+from pathsampler.results.selection import RUN_VERDICT, run_labels
+from pathsampler.upgrade import upgraded
+
+
+def findings(paths: "xr.Dataset") -> list[Finding]:
+    """Of paths, of kinetics or of a harmonic rate."""
+    if content_of(paths) is Content.KINETICS:
+        return grid_checks.judge_kinetics(paths)
+    if content_of(paths) is Content.HARMONIC:
+        return list(harmonic.judge(paths.attrs))
+    found = _of_a_reaction(upgraded(paths)) if is_reactive(paths) else every.judge(paths)
+    own = list(protein.revised(paths, list(found)))
+    return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
+
+
+def lasting_verdict(paths: "xr.Dataset") -> Verdict:
+    """A run's verdict, but for what more paths can mend and a join is judged on afresh."""
+    lasting = (k.verdict for k in findings(paths) if k.topic not in weights.TOPICS)
+    return max(lasting, default=Verdict.RELIABLE)
+
+
+def _of_the_other_runs(paths: "xr.Dataset", so_far: Verdict) -> Iterator[Finding]:
+    """The attributes of a join, and so the findings so far, are its first run's alone."""
+    verdicts = paths[RUN_VERDICT].values if RUN_VERDICT in paths else np.array([np.nan])
+    if (worst := Verdict(int(np.nan_to_num(verdicts).max()))) > so_far:
+        advice = (
+            f"Some of these paths come from a run that is {worst}. Diagnose each run by itself, "
+            "and join only those that pass."
+        )
+        yield Finding("joined runs", f"one is {worst}", worst, advice)
+    elif np.isnan(verdicts).any() and len(set(run_labels(paths))) > 1:
+        advice = (
+            "This joins runs whose files do not record their set-up and verdict with each path. "
+            "Diagnose each by itself, and compare their attributes."
+        )
+        yield Finding("joined runs", "cannot be compared", Verdict.UNCHECKED, advice)
+
+
+def _of_a_reaction(paths: "xr.Dataset") -> Iterator[Finding]:
+    yield from weights.judge(paths, paths.attrs["method_remedy"])
+    yield from from_json(paths.attrs["method_findings"])
+    for check in (rates, ends, step, derivatives, support):
+        yield from check.judge(paths)

@@ -1,0 +1,1 @@
+"""Matplotlib figures. `pathsampler.plotting` lists the public ones."""

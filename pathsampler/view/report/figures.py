@@ -1,0 +1,122 @@
+"""The still figures of a report. The public plotting functions draw them."""
+
+import base64
+import io
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pathsampler._support import mpl
+from pathsampler.results.content import is_reactive
+from pathsampler.results.proteins import is_protein
+from pathsampler.view.plots.axes import Axes
+from pathsampler.view.plots.kinetics import plot_committor, plot_current
+from pathsampler.view.plots.landscape import plot_density
+from pathsampler.view.plots.mechanism import plot_committor_test, plot_free_energy, plot_mechanism
+from pathsampler.view.plots.proteins import plot_protein
+from pathsampler.view.plots.statistics import plot_histogram, plot_profile
+from pathsampler.view.report.curves import curves_of
+from pathsampler.view.report.subject import Sample, Subject
+
+_MOST_MEASURED = 100  # of a protein's paths, whose contacts take a while
+
+
+class Picture(NamedTuple):
+    image: str
+    caption: str
+
+
+def as_image(figure: Any) -> str:
+    """A Matplotlib figure as an address that holds the picture itself."""
+    figure.savefig(png := io.BytesIO(), format="png", dpi=150)
+    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+
+
+def of_the_paths(subject: Subject) -> Iterator[Picture]:
+    if (paths := subject.paths) is None:
+        return
+    if is_reactive(paths) and "duration" in paths:
+        yield _durations(subject.run)
+    if "free_energy_error" in paths and paths["free_energy"].ndim == 1:
+        caption = "The free energy along the shooting coordinate, in a band of two errors."
+        yield _picture(plot_free_energy(paths, ax=_axes()), caption)
+    if is_protein(paths) and "energy" in paths:
+        yield from _of_a_protein(subject.sample.thinned(_MOST_MEASURED))
+        return
+    sample = subject.sample
+    curves = curves_of(subject, sample.paths)
+    # Turns of a periodic coordinate would pass for a spread.
+    series = [c for c, period in zip(curves.values, curves.periods, strict=True) if not period]
+    series += [sample.paths["energy"]] if "energy" in paths else []
+    for values in (one for one in series if one.dims == ("path", "time")):
+        ax = plot_profile(sample.paths, values, weighted=sample.is_weighted, ax=_axes())
+        name = values.attrs.get("long_name", values.name)
+        yield _picture(ax, f"The mean of {name} along the paths, {_band(sample)}")
+
+
+def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
+    if (kinetics := subject.kinetics) is None:
+        return
+    ax = plot_committor(kinetics, ax=_axes())
+    caption = "The committor: the chance of reaching the product before the reactant."
+    if kinetics["committor"].ndim > 1:
+        plot_current(kinetics, ax=ax, color="black")
+        caption += " The arrows follow the reactive current, and are as wide as it is strong."
+    yield _picture(ax, caption)
+    density = kinetics["reactive_density"]
+    density = density.integrate(density.dims[2]) if density.ndim == 3 else density
+    density = density.assign_attrs(kinetics["reactive_density"].attrs)
+    yield _picture(plot_density(density, ax=_axes()), "Where reactive paths spend their time.")
+
+
+def of_the_mechanism(subject: Subject) -> Iterator[Picture]:
+    if (mechanism := subject.mechanism) is None or not mechanism.chosen:
+        return
+    has_paths = subject.paths is not None and mechanism.coordinates
+    ax = plot_mechanism(mechanism, subject.sample.paths if has_paths else None, ax=_axes())
+    caption = "The fitted committor: the chance of reaching the product before the reactant."
+    yield _picture(ax, f"{caption} The transition states are frames where it was measured as ½.")
+    caption = "The committors measured where the fit gives ½. If they spread wider than the line, "
+    ax = plot_committor_test(mechanism, ax=_axes())
+    yield _picture(ax, f"{caption}a coordinate is missing.")
+
+
+def _durations(run: Sample) -> Picture:
+    durations = run.paths["duration"].values
+    low, high = 0.95 * durations.min(), 1.05 * durations.max()
+    is_wide = high > 10 * low
+    bins = (np.geomspace if is_wide else np.linspace)(low, high, 30)
+    style = {"bins": bins, "density": False, "histtype": "stepfilled", "color": "#7f9dbd"}
+    ax = _axes()
+    plot_histogram(run.paths, "duration", weighted=run.is_weighted, ax=ax, **style)
+    ax.set(xscale="log" if is_wide else "linear", ylabel="share of the paths")
+    if is_wide and high < 200 * low:  # or there may be a single number on the axis
+        ax.xaxis.set_major_locator(mpl.ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter("")
+    return _picture(ax, f"How long the paths last, from {run}.")
+
+
+def _of_a_protein(sample: Sample) -> Iterator[Picture]:
+    captions = (
+        f"The distance from each of the two structures, {_band(sample)}",
+        f"The network's energy, {_band(sample)}",
+        "The share that is kept of the contacts that only one of the structures has.",
+        "How far each residue moves, and how much the paths differ there halfway.",
+    )
+    axes = plot_protein(sample.paths, axes=[_axes() for _ in captions])
+    yield from map(_picture, axes, captions)
+
+
+def _band(sample: Sample) -> str:
+    weights = "" if sample.is_weighted else " No weights are applied."
+    return f"in a band of one standard deviation. It is from {sample}.{weights}"
+
+
+def _axes() -> Axes:
+    return mpl.figure.Figure((5.2, 3.9), layout="constrained").subplots()
+
+
+def _picture(ax: Axes, caption: str) -> Picture:
+    return Picture(as_image(ax.figure), caption)

@@ -1,0 +1,137 @@
+"""A paragraph on how a result was made, for a paper, with the works to cite."""
+
+from collections.abc import Iterator
+
+from pathsampler._support import xr
+from pathsampler.results.checks.base import Verdict
+from pathsampler.results.content import is_reactive
+from pathsampler.results.frames import unit_suffix
+from pathsampler.view.report.recorded import recorded_setup
+from pathsampler.view.report.subject import Subject
+
+_WORKS = {
+    "conditioned": "M. Delarue, P. Koehl and H. Orland, J. Chem. Phys. 147, 152703 (2017); "
+    "arXiv:1611.07657",
+    "theory": "W. E and E. Vanden-Eijnden, J. Stat. Phys. 123, 503 (2006); "
+    "doi:10.1007/s10955-005-9003-9",
+    "process": "J. Lu and J. Nolen, Reactive trajectories and the transition path process (2015); "
+    "doi:10.1007/s00440-014-0547-y",
+    "shooting": "G. Hummer, J. Chem. Phys. 120, 516 (2004)",
+    "flux": "R. J. Allen, P. B. Warren and P. R. ten Wolde, Phys. Rev. Lett. 94, 018104 (2005); "
+    "doi:10.1103/PhysRevLett.94.018104",
+    "bursts": "T. S. van Erp, D. Moroni and P. G. Bolhuis, J. Chem. Phys. 118, 7762 (2003)",
+    "hmc": "A. Beskos, F. J. Pinski, J. M. Sanz-Serna and A. M. Stuart, Stoch. Proc. Appl. 121, "
+    "2201 (2011); doi:10.1016/j.spa.2011.06.003",
+    "smc": "P. Del Moral, A. Doucet and A. Jasra, J. R. Stat. Soc. B 68, 411 (2006); "
+    "doi:10.1111/j.1467-9868.2006.00553.x",
+    "baoab": "B. Leimkuhler and C. Matthews, Appl. Math. Res. Express 2013, 34 (2013); "
+    "doi:10.1093/amrx/abs010",
+    "openmm": "P. Eastman et al., J. Phys. Chem. B 128, 109 (2024); doi:10.1021/acs.jpcb.3c06662",
+    "ase": "A. Hjorth Larsen et al., J. Phys.: Condens. Matter 29, 273002 (2017); "
+    "doi:10.1088/1361-648X/aa680e",
+    "mixing": "R. B. Best, Y.-G. Chen and G. Hummer, Structure 13, 1755 (2005); "
+    "doi:10.1016/j.str.2005.08.009",
+    "likelihood": "B. Peters and B. L. Trout, J. Chem. Phys. 125, 054108 (2006); "
+    "doi:10.1063/1.2234477",
+}
+_ON_A_GRID = (
+    "The committor and the rates of transition path theory [theory] were solved for by finite "
+    "volumes, with errors from two coarser grids."
+)
+_CONDITIONED = "Paths were drawn by conditioned Langevin dynamics [conditioned], with "
+# By the setting, and the name of its class. A file holds names, so a class need not be installed.
+_SENTENCES = {
+    "potential": {
+        "OpenMMPotential": "Forces were computed with OpenMM [openmm].",
+        "ASEPotential": "Forces were computed through ASE [ase].",
+        "ElasticNetwork": "The energy was that of an elastic network of Cα beads.",
+        "MixedElasticNetwork": "The energy was an exponential mixture [mixing] of the two "
+        "structures' elastic networks of Cα beads.",
+        "TabulatedPotential": "The energy was interpolated from a table by a quintic spline.",
+    },
+    "drift": {
+        "BarrierCrossing": f"{_CONDITIONED}the approximate drift for barrier crossing.",
+        "LowTemperature": f"{_CONDITIONED}the approximate drift for low temperatures.",
+        "GaussianAverage": f"{_CONDITIONED}the approximate drift of the first cumulant.",
+        "GradientFree": f"{_CONDITIONED}the gradient-free form of the first cumulant's drift.",
+        "ExactGrid": f"{_CONDITIONED}the exact drift, solved for on a grid.",
+        "ExactHarmonic": f"{_CONDITIONED}the exact drift of a quadratic potential.",
+        "FreeBridge": f"{_CONDITIONED}the drift of free diffusion.",
+        "Guided": "Paths were steered by the true force plus a pull towards the end.",
+        "FollowRoute": "Paths were steered along a route, with thermal motion about it.",
+    },
+    "refiner": {
+        "PathHMC": "They were refined by Hamiltonian Monte Carlo on whole paths [hmc].",
+        "Annealing": "Independent populations of paths were annealed from free diffusion to the "
+        "true ensemble, by sequential Monte Carlo [smc].",
+    },
+    "method": {
+        "ExactGrid": f"{_ON_A_GRID} Paths were drawn from the exact transition path process "
+        "[process].",
+        "Shooting": "Paths were shot both ways from points of a biased equilibrium, and weighted "
+        "by the inverse of the time that they spent among those points [shooting]. Errors come "
+        "from independent populations of points, and from the time step.",
+        "Splitting": "Trajectories were copied at successive levels of a coordinate, as in forward "
+        "flux sampling [flux]. Errors come from independent populations, and from the time step.",
+    },
+}
+
+
+def methods_of(subject: Subject, verdict: Verdict | None) -> tuple[str, list[str]]:
+    """The paragraph, and the works that its numbers refer to."""
+    sentences = [] if subject.paths is None else list(_of_paths(subject.paths))
+    if subject.kinetics is not None and not any(_ON_A_GRID in one for one in sentences):
+        sentences.append(_ON_A_GRID)
+    if mechanism := subject.mechanism:
+        sentences.append(
+            f"The committor was fitted to the outcomes of shots by maximum likelihood [likelihood]."
+            f" Of {mechanism.data.sizes['candidate']} candidate coordinates, cross-validation kept "
+            f"{len(mechanism.chosen)}, and new shots missed the fit by {mechanism.misfit:.2f} RMS."
+        )
+    judged = "" if verdict is None else f", whose checks found the result “{verdict}”"
+    version = subject.result.attrs.get("pathsampler_version")
+    text = " ".join([*sentences, f"The work was done with pathsampler {version}{judged}."])
+    cited = sorted((key for key in _WORKS if f"[{key}]" in text), key=lambda k: text.find(f"[{k}]"))
+    for number, key in enumerate(cited, start=1):
+        text = text.replace(f"[{key}]", f"[{number}]")
+    return text, [_WORKS[key] for key in cited]
+
+
+def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
+    setup, about = recorded_setup(paths), paths.attrs
+    unit = _unit(paths, "duration", "time")
+    heat = (
+        f" at kT = {about['kT']:.4g}{_unit(paths, 'energy', 'free_energy')}"
+        if "kT" in about
+        else ""
+    )
+    ends = "regions" if is_reactive(paths) else f"points, in a time of {about['duration']:g}{unit}"
+    yield (
+        f"We sampled {paths.sizes['path']:,} transition paths between two {ends}. The model was "
+        f"{_dynamics(paths)}{heat}, with a time step of {about['dt']:.3g}{unit}."
+    )
+    for setting, known in _SENTENCES.items():
+        name = setup.get(setting, "None")
+        if name in known:
+            yield known[name]
+        elif name != "None" and setting != "potential":
+            yield f"The {setting} was {name} (describe it here)."
+    if about.get("transmission", 1) != 1:
+        yield (
+            "Paths were run on until their energy had relaxed, and only lasting passages count in "
+            f"the rate [bursts]; the transmission coefficient was {about['transmission']:.2g}."
+        )
+
+
+def _unit(paths: "xr.Dataset", *names: str) -> str:
+    """That of the first of these variables that there is, to follow a number."""
+    unit = next((paths[name].attrs.get("units", "1") for name in names if name in paths), "1")
+    return unit_suffix(unit)
+
+
+def _dynamics(paths: "xr.Dataset") -> str:
+    if "dynamics" in paths.attrs:
+        return f"the dynamics {paths.attrs['dynamics']}"
+    if "collision_rate" in paths.attrs:
+        return "Langevin dynamics with inertia (the BAOAB scheme [baoab])"
+    return f"overdamped Langevin dynamics{'' if 'kT' in paths.attrs else ' in a drift field'}"

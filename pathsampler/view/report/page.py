@@ -1,0 +1,166 @@
+"""write_report."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pathsampler._support import one_thread_per_library, xr
+from pathsampler._support.files import atomic
+from pathsampler._version import __version__
+from pathsampler.analysis.mechanism.result import Mechanism
+from pathsampler.errors import SamplingWarning
+from pathsampler.geometry.coordinates import CoordinateLike
+from pathsampler.results.content import content_of
+from pathsampler.results.settings import readable_settings
+from pathsampler.systems.base import System
+from pathsampler.view.report import answer, figures
+from pathsampler.view.report.methods import methods_of
+from pathsampler.view.report.molecule import molecule_player
+from pathsampler.view.report.plane import plane_player
+from pathsampler.view.report.subject import Subject, subject_of
+
+_MARK = b'<meta name="generator" content="pathsampler'
+_MOST_CHANNELS = 12
+
+
+def write_report(
+    paths: "xr.Dataset | Mechanism",
+    file: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    potential: System | None = None,
+    kinetics: "xr.Dataset | None" = None,
+    mechanism: Mechanism | None = None,
+    coordinates: Mapping[str, CoordinateLike] | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write a result as one web page, which works with no network.
+
+    The page gives the rates or the density, and the verdict with each finding and its remedy. It
+    then has paths that can be played, figures, the set-up, and a paragraph on the methods with the
+    works to cite. Of a large run it draws a part, and says so; its numbers are of the whole run.
+
+    Parameters
+    ----------
+    paths : xarray.Dataset or Mechanism
+        From `Simulation.run`, `solve_kinetics` or `find_mechanism`, or opened from a file. If the
+        paths have a variable ``channel``, as from `classify`, they are coloured and counted by it.
+    file : path
+        Such as "report.html". An earlier report of that name is replaced.
+    title : str, optional
+    potential : Potential or VectorField, optional
+        To draw under the paths. A formula or a built-in model is found from the result itself, but
+        a table or a class of your own must be given.
+    kinetics : xarray.Dataset, optional
+        From `solve_kinetics`, for the same reaction. It adds the committor and the channels.
+    mechanism : Mechanism, optional
+        From `find_mechanism`, for the same reaction.
+    coordinates : mapping of str to Coordinate or callable, optional
+        One or two to draw the paths against, as ``{"phi": phi, "psi": psi}``. The default is the
+        mechanism's; or else the variables, a protein's RMSD, or a molecule's shooting coordinate.
+    overwrite : bool
+        Replace `file` even if it is not a report.
+
+    Returns
+    -------
+    pathlib.Path
+        The file written.
+    """
+    results = [paths, *(one for one in (kinetics, mechanism) if one is not None)]
+    return write_page(subject_of(results, potential, coordinates), Path(file), title, overwrite)
+
+
+def write_page(subject: Subject, file: Path, title: str | None, overwrite: bool) -> Path:
+    _check_target(file, overwrite)
+    with warnings.catch_warnings(), one_thread_per_library():
+        warnings.simplefilter("ignore", SamplingWarning)  # the verdict on the page says it all
+        text = _rendered(_contents(subject, title))
+    with atomic(file) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+    return file
+
+
+def _check_target(file: Path, overwrite: bool) -> None:
+    if file.is_dir():
+        raise IsADirectoryError(f"{file} is a directory; name a file, as {file / 'report.html'}.")
+    if not file.parent.is_dir():
+        raise FileNotFoundError(f"There is no directory {file.parent}; make it first.")
+    if not (overwrite or is_replaceable(file)):
+        raise FileExistsError(
+            f"{file} already exists, and is not a report. Choose another name, or pass "
+            "overwrite=True to replace it."
+        )
+
+
+def is_replaceable(file: Path) -> bool:
+    """Whether it is absent, empty or an earlier report, and so nothing of the user's own."""
+    if not file.is_file():
+        return not file.exists()
+    with open(file, "rb") as existing:
+        head = existing.read(400)
+    return not head or _MARK in head
+
+
+def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
+    """Everything that the template shows."""
+    result, findings = subject.result, answer.findings_of(subject)
+    verdict = max((finding.verdict for finding in findings), default=None)
+    numbers = answer.numbers_of(subject)
+    makers = () if subject.paths is None else (molecule_player, plane_player)
+    paragraph, works = methods_of(subject, verdict)
+    content = str(content_of(result))
+    n = result.sizes.get("path")
+    counted = content if n is None else f"{n:,} {content.removesuffix('s' * (n == 1))}"
+    return {
+        "title": content.removeprefix("a ").capitalize() if title is None else str(title),
+        "summary": counted.capitalize(),
+        "system": "" if (name := result.attrs.get("potential", "None")) == "None" else str(name),
+        "verdict": verdict,
+        "numbers": numbers,
+        "notes": answer.notes_on(subject, numbers),
+        "findings": [finding for finding in findings if finding.summary or finding.advice],
+        "players": [player for make in makers if (player := make(subject))],
+        "channels": _channels(subject),
+        "is_weighted": subject.paths is not None and subject.run.is_weighted,
+        "pictures": [*figures.of_the_paths(subject), *figures.of_the_kinetics(subject)],
+        "mechanism": subject.mechanism,
+        "mechanism_pictures": list(figures.of_the_mechanism(subject)),
+        "settings": readable_settings(result.attrs),
+        "paragraph": paragraph,
+        "works": works,
+        "version": __version__,
+    }
+
+
+def _channels(subject: Subject) -> list[dict[str, Any]]:
+    if (shares := subject.channel_shares) is None:
+        return []
+    colors = subject.channel_colors
+    columns = (
+        shares[k].values.tolist() for k in ("channel", "fraction", "fraction_error", "count")
+    )
+    rows = [
+        {"name": name, "share": f"{share:.1%} ± {error:.1%}", "count": n, "color": colors.get(name)}
+        for name, share, error, n in zip(*columns, strict=True)
+    ]
+    if len(rows) > _MOST_CHANNELS:
+        rest = shares.isel(channel=slice(_MOST_CHANNELS, None))
+        name, share = f"{rest.sizes['channel']} others", f"{float(rest['fraction'].sum()):.1%}"
+        rows[_MOST_CHANNELS:] = [{"name": name, "share": share, "count": int(rest["count"].sum())}]
+    return rows
+
+
+def _rendered(contents: dict[str, Any]) -> str:
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("pathsampler.view.report", "assets"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    script = get_plotlyjs() if contents["players"] else ""
+    return pages.get_template("page.html").render(contents, plotly=script)
