@@ -247,7 +247,7 @@ def counted(wall, dt=0.02, n_walkers=4000, n_steps=20_000):
 def test_freedom_to_tumble_is_read_from_the_forces():
     def is_free(reaction, coordinate):
         method = ps.Shooting(coordinate)
-        return ps.Simulation(reaction, method, dt=0.001).context.prepared(method).is_free
+        return ps.Simulation(reaction, method, dt=0.001).context.prepared(method).target.is_free
 
     assert is_free(*pair(wall=False)) and is_free(*alanine(300)[:2])
     assert not is_free(*pair())

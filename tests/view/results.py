@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 import pathsampler as ps
-from tests import systems
+from tests import molecules
 from tests.cases import DATA, EXACT, bridge_of, reaction_of
 
 SCRIPT = "</script><script>window.hacked = 1</script><b>$x^$</b> & <img src=x>"
@@ -64,17 +64,17 @@ class Dragging(ps.Method):
 
 @quiet
 def ions_in_water():
-    reaction, _ = systems.ion_pair(*systems.solvated_ions(1.6))
+    reaction, _ = molecules.ion_pair(*molecules.solvated_ions(1.6))
     return ps.Simulation(reaction, Dragging(1, (0.25, 0, 0)), dt=0.002, n_frames=5).run(2, seed=0)
 
 
 @quiet
 def adatom():
-    systems.ase_units()
+    molecules.ase_units()
     from ase.calculators.emt import EMT
 
-    atoms = systems.slab(EMT())
-    reaction, _ = systems.hop(ps.ASEPotential(atoms), atoms)
+    atoms = molecules.slab(EMT())
+    reaction, _ = molecules.hop(ps.ASEPotential(atoms), atoms)
     return ps.Simulation(reaction, Dragging(-1, (2.5, 0, 0)), dt=0.5, n_frames=5).run(2, seed=0)
 
 

@@ -112,8 +112,9 @@ class _Trials(NamedTuple):
 def shoot(setup: Setup, task: Task, context: ReactionContext) -> dict[str, ArrayLike]:
     samples: Samples = context.stages["equilibrium"]
     grid, bias, stride = samples.target.grid, samples.bias, context.stages["step"].stride
-    n_shots = int(np.clip(samples.n_independent, _FEWEST_SHOTS, setup.budget.pilot_shots))
-    rounds, began = [], time.perf_counter()
+    n_shots, rounds, began = setup.budget.pilot_shots, [], time.perf_counter()
+    if samples.target.traits.is_costly:  # more shots would only find the same points again
+        n_shots = int(np.clip(samples.n_independent, _FEWEST_SHOTS, n_shots))
     shape = 0.05 + np.exp(np.minimum(bias - grid.barrier(bias), 0) / 2)  # a guess: near the top
     shape *= np.exp(-_behind(grid) / _PILOT_REACH)
     for _ in range(_ROUNDS):

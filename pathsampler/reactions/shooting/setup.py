@@ -73,7 +73,7 @@ class Options:
 
 
 class Budget(NamedTuple):
-    #: At most. There are no more than the equilibrium has independent points.
+    #: In one round, at most.
     pilot_shots: int
     #: The most shots that run together; and the paths in a block.
     shots_at_once: int
