@@ -6,11 +6,11 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.bridges.checks import every
-from pathsampler.reactions.checks import ends, rates
+from pathsampler.reactions import checks
 from pathsampler.reactions.grid import checks as grid_checks
 from pathsampler.reactions.harmonic import checks as harmonic
-from pathsampler.results.checks import derivatives, protein, step, support, weights
-from pathsampler.results.checks.base import Finding, Verdict, from_json
+from pathsampler.results.checks import protein, weights
+from pathsampler.results.checks.base import Finding, Verdict
 from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.selection import RUN_VERDICT, run_labels
 from pathsampler.upgrade import upgraded
@@ -22,7 +22,7 @@ def findings(paths: "xr.Dataset") -> list[Finding]:
         return grid_checks.judge_kinetics(paths)
     if content_of(paths) is Content.HARMONIC:
         return list(harmonic.judge(paths.attrs))
-    found = _of_a_reaction(upgraded(paths)) if is_reactive(paths) else every.judge(paths)
+    found = checks.judge(upgraded(paths)) if is_reactive(paths) else every.judge(paths)
     own = list(protein.revised(paths, list(found)))
     return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
 
@@ -48,10 +48,3 @@ def _of_the_other_runs(paths: "xr.Dataset", so_far: Verdict) -> Iterator[Finding
             "Diagnose each by itself, and compare their attributes."
         )
         yield Finding("joined runs", "cannot be compared", Verdict.UNCHECKED, advice)
-
-
-def _of_a_reaction(paths: "xr.Dataset") -> Iterator[Finding]:
-    yield from weights.judge(paths, paths.attrs["method_remedy"])
-    yield from from_json(paths.attrs["method_findings"])
-    for check in (rates, ends, step, derivatives, support):
-        yield from check.judge(paths)

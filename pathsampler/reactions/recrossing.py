@@ -28,7 +28,7 @@ from pathsampler.results.checks.base import Finding, Record, fault
 RELAXED = 3.0  # collision times, after which 95 % of any excess energy is gone
 _QUIET = 100.0  # path durations; with no recrossing in so long, other modes have taken the energy
 _REDRAWS = 6  # of a control's velocities; each halves what it lacks of the thermal energy
-_NUMBERS_AT_ONCE, _LOOKS_AT_ONCE = 1_000_000, 64
+_NUMBERS_AT_ONCE, _CHECKS_AT_ONCE = 1_000_000, 64
 _WANTED_ERROR, _MOST_ERROR, _MOST_BATCHES = 0.04, 0.3, 6
 _LEAST_MEMORY = 0.5
 # Of the controls' lost memory. The formula is exact only where that is small, and this covers its
@@ -69,11 +69,11 @@ class Recrossings:
     """`duration` is that of a typical path. The regions are looked at every `stride` steps."""
 
     def __init__(self, task: Task, duration: float, stride: int, max_steps: int) -> None:
-        self._task, self._stride, self._most_looks = task, stride, max_steps // stride
+        self._task, self._stride, self._most_checks = task, stride, max_steps // stride
         self._interval = stride * task.context.dt
-        self._path_looks = duration / self._interval
+        self._path_checks = duration / self._interval
         #: How long passages are run on. The first batch decides it.
-        self._n_looks = 0
+        self._n_checks = 0
         self._passages: list[Array] = []
         self._controls: list[tuple[Array, Array]] = []
 
@@ -123,22 +123,22 @@ class Recrossings:
         n, has_past = len(passages.weight), passages.past is not None
         state = np.concatenate([k for k in (passages.future, passages.past) if k is not None])
         walkers = _Walkers(self._task, state, np.arange(len(state)) < n, self._stride)
-        least, most = (self._n_looks, self._n_looks) if self._n_looks else self._span(state)
+        least, most = (self._n_checks, self._n_checks) if self._n_checks else self._span(state)
         is_first = np.ones(n, dtype=bool)
         while walkers.age < min(max(least, 2 * walkers.last_crossing), most) and is_first.any():
             walkers.advance(most - walkers.age)
             if has_past:
                 is_first = ~walkers.has_crossed[n:]
                 walkers.keep(np.tile(is_first, 2))
-        self._n_looks = self._n_looks or (walkers.age if is_first.any() else most)
+        self._n_checks = self._n_checks or (walkers.age if is_first.any() else most)
         return is_first, walkers.in_product[:n], bool(walkers.has_crossed.any())
 
     def _span(self, state: Array) -> tuple[int, int]:
         """The looks for which passages are run on: if none recrosses, and at most."""
         x = positions(state)
-        looks = collision_time(self._task, x[np.isfinite(x).all(axis=1)][:200]) / self._interval
-        looks = min(looks, self._most_looks / RELAXED)
-        return math.ceil(min(looks, _QUIET * self._path_looks)), math.ceil(RELAXED * looks)
+        checks = collision_time(self._task, x[np.isfinite(x).all(axis=1)][:200]) / self._interval
+        checks = min(checks, self._most_checks / RELAXED)
+        return math.ceil(min(checks, _QUIET * self._path_checks)), math.ceil(RELAXED * checks)
 
     def _run_controls(self, passages: Passages) -> tuple[Array, Array]:
         """For those of each state: which never left it, and which end in the product."""
@@ -147,11 +147,11 @@ class Recrossings:
         x = np.vstack([home.repeat(n, axis=0), positions(passages.future)[:n]])
         walkers = _Walkers(task, task.start(x), np.arange(2 * n) >= n, self._stride)
         for redraw in range(1, _REDRAWS + 1):
-            walkers.run_until(math.ceil(redraw * self._path_looks / 3))
+            walkers.run_until(math.ceil(redraw * self._path_checks / 3))
             walkers.redraw()
         began_in_product = walkers.in_product.copy()
         walkers.has_crossed[:] = False
-        walkers.run_until(walkers.age + self._n_looks)
+        walkers.run_until(walkers.age + self._n_checks)
         outcomes = np.array([~walkers.has_crossed, walkers.in_product], dtype=float)
         return outcomes[:, ~began_in_product], outcomes[:, began_in_product]
 
@@ -163,18 +163,18 @@ class _Walkers:
         self._task, self._state, self._stride = task, state, stride
         self._running = np.arange(len(state))
         self.in_product, self.has_crossed = in_product, np.zeros(len(state), dtype=bool)
-        #: In looks.
+        #: In checks.
         self.age = self.last_crossing = 0
         self._drop_the_lost()
 
-    def advance(self, most_looks: int) -> None:
+    def advance(self, most_checks: int) -> None:
         if not len(running := self._running):
-            self.age += most_looks
+            self.age += most_checks
             return
         fit = _NUMBERS_AT_ONCE // (positions(self._state).size * self._stride)
-        n_looks = max(min(most_looks, fit, _LOOKS_AT_ONCE), 1)
-        seen = advance_and_check(self._task, self._state, n_looks, Pace(self._stride))
-        self._state, self.age = seen.state, self.age + n_looks
+        n_checks = max(min(most_checks, fit, _CHECKS_AT_ONCE), 1)
+        seen = advance_and_check(self._task, self._state, n_checks, Pace(self._stride))
+        self._state, self.age = seen.state, self.age + n_checks
         other = np.where(self.in_product[running], SOURCE, TARGET)
         if len(crossing := np.flatnonzero((seen.labels == other).any(axis=0))):
             where = seen.labels[::-1, crossing]

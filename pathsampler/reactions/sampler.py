@@ -11,6 +11,7 @@ import numpy as np
 from pathsampler._support import Array, one_thread_per_library, validate, xr
 from pathsampler.bridges.action import Action, PathWeight
 from pathsampler.bridges.integrators import Integrator
+from pathsampler.reactions import checks
 from pathsampler.reactions.checks import ends
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.base import Dynamics
@@ -18,7 +19,7 @@ from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.dynamics.integrated import Integrated
 from pathsampler.reactions.method import Method, ReactivePath, Stage
 from pathsampler.reactions.reaction import Reaction, anchors
-from pathsampler.results.checks import derivatives, step, support, weights
+from pathsampler.results.checks import step
 from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Run, as_json
 from pathsampler.results.content import Content
 from pathsampler.results.frames import FRAME_TIME, labelled
@@ -177,10 +178,7 @@ class ReactiveSampler(Sampler):
         found: dict[str, Any] = {
             "dt": context.dt,  # a stage may have shortened it
             "end_frames_are_drawn": int(self.n_frames >= FEWEST_FRAMES),
-            **weights.measure(paths),
-            **ends.measure(self.problem, paths),
-            **derivatives.measure(run, higher=False),
-            **support.measure(run, may_stray=self.method.uses_dynamics),
+            **checks.measure(self.problem, run, self.method.uses_dynamics),
         }
         if is_protein(paths):  # its paths only come near the two structures
             points = {

@@ -8,7 +8,7 @@ from pathsampler._support import Array
 
 @attrs.frozen(eq=False)
 class Trace:
-    """A row for each point: its leg, the number of looks that led there, and its position."""
+    """A row for each point: its leg, the number of checks that led there, and its position."""
 
     leg: np.ndarray
     age: np.ndarray

@@ -87,10 +87,11 @@ def test_workers_do_not_change_a_bit(expected, executor):
 def test_a_run_resumes_but_not_with_another_calculator(expected, tmp_path, monkeypatch):
     options, run_stage = {"output": tmp_path / "a.nc", "resume": True}, ReactiveSampler.run_stage
 
-    def stopping(self, stage, index, tick):
+    def stopping(self, index, tick):
+        stage = self.next_stage()
         if stage.name == "burn-in":
             raise KeyboardInterrupt
-        return run_stage(self, stage, index, tick)
+        return run_stage(self, index, tick)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(ReactiveSampler, "run_stage", stopping)

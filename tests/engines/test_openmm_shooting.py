@@ -165,11 +165,12 @@ def test_a_run_that_is_stopped_again_and_again_loses_nothing(whole, tmp_path, mo
     simulation, expected = whole
     done, run_stage = [], ReactiveSampler.run_stage
 
-    def stopping(self, stage, index, tick):
+    def stopping(self, index, tick):
+        stage = self.next_stage()
         if len(done) == before + 1 + before % 2:
             raise KeyboardInterrupt
         done.append((stage.name, index))
-        return run_stage(self, stage, index, tick)
+        return run_stage(self, index, tick)
 
     monkeypatch.setattr(ReactiveSampler, "run_stage", stopping)
     for _ in range(200):

@@ -26,7 +26,7 @@ from pathsampler.systems.traits import (
 
 _MOST_LEGS, _NUMBERS_PER_STEP = 4096, 100_000  # that step together in a task
 _ATOMS_PER_TASK = 2000  # over its legs, in an engine, which gains nothing from a batch
-_FEWEST_LOOKS, _MOST_NUMBERS = 4, 2_000_000  # in one call
+_FEWEST_CHECKS, _MOST_NUMBERS = 4, 2_000_000  # in one call
 _PROBES = 64  # points at which the step is checked
 
 
@@ -69,7 +69,7 @@ class _Shots(Method):
         while len(shots.running):
             # Steps past a shot's end are wasted, so a call adds little to the shots' age.
             most = _MOST_NUMBERS // (self.stride * len(shots.running) * self.x.shape[1])
-            segment = shots.advance(max(min(max(age // 8, _FEWEST_LOOKS), most), 1))
+            segment = shots.advance(max(min(max(age // 8, _FEWEST_CHECKS), most), 1))
             reached.append(point[segment.walkers[segment.label == TARGET]])
             age += len(segment.x)
         return {"reached": np.concatenate(reached)}

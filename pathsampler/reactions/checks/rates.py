@@ -20,10 +20,10 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
     elif result.attrs.get("unweighed_product"):
         withheld = NEED_THE_PRODUCT
         advice = (
-            "reverse_rate and frequency are NaN, because the product cannot be weighed: it has no "
-            "bottom, or reaches too far, as a solvent or a lattice does. The rate and the paths do "
-            "not depend on that. For the other two, confine the product with a wall; or in a "
-            "solid, run the reverse reaction."
+            "reverse_rate and frequency are NaN, because the product's free energy is unknown: it "
+            "has no bottom, or reaches too far, as a solvent or a lattice does. The rate and the "
+            "paths do not depend on that. For the other two, confine the product with a wall; or "
+            "in a solid, run the reverse reaction."
         )
         yield Finding("product", "cannot be weighed, so there is no reverse rate", advice=advice)
     if "rate_surface_error" in result:

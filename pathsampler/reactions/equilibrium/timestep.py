@@ -27,7 +27,7 @@ _DIVISORS = (1, 2, 3, 4, *(k << n for n in range(1, 14) for k in (3, 4)))
 _MOST_DIVISOR = 256  # a run that is costlier than asked for by more than this is not started
 _MOST_NUMBERS, _FEWEST_POINTS, _POINTS_PER_WALKER = 2_000_000, 2000, 100
 _WORST, _ORDINARY = 20, 40  # how many steps of each kind are searched for a ridge
-_NODES_PER_LOOK, _LONGEST_STRIDE = 0.8, 12  # so that a direct path has some thirty points
+_NODES_PER_CHECK, _LONGEST_STRIDE = 0.8, 12  # so that a direct path has some thirty points
 _SCAN = np.arange(-16, 17) / 4  # in lengths of a step
 
 
@@ -103,8 +103,8 @@ def _choose(
     needed = divisor if errors[divisor] <= TOLERANCE else np.inf
     divisor = divisor if needed <= _MOST_DIVISOR else 1
     noise = trials.noise / np.sqrt(divisor)
-    stride, of_the_looks = trials.stride(dt / divisor)
-    error = min(np.hypot(errors[divisor], of_the_looks), 1.0)
+    stride, of_the_checks = trials.stride(dt / divisor)
+    error = min(np.hypot(errors[divisor], of_the_checks), 1.0)
     found = {"divisor": divisor, "error": error, "needed": needed, "stride": stride}
     found["is_inertial"] = trials.motion is Motion.INERTIAL
     return {**found, "noise": noise, "n_forces": task.n_forces}
@@ -159,7 +159,7 @@ class _Trials:
         return float(np.nan_to_num(np.linalg.norm(parts), nan=np.inf))
 
     def stride(self, dt: float) -> tuple[int, float]:
-        """How many steps may pass between looks, where looks cost much; and the error of that."""
+        """How many steps may pass between checks, where checks cost much; and the error of that."""
         task, grid, reaction, x = self._task, self._target.grid, self._target.reaction, self._x
         takes_strides = type(task.context.dynamics).strides is not Dynamics.strides
         if not takes_strides or self.motion is not Motion.INERTIAL:
@@ -170,9 +170,9 @@ class _Trials:
         moves = nearest_shift(grid(steps[0]) - grid(x), grid.period)
         inside = np.array([reaction.reactant(y) | reaction.product(y) for y in steps])
         has_entered = np.logical_or.accumulate(inside, axis=0)
-        # A visit that is over by the next look goes unseen, and adds up to half to a path's length.
+        # A visit that is over by the next check goes unseen, and lengthens a path by up to half.
         errors = np.sum(has_entered & ~inside, axis=1) / has_entered.sum(axis=1).clip(1) / 2
-        is_short = np.arange(1, _LONGEST_STRIDE + 1) * moves.std() <= _NODES_PER_LOOK
+        is_short = np.arange(1, _LONGEST_STRIDE + 1) * moves.std() <= _NODES_PER_CHECK
         stride = max(np.logical_and.accumulate(is_short & (errors <= TOLERANCE / 2)).sum(), 1)
         return int(stride), float(errors[stride - 1])
 

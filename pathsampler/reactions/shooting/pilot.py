@@ -44,7 +44,7 @@ class ShootingPoints:
     log_phi: Array
     #: The ∫φ dt that every shot may reach. Past it, a shot plays Russian roulette.
     threshold: float
-    #: The looks that a path takes.
+    #: The checks that a path takes.
     typical_steps: float
     #: Steps between the points that are kept, and between looks at the regions.
     stride: int

@@ -14,7 +14,7 @@ from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.shooting.setup import Options, Setup, set_up
 from pathsampler.systems.space import nearest_shift
 
-_LOOKS, _STRIDE = 50, 4  # in one push
+_CHECKS, _STRIDE = 50, 4  # in one push
 # The force, in kT per thermal width of the coordinate. A well of 100 kT gives way at about 8.
 _FORCES = np.geomspace(0.2, 40, 80)
 
@@ -24,7 +24,7 @@ def push(options: Options, task: Task, context: ReactionContext) -> dict[str, Ar
     assert options.coordinate is not None
     reaction, coordinate = context.reaction, as_coordinate(options.coordinate)
     start = reaction.reactant.point.reshape(1, -1)
-    task.advance(task.start(start), _LOOKS)  # a step that blows up here is a mistake
+    task.advance(task.start(start), _CHECKS)  # a step that blows up here is a mistake
     plain = [_run(task, start[0], None)]
     for _ in range(3):
         plain.append(_run(task, plain[-1][-1], None))
@@ -58,13 +58,13 @@ def _slope(coordinate: Coordinate, x: Array, length: float, force: float) -> Bia
 
 
 def _run(task: Task, x: Array, bias: Bias | None) -> Array:
-    """The points of a short run from x, shape (look, dof)."""
+    """The points of a short run from x, shape (check, dof)."""
     context = task.context
     dynamics = described_by(context.reaction, context.potential, bias)
     state = dynamics.start(x[None].copy(), task.rng)
     task.tick()
-    task.n_forces += _LOOKS * _STRIDE
-    return dynamics.strides(state, context.dt, _LOOKS, _STRIDE, task.rng)[1][:, 0]
+    task.n_forces += _CHECKS * _STRIDE
+    return dynamics.strides(state, context.dt, _CHECKS, _STRIDE, task.rng)[1][:, 0]
 
 
 def completed(

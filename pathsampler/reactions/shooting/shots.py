@@ -119,15 +119,15 @@ class Shots:
     ) -> ReactivePath:
         shot.x[0], shot.x[-1] = start, end
         (n_before, n_after), (back, on) = shot.ages // shot.stride, shot.ages + self._legs.last_step
-        looks = shot.stride * np.arange(-n_before - 1.0, n_after + 2)
-        looks[0], looks[-1] = -back, on
+        checks = shot.stride * np.arange(-n_before - 1.0, n_after + 2)
+        checks[0], checks[-1] = -back, on
         variables = {"n_shots": n_shots, "shot_forces": self._task.n_forces / self._wanted}
         if intact := self._target.intact:
             variables["is_intact"] = bool(intact(shot.x[[0, -1]]).all())
         return ReactivePath(
             shot.x,
             log_weight=float(np.log(self._weights(number))),
-            time=self._dt * (back + looks),
+            time=self._dt * (back + checks),
             stride=shot.stride * self._legs.stride,
             population=int(self._population[number]),
             variables=variables,

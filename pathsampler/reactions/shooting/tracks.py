@@ -19,7 +19,7 @@ class Joined(NamedTuple):
     """A shot's points, from the reactant to the product. The first and the last are not set."""
 
     x: Array
-    #: The looks from each point to the next, and those that each leg took outside the regions.
+    #: The checks from each point to the next, and those that each leg took outside the regions.
     stride: int
     ages: np.ndarray
 
@@ -30,7 +30,7 @@ class Tracks:
     def __init__(self, stride: int, dof: int) -> None:
         self._finest, self._dof = stride, dof
         self._most_points = _MOST_NUMBERS // min(dof, 3000)
-        #: For each leg: the looks between its kept points, which is the same for both of a shot's.
+        #: For each leg: the checks between its kept points, which is the same for both of a shot's.
         self._stride = np.empty(0, dtype=int)
         self._points: list[Trace] = []
         #: A row for each leg that has ended. Its x is the `Segment.entry`, shape (leg, 2, dof).
@@ -49,15 +49,15 @@ class Tracks:
         self._points.append(Trace(legs, np.zeros_like(legs), x))
 
     def extend(self, segment: Segment) -> None:
-        legs, age, (n_looks, n_legs, dof) = segment.walkers, segment.age, segment.x.shape
+        legs, age, (n_checks, n_legs, dof) = segment.walkers, segment.age, segment.x.shape
         is_long = age // self._stride[legs] > self._most_points
         self._stride.reshape(-1, 2)[legs[is_long] // 2] *= 2
         stride = self._stride[legs]
-        due = -(age + 1) % stride + stride * np.arange(math.ceil(n_looks / self._finest))[:, None]
+        due = -(age + 1) % stride + stride * np.arange(math.ceil(n_checks / self._finest))[:, None]
         is_kept = due < segment.n_outside
-        look, column = due[is_kept], is_kept.nonzero()[1]
-        x = segment.x.reshape(-1, dof).take(look * n_legs + column, axis=0)
-        self._points.append(Trace(legs[column], age[column] + look + 1, x))
+        check, column = due[is_kept], is_kept.nonzero()[1]
+        x = segment.x.reshape(-1, dof).take(check * n_legs + column, axis=0)
+        self._points.append(Trace(legs[column], age[column] + check + 1, x))
         ends = Trace(legs, age + segment.n_outside, segment.entry.swapaxes(0, 1))
         self._entries.append(ends := ends.where(segment.label != NO_STATE))
         self._n_held += len(x) + 2 * len(ends.leg)

@@ -2,10 +2,10 @@
 
 - `walk`: steps, and looks at the regions and the coordinate;
 - `basin`: walkers in the reactant's basin, and their exits from its core;
-- `legs`: walkers on their way to one level;
-- `population`: one estimate, from the basin through all levels, and `paths`, from its
+- `legs`: walkers on their way to one interface;
+- `population`: one estimate, from the basin through all interfaces, and `paths`, from its
   survivors;
-- `pilot`: trial populations, which choose the step, the levels and the size;
-- `scout`: a population that looks for a route that the coordinate hides;
+- `pilot`: trial populations, which choose the step, the interfaces and the size;
+- `search`: a population that looks for a route that the coordinate hides;
 - `rates` and `checks`: what follows from the populations.
 """

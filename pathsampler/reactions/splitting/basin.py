@@ -10,11 +10,11 @@ from pathsampler.errors import ShotError
 from pathsampler.geometry.states import SOURCE
 from pathsampler.reactions.dynamics.base import positions
 from pathsampler.reactions.reaction import anchors
-from pathsampler.reactions.splitting.walk import Looks, Walk
+from pathsampler.reactions.splitting.walk import Checked, Walk
 from pathsampler.reactions.state_checks import LOST
 from pathsampler.systems.space import AtomSpace, nearest_shift, space_of
 
-_FEWEST_LOOKS, _MOST_LOOKS = 32, 4096  # to settle in
+_FEWEST_CHECKS, _MOST_CHECKS = 32, 4096  # to settle in
 _STANDARD_ERRORS = 4.0  # two groups of walkers agree if no mean or variance differs by more
 _CORE_SHARE = 0.9  # of the basin's time; the rest gives enough exits
 _SCATTERED = 1.5  # how far other starts lie, in distances between the regions' points
@@ -31,10 +31,10 @@ class Basin(NamedTuple):
 
 
 class Exits(NamedTuple):
-    """States at a look outside the core that follows one inside."""
+    """States at a check outside the core that follows one inside."""
 
     state: Array
-    #: What those two looks saw, shape (exit, 2, dof); and the walker, which is their ancestor.
+    #: What those two checks saw, shape (exit, 2, dof); and the walker, which is their ancestor.
     points: Array
     walker: np.ndarray
     #: Their number, over the time that walkers spent in the core.
@@ -46,35 +46,35 @@ def explore(walk: Walk, n_walkers: int, may_scatter: bool) -> Basin:
     home = anchors(walk.reaction)[0]
     others = _scattered(walk, n_walkers) if may_scatter else np.empty((0, len(home)))
     state = walk.task.start(np.vstack([np.tile(home, (n_walkers, 1)), others]))
-    state, n_looks, is_settled = _run(walk, state, _FEWEST_LOOKS // 2), _FEWEST_LOOKS // 2, False
-    while not is_settled and n_looks < _MOST_LOOKS:
+    state, n_checks, is_settled = _run(walk, state, _FEWEST_CHECKS // 2), _FEWEST_CHECKS // 2, False
+    while not is_settled and n_checks < _MOST_CHECKS:
         earlier = _features(walk, state[:n_walkers])
-        state, n_looks = _run(walk, state, n_looks), 2 * n_looks
+        state, n_checks = _run(walk, state, n_checks), 2 * n_checks
         ours, theirs = np.split(_features(walk, state), [n_walkers])
         is_settled = _agree(ours, earlier) and _agree(ours, theirs)
     state = state[:n_walkers]
     core = float(np.quantile(walk.progress(positions(state)), _CORE_SHARE, method="lower"))
-    if not (walk.looks(state.copy(), 8).where == SOURCE).any():
+    if not (walk.advance(state.copy(), 8).where == SOURCE).any():
         raise _deserted(positions(state))
     spread = state.reshape(n_walkers, -1).std(axis=0)
-    return Basin((1 + is_settled) * n_looks * walk.interval, is_settled, core, spread)
+    return Basin((1 + is_settled) * n_checks * walk.interval, is_settled, core, spread)
 
 
 def exits(walk: Walk, basin: Basin, n_walkers: int, n_exits: int) -> Exits:
     """At least `n_exits`, from walkers that begin afresh."""
     last_inside = np.tile(anchors(walk.reaction)[0], (n_walkers, 1))
-    state, n_looks = walk.task.start(last_inside), math.ceil(basin.settling / walk.interval)
-    while n_looks > 0:
-        state, _, where = looks = walk.looks(state, n_looks)
-        _send_back(walk, looks, last_inside)
-        n_looks -= len(where)
+    state, n_checks = walk.task.start(last_inside), math.ceil(basin.settling / walk.interval)
+    while n_checks > 0:
+        state, _, where = checks = walk.advance(state, n_checks)
+        _send_back(walk, checks, last_inside)
+        n_checks -= len(where)
     found, n_found, n_inside, was_inside = [], 0, 0, where[-1] == SOURCE
     for _ in range(walk.max_steps // walk.stride + 1):
-        state, (x,), (where,) = looks = walk.looks(state, 1)
+        state, (x,), (where,) = checks = walk.advance(state, 1)
         left = np.flatnonzero(was_inside & (where != SOURCE))
         found.append((state[left], np.stack([last_inside[left], x[left]], axis=1), left))
         n_found, n_inside = n_found + len(left), n_inside + int(was_inside.sum())
-        _send_back(walk, looks, last_inside)
+        _send_back(walk, checks, last_inside)
         if n_found >= n_exits:
             state, points, walker = map(np.concatenate, zip(*found, strict=True))
             return Exits(state, points, walker, n_found / (n_inside * walk.interval))
@@ -86,27 +86,27 @@ def exits(walk: Walk, basin: Basin, n_walkers: int, n_exits: int) -> Exits:
     )
 
 
-def _send_back(walk: Walk, looks: Looks, last_inside: Array) -> None:
+def _send_back(walk: Walk, checks: Checked, last_inside: Array) -> None:
     """Keep `last_inside` at each walker's last point in the core, and put one that reacts there.
 
     That is where it would come back, if its path were run backward.
     """
     has_reacted = np.zeros(len(last_inside), dtype=bool)
-    for x, where in zip(looks.x, looks.where, strict=True):
+    for x, where in zip(checks.x, checks.where, strict=True):
         has_reacted |= where > SOURCE
         if (lost := (where == LOST) & ~has_reacted).any():
             raise walk.blown_up(int(lost.argmax()), last_inside[None, lost.argmax()])
         np.copyto(last_inside, x, where=((where == SOURCE) & ~has_reacted)[:, None])
     if has_reacted.any():
-        looks.state[has_reacted] = walk.task.start(last_inside[has_reacted])
+        checks.state[has_reacted] = walk.task.start(last_inside[has_reacted])
 
 
-def _run(walk: Walk, state: Array, n_looks: int) -> Array:
+def _run(walk: Walk, state: Array, n_checks: int) -> Array:
     """Walkers that react begin again. So do any that blow up, as those from far away may."""
     home = anchors(walk.reaction)[:1]
-    while n_looks > 0:
-        state, _, where = walk.looks(state, n_looks)
-        n_looks -= len(where)
+    while n_checks > 0:
+        state, _, where = walk.advance(state, n_checks)
+        n_checks -= len(where)
         if (gone := ((where > SOURCE) | (where == LOST)).any(axis=0)).any():
             state[gone] = walk.task.start(home.repeat(gone.sum(), axis=0))
     return state

@@ -9,7 +9,7 @@ from pathsampler.reactions import recrossing
 from pathsampler.reactions.recrossing import Transmission
 from pathsampler.reactions.splitting.pilot import COARSER, Plan
 from pathsampler.reactions.splitting.rates import by_population, estimates, lasting_shares
-from pathsampler.reactions.splitting.scout import missed_rate
+from pathsampler.reactions.splitting.search import missed_rate
 from pathsampler.reactions.splitting.walk import Progress
 from pathsampler.results.checks.base import Finding, Verdict, fault
 from pathsampler.results.frames import first_paths
@@ -17,7 +17,7 @@ from pathsampler.results.frames import first_paths
 _FEWEST_ANCESTORS = 8  # with fewer, a population's usual estimate is well below its mean
 _MOST_SKEW = 1.3  # the populations' mean over their median
 _MOST_STEP_ERROR, _MOST_MISSED = 0.1, 0.15  # of the rate
-_MOST_COMPARED = 400  # paths, with the scout's
+_MOST_COMPARED = 400  # paths, with the search's
 _REMEDY = (
     "Give a coordinate that follows the paths more closely, or raise walkers in Splitting. At low "
     "friction, copies of a walker share its fate whatever the coordinate: use Shooting."
@@ -30,7 +30,7 @@ def measure(plan: Plan, progress: Progress, paths: "xr.Dataset") -> dict[str, fl
     measures = {
         "forward_only": 1,
         "n_populations": len(rates),
-        "n_levels": len(plan.levels),
+        "n_levels": len(plan.interfaces),
         "walkers": plan.size,
         "is_settled": int(plan.basin.is_settled),
         # Those that weigh most are the ones whose few ancestors were lucky.
@@ -46,9 +46,9 @@ def measure(plan: Plan, progress: Progress, paths: "xr.Dataset") -> dict[str, fl
         error = np.std(shares) / np.mean(shares) / np.sqrt(len(rates))
         kappa = Transmission(float(np.average(shares, weights=rates)), float(error), memory)
         measures |= recrossing.Recrossed(*kappa).attributes()
-    if plan.scouted.route_rate:
+    if plan.searched.route_rate:
         x = first_paths(paths, min(paths.sizes["path"], _MOST_COMPARED))
-        missed = missed_rate(plan.scouted, x, progress, plan.basin)
+        missed = missed_rate(plan.searched, x, progress, plan.basin)
         measures["missed_share"] = missed / rates.mean()
     if plan.checks_its_step:
         measures["step_error"] = found["rate"].of_the_step
@@ -87,7 +87,7 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
 
 def _ancestors(found: Mapping[str, float]) -> Finding:
     n, size, n_extinct = found["n_ancestors"], found["walkers"], found["n_extinct"]
-    summary = f"{n:.1f} in a population of {size:,}, over {found['n_levels']} levels"
+    summary = f"{n:.1f} in a population of {size:,}, over {found['n_levels']} interfaces"
     summary += f"; {n_extinct} populations died out" * bool(n_extinct)
     if n >= _FEWEST_ANCESTORS and not n_extinct:
         return Finding("ancestors", summary)

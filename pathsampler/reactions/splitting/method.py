@@ -34,14 +34,14 @@ class Splitting(Method):
     r"""True reactive paths and their rate in any dimension, from forward steps alone.
 
     It needs no potential and no time reversal, so it serves a `VectorField`, or any `Dynamics`.
-    Walkers leave the reactant with a flux Φ. Those that reach the next level of `coordinate` before
-    they fall back are copied, and so on to the product:
+    Walkers leave the reactant with a flux Φ. Those that reach the next interface of `coordinate`
+    before they fall back are copied, and so on to the product:
 
     .. math:: k = \Phi \prod_i P(\lambda_{i+1} \mid \lambda_i)
 
     (Allen, Valeriani and ten Wolde, J. Phys. Condens. Matter 21, 463102, 2009). A pilot places the
-    levels so that a quarter of the walkers pass each. Then every block of 25 paths comes from an
-    independent population, so more paths give a smaller error; 100 is the least for a verdict.
+    interfaces so that a quarter of the walkers pass each. Then every block of 25 paths comes from
+    an independent population, so more paths give a smaller error; 100 is the least for a verdict.
 
     The step is divided until it resolves the paths. Each population is also run with a step four
     times as long, and a third of the difference is added to the error. That is left out for
@@ -59,10 +59,10 @@ class Splitting(Method):
         It should change steadily along the paths. If the product has no point, it must rise. The
         default is the distance from the reactant's point.
     walkers : int, optional
-        At each level of a population. By default there are enough for its paths to descend from
+        At each interface of a population. By default there are enough for its paths to descend from
         about 30 walkers, up to 64,000, or fewer in many dimensions; for a molecule, 200.
     max_steps : int
-        A walker that takes more between two levels raises `TrappedPathError`.
+        A walker that takes more between two interfaces raises `TrappedPathError`.
 
     Examples
     --------
@@ -100,7 +100,7 @@ class Splitting(Method):
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
         placing = partial(pilot.run, context.prepared(self))
-        return [Stage("pilot", 1, placing, Plan.of, title="placing levels")]
+        return [Stage("pilot", 1, placing, Plan.of, title="placing interfaces")]
 
     def time_step(self, context: ReactionContext) -> float:
         return context.dt / (context.stages["pilot"].divisor if context.stages else 1)
@@ -115,7 +115,9 @@ class Splitting(Method):
         plan: Plan = context.stages["pilot"]
         walk, tried = plan.walk(context.prepared(self), task, context.dt), list[float]()
         # One that dies out has no paths to give, but counts in the rate, and in the verdict.
-        while not (population := Population(walk, plan.basin, plan.size).finish(plan.levels)).flux:
+        while not (
+            population := Population(walk, plan.basin, plan.size).finish(plan.interfaces)
+        ).flux:
             tried.append(population.time)
             if len(tried) == _MOST_EXTINCT:
                 raise pilot.died_out(f"{len(tried)} populations in a row died out")
@@ -129,7 +131,7 @@ class Splitting(Method):
             **(self._coarse(task, plan) if plan.checks_its_step else {}),
         }
         if plan.motion is Motion.INERTIAL:
-            duration = walk.interval * float(np.median([track.looks[-1] for track in tracks]))
+            duration = walk.interval * float(np.median([track.checks[-1] for track in tracks]))
             recrossings = Recrossings(task, duration, plan.stride, self.max_steps)
             kappa = recrossings.add(population.passages(min(plan.size // 4, _MOST_RUN_ON)))
             variables |= {
@@ -151,12 +153,12 @@ class Splitting(Method):
         """The same with longer steps. If those fail, the verdict says that the error is unknown."""
         walk = plan.walk(task.context.prepared(self), task, pilot.COARSER * task.context.dt)
         try:
-            population = Population(walk, plan.basin, plan.size).finish(plan.levels)
+            population = Population(walk, plan.basin, plan.size).finish(plan.interfaces)
             flux, time, _, tracks = population.outcome(2 * len(task.paths))
         except (NonFinitePathError, ShotError):
             flux, time, tracks = np.nan, np.nan, []
-        looks = sum(times(track, plan.motion)[-1] / len(tracks) for track in tracks)
-        return {"coarse_flux": flux, "coarse_time": time, "coarse_duration": walk.interval * looks}
+        checks = sum(times(track, plan.motion)[-1] / len(tracks) for track in tracks)
+        return {"coarse_flux": flux, "coarse_time": time, "coarse_duration": walk.interval * checks}
 
     def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
         n_forces = rates.by_population(paths, "population_forces").sum()

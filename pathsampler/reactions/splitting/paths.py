@@ -1,4 +1,4 @@
-"""Making a path of what the looks saw."""
+"""Making a path of what the state checks saw."""
 
 import numpy as np
 
@@ -11,23 +11,25 @@ from pathsampler.systems.traits import (
     traits_of,
 )
 
-# The shares of its first and its last look that a path is taken to last. Its start is the mirror of
-# its end, but was seen either at a look or half a look before, which adds half a look on average.
+# The shares of its first and its last stride that a path is taken to last. Its start mirrors its
+# end, but was seen either at a state check or half a stride before, which adds half on average.
 _SHARES = {Motion.DISCRETE: (1.0, 1.0), Motion.DIFFUSIVE: (LAST_STEP + 0.5, LAST_STEP)}
 
 
 def times(track: Track, motion: Motion) -> Array:
-    """Of its points, in looks."""
+    """Of its points, in checks."""
     first, last = _SHARES.get(motion, (0.5, 0.5))
-    inner = track.looks[1:-1] - 1 + first
-    return np.concatenate([[0], inner, [max(track.looks[-1] - 2 + first + last, last)]])
+    inner = track.checks[1:-1] - 1 + first
+    return np.concatenate([[0], inner, [max(track.checks[-1] - 2 + first + last, last)]])
 
 
 def evenly(track: Track) -> tuple[Track, int]:
-    """If a long leg was thinned, the rest is thinned to match. Also returns the gap, in looks."""
-    gap = int(np.diff(track.looks).max())
-    rows = np.unique(track.looks.searchsorted([*range(0, track.looks[-1], gap), track.looks[-1]]))
-    return Track(track.x[rows], track.looks[rows]), gap
+    """If a long leg was thinned, the rest is thinned to match. Also returns the gap, in checks."""
+    gap = int(np.diff(track.checks).max())
+    rows = np.unique(
+        track.checks.searchsorted([*range(0, track.checks[-1], gap), track.checks[-1]])
+    )
+    return Track(track.x[rows], track.checks[rows]), gap
 
 
 def end_on_the_boundaries(reaction: Reaction, tracks: list[Track], motion: Motion) -> None:

@@ -1,4 +1,4 @@
-"""Trial populations, which choose the step, the stride, the levels and the populations' size.
+"""Trial populations, which choose the step, the stride, the interfaces and the populations' size.
 
 The populations that count then take all of those as given, which keeps their estimates unbiased.
 """
@@ -20,7 +20,7 @@ from pathsampler.reactions.reaction import anchors
 from pathsampler.reactions.recrossing import RELAXED, collision_time
 from pathsampler.reactions.splitting.basin import Basin, explore
 from pathsampler.reactions.splitting.population import Population, Track
-from pathsampler.reactions.splitting.scout import Scouted, search
+from pathsampler.reactions.splitting.search import Searched, search
 from pathsampler.reactions.splitting.walk import Progress, Walk
 from pathsampler.reactions.state_checks import Motion, motion_of
 from pathsampler.systems.field import compiled
@@ -29,11 +29,11 @@ from pathsampler.systems.space import AtomSpace, space_of
 #: A second population takes steps this many times as long, to show the error of the step.
 COARSER = 4
 _STIFFEST = 0.15  # dt × the fastest rate, so that those steps are still stable
-_STIFFEST_LOOK = 0.5  # likewise; or a walker would slide off a level before it is seen there
-_LOOKS_PER_PATH, _FIRST_STRIDE, _LONGEST_STRIDE, _MOLECULAR_STRIDE = 80, 8, 64, 10
+_STIFFEST_CHECK = 0.5  # likewise; or a walker would slide off an interface before it is seen there
+_CHECKS_PER_PATH, _FIRST_STRIDE, _LONGEST_STRIDE, _MOLECULAR_STRIDE = 80, 8, 64, 10
 _MOST_DIVISOR, _MOST_PASSES = 256, 4
-_MOST_LEAVING = 0.02  # of the walkers at a region's point may be outside it at the next look
-_MOST_LEVELS, _MOST_PAST_THE_PRODUCT = 120, 12
+_MOST_LEAVING = 0.02  # of the walkers at a region's point may be outside it at the next check
+_MOST_INTERFACES, _MOST_PAST_THE_PRODUCT = 120, 12
 # Enough that a population's error is about a fifth, and that most of its paths are unrelated.
 _ANCESTORS, _ANCESTORS_TO_SCALE_BY = 36, 10
 # Compiled steps are so cheap that a population with fewer, and fewer walkers, saves little time.
@@ -59,8 +59,8 @@ class Plan:
     #: Whether a run with longer steps can tell the error of these.
     checks_its_step: bool
     basin: Basin
-    scouted: Scouted
-    levels: Array
+    searched: Searched
+    interfaces: Array
     size: int
     #: What one population takes, and what the pilot took.
     seconds: float
@@ -70,8 +70,8 @@ class Plan:
     def of(cls, parts: Sequence[Mapping[str, np.ndarray]], context: ReactionContext) -> "Plan":
         found: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in parts[0].items()}
         basin = Basin(*map(found.pop, Basin._fields))
-        scouted = Scouted(*map(found.pop, Scouted._fields))
-        return cls(basin=basin, scouted=scouted, **found)
+        searched = Searched(*map(found.pop, Searched._fields))
+        return cls(basin=basin, searched=searched, **found)
 
     def walk(self, options: Options, task: Task, dt: float) -> Walk:
         limits = options.max_steps, self.basin.core
@@ -94,17 +94,17 @@ def died_out(what: str) -> ShotError:
 def run(options: Options, task: Task, context: ReactionContext) -> dict[str, ArrayLike]:
     pilot = _Pilot(options, task)
     for _ in range(_MOST_PASSES):
-        walk, basin, levels, population = pilot.place_levels()
+        walk, basin, interfaces, population = pilot.place_interfaces()
         if not pilot.revise_pace(population.tracks(64)):
             break
     else:
-        walk, basin, levels, population = pilot.place_levels()
-    size, seconds = pilot.choose_size(walk, basin, levels)
-    scouted = pilot.scout(walk, basin, population)
+        walk, basin, interfaces, population = pilot.place_interfaces()
+    size, seconds = pilot.choose_size(walk, basin, interfaces)
+    searched = pilot.search(walk, basin, population)
     found = {name: getattr(pilot, name) for name in ("noise", "stride", "divisor", "stiffness")}
     found |= {"motion": int(pilot.motion), "checks_its_step": pilot.checks_its_step}
-    found |= {"levels": levels, "size": size, "seconds": seconds, "n_forces": task.n_forces}
-    return found | basin._asdict() | scouted._asdict()
+    found |= {"interfaces": interfaces, "size": size, "seconds": seconds, "n_forces": task.n_forces}
+    return found | basin._asdict() | searched._asdict()
 
 
 class _Pilot:
@@ -137,7 +137,7 @@ class _Pilot:
     def _step(self) -> float:
         return self._dt / self.divisor
 
-    def place_levels(self) -> tuple[Walk, Basin, Array, Population]:
+    def place_interfaces(self) -> tuple[Walk, Basin, Array, Population]:
         """With more walkers, if they die out."""
         options = self._options
         walk = Walk(
@@ -152,24 +152,28 @@ class _Pilot:
         while True:
             try:
                 population = Population(walk, basin, self._size)
-                return walk, basin, self._levels(population), population
+                return walk, basin, self._interfaces(population), population
             except _DiedOutError:
                 if self._size >= min(self._most, 4 * _WALKERS):
                     raise
                 self._size = min(4 * self._size, self._most)
 
-    def _levels(self, population: Population) -> Array:
-        levels: list[float] = []
+    def _interfaces(self, population: Population) -> Array:
+        interfaces: list[float] = []
         ends = anchors(self._reaction)
         goal = np.inf if self._reaction.product.point is None else self._options.progress(ends)[1]
-        for level in population.climb():
-            levels.append(level)
-            n_past = np.count_nonzero(np.array(levels) > goal)
-            if level < np.inf and (len(levels) > _MOST_LEVELS or n_past > _MOST_PAST_THE_PRODUCT):
-                raise died_out(f"after {len(levels)} levels, few walkers or none reach the product")
+        for interface in population.climb():
+            interfaces.append(interface)
+            n_past = np.count_nonzero(np.array(interfaces) > goal)
+            if interface < np.inf and (
+                len(interfaces) > _MOST_INTERFACES or n_past > _MOST_PAST_THE_PRODUCT
+            ):
+                raise died_out(
+                    f"after {len(interfaces)} interfaces, few walkers or none reach the product"
+                )
         if not population.flux:
-            raise died_out(f"its {self._size} walkers died out after {len(levels)} levels")
-        return np.array([level for level in levels if level < np.inf])
+            raise died_out(f"its {self._size} walkers died out after {len(interfaces)} interfaces")
+        return np.array([interface for interface in interfaces if interface < np.inf])
 
     def revise_pace(self, tracks: list[Track]) -> bool:
         """Suit the step and the stride to these paths. Returns whether they changed much."""
@@ -177,11 +181,11 @@ class _Pilot:
         self.stiffness = self._stiffness(points)
         if not self.checks_its_step:
             return False
-        before, n_steps = (self.divisor, self.stride), np.median([t.looks[-1] for t in tracks])
+        before, n_steps = (self.divisor, self.stride), np.median([t.checks[-1] for t in tracks])
         duration = n_steps * self.stride * self._step
-        short = _LOOKS_PER_PATH * self._step / duration if self._is_smooth else 0.0
+        short = _CHECKS_PER_PATH * self._step / duration if self._is_smooth else 0.0
         self._divide(np.fmax(self.stiffness / _STIFFEST, short))
-        stride = self._allowed(duration / self._step / _LOOKS_PER_PATH)
+        stride = self._allowed(duration / self._step / _CHECKS_PER_PATH)
         if self.divisor > before[0] or not 0.8 < stride / self.stride < 1.25:
             self.stride = stride
         return (self.divisor, self.stride) != before
@@ -207,10 +211,10 @@ class _Pilot:
             self.stiffness, self.divisor = self.stiffness * self.divisor / divisor, divisor
 
     def _allowed(self, stride: float) -> int:
-        """At most `stride`; and so short that no region is crossed between two looks."""
+        """At most `stride`; and so short that no region is crossed between two checks."""
         task, reaction, n = self._task, self._reaction, 200
         if self.motion is Motion.DIFFUSIVE and self.stiffness > 0:
-            stride = min(stride, _STIFFEST_LOOK / self.stiffness)
+            stride = min(stride, _STIFFEST_CHECK / self.stiffness)
         stride = int(np.clip(stride, 1, _LONGEST_STRIDE))
         state = task.start(anchors(reaction).repeat(n, axis=0))
         x = task.advance(state, stride, check=False, dt=self._step)[1]
@@ -221,20 +225,22 @@ class _Pilot:
         is_short = (leaving <= _MOST_LEAVING) | (leaving < 1.2 * leaving[0])
         return max(int(np.logical_and.accumulate(is_short).sum()), 1)
 
-    def scout(self, walk: Walk, basin: Basin, known: Population) -> Scouted:
+    def search(self, walk: Walk, basin: Basin, known: Population) -> Searched:
         """A molecule has none, since its atoms drift and tumble."""
         if self._is_molecular:
-            return Scouted(np.empty(0), 0.0)
+            return Searched(np.empty(0), 0.0)
         return search(walk, basin, known, self._size)
 
-    def choose_size(self, walk: Walk, basin: Basin, levels: Array) -> tuple[int, float]:
+    def choose_size(self, walk: Walk, basin: Basin, interfaces: Array) -> tuple[int, float]:
         """And the seconds that a population of that size will take, or 0 if that is not known."""
         if self._is_molecular or self._options.walkers:
             return self._most, 0.0
         size, task = self._size, self._task
         while True:
             began, before = time.perf_counter(), task.n_forces
-            trials = [Population(walk, basin, size).finish(levels).n_ancestors for _ in range(2)]
+            trials = [
+                Population(walk, basin, size).finish(interfaces).n_ancestors for _ in range(2)
+            ]
             n_ancestors, n_steps = max(sum(trials) / 2, 1), (task.n_forces - before) / 2
             if n_ancestors >= _ANCESTORS_TO_SCALE_BY or 4 * size > self._most:
                 break

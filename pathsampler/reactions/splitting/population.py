@@ -1,4 +1,4 @@
-"""One estimate of the rate: walkers that are copied at each level, and their family tree."""
+"""One estimate of the rate: walkers that are copied at each interface, and their family tree."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from pathsampler.results.weights import effective_size, systematic
 from pathsampler.systems.space import nearest_shift
 
 _EXITS_EACH, _FEWEST_IN_THE_BASIN = 8, 32  # exits from each walker there; and those walkers
-_PASSING = 0.25  # the share that reaches each next level; the least variance for its cost
+_PASSING = 0.25  # the share that reaches each next interface; the least variance for its cost
 # This share of the copies is spread evenly over so many cells, whatever their weight. A route that
 # the coordinate favours only later would otherwise be lost, and lost alike in every population.
 _EVEN_SHARE, _CELLS, _CANDIDATES = 0.25, 16, 400
@@ -29,7 +29,7 @@ class Track(NamedTuple):
 
     x: Array
     #: The look at which each point was seen, from 0.
-    looks: np.ndarray
+    checks: np.ndarray
 
 
 class Outcome(NamedTuple):
@@ -61,7 +61,7 @@ class Population:
         self.walk, self._spread, self._size = walk, settled.spread, size
         exits = basin.exits(walk, settled, max(size // _EXITS_EACH, _FEWEST_IN_THE_BASIN), size)
         self._origins, self._generations = exits.points, list[_Generation]()
-        # The walkers that have reached the last level, in order of their ancestors.
+        # The walkers that have reached the last interface, in order of their ancestors.
         self._leg = np.argsort(exits.walker, kind="stable")
         self._state, self._ancestor = exits.state[self._leg], exits.walker[self._leg]
         self._weight = np.full(len(self._leg), exits.flux / len(self._leg))
@@ -74,31 +74,31 @@ class Population:
 
     @property
     def at_stake(self) -> float:
-        """The flux that has reached the last level."""
+        """The flux that has reached the last interface."""
         return float(self._weight.sum())
 
     def climb(self) -> Iterator[float]:
-        """Advance to one level after another, and yield each. The last is infinite, unless all die.
+        """Advance to each interface in turn, and yield it. The last is infinite, unless all die.
 
         Each is placed by trial copies, which run to the end and count for nothing.
         """
-        level = -np.inf
+        interface = -np.inf
         while not self.is_over:
             chosen = systematic(self._weight, self._size // 2, self.walk.task.rng.random())
             trial = Legs(self.walk, self._state[chosen], np.inf)
             highest = np.where(trial.outcome > SOURCE, np.inf, trial.highest)
-            # Walkers that tie at a level all stay behind it, or all get past.
-            if not len(higher := np.sort(highest[highest > level])[::-1]):
+            # Walkers that tie at an interface all stay behind it, or all get past.
+            if not len(higher := np.sort(highest[highest > interface])[::-1]):
                 return
-            level = higher[min(int(_PASSING * len(highest)), len(higher) - 1)]
-            self.advance(level)
-            yield level
+            interface = higher[min(int(_PASSING * len(highest)), len(higher) - 1)]
+            self.advance(interface)
+            yield interface
 
-    def advance(self, level: float) -> None:
-        """Copy the walkers, and run the copies until they reach `level` or a region."""
+    def advance(self, interface: float) -> None:
+        """Copy the walkers, and run the copies until they reach `interface` or a region."""
         chosen, weight = self._copies()
-        legs = Legs(self.walk, self._state.take(chosen, axis=0), level)
-        self.time += self.walk.interval * float(weight @ legs.looks)
+        legs = Legs(self.walk, self._state.take(chosen, axis=0), interface)
+        self.time += self.walk.interval * float(weight @ legs.checks)
         arrived, ancestor = np.flatnonzero(legs.outcome > SOURCE), self._ancestor[chosen]
         arrivals = arrived, weight[arrived], ancestor[arrived], legs.state[arrived]
         self._generations.append(_Generation(self._leg[chosen], legs.trace(), *arrivals))
@@ -107,10 +107,10 @@ class Population:
         self._weight, self._ancestor = weight[self._leg], ancestor[self._leg]
         self._prune()
 
-    def finish(self, levels: Array) -> "Population":
-        for level in (*levels, np.inf):
+    def finish(self, interfaces: Array) -> "Population":
+        for interface in (*interfaces, np.inf):
             if not self.is_over:
-                self.advance(level)
+                self.advance(interface)
         return self
 
     @property
@@ -154,7 +154,7 @@ class Population:
             Legs(walk, walk.task.start(x.repeat(n_each, axis=0)), np.inf),
             n_each * len(tracks),
         )
-        return np.sum(legs.outcome > SOURCE) / (n + 1), walk.interval * legs.looks.sum() / n
+        return np.sum(legs.outcome > SOURCE) / (n + 1), walk.interval * legs.checks.sum() / n
 
     def outcome(self, n_tracks: int) -> Outcome:
         if not self.flux:
@@ -208,6 +208,6 @@ class Population:
             gaps.append(np.diff(generation.trace.age[rows], prepend=0))
             leg = generation.parent[leg]
         x = np.concatenate([self._origins[leg], *points[::-1]])
-        looks = np.concatenate([[0, 1], *gaps[::-1]]).cumsum()
+        checks = np.concatenate([[0, 1], *gaps[::-1]]).cumsum()
         first = np.flatnonzero(self.walk.reaction.reactant(x[:-1])).max(initial=0)
-        return Track(x[first:], looks[first:] - looks[first])
+        return Track(x[first:], checks[first:] - checks[first])

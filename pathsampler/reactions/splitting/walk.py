@@ -21,7 +21,7 @@ from pathsampler.systems.space import (
     squared_distance,
 )
 
-MOST_LOOKS = 8  # in one call
+MOST_CHECKS = 8  # in one call
 _MOST_NUMBERS = 4_000_000  # that the steps of one call may fill
 
 
@@ -70,12 +70,12 @@ class Progress:
         return self.direction * change
 
 
-class Looks(NamedTuple):
+class Checked(NamedTuple):
     #: After the last of them.
     state: Array
-    #: Shape (look, n, dof). Where a region was visited between two looks, it is a point in there.
+    #: Shape (check, n, dof). Where a region was visited between two checks, it is a point in there.
     x: Array
-    #: Shape (look, n): as `Walk.labels` gives them.
+    #: Shape (check, n): as `Walk.labels` gives them.
     where: np.ndarray
 
 
@@ -90,7 +90,7 @@ class Walk:
     max_steps: int
     #: The core is the part of the reactant up to this progress. A walker that fails ends there.
     core: float = np.inf
-    #: If given, the levels are values of this function, and not of the progress.
+    #: If given, the interfaces are values of this function, and not of the progress.
     guide: Callable[[Array], Array] | None = None
 
     @property
@@ -99,21 +99,21 @@ class Walk:
 
     @property
     def interval(self) -> float:
-        """The time from one look to the next."""
+        """The time from one check to the next."""
         return self.dt * self.stride
 
     def height(self, x: Array) -> Array:
-        """What the levels are values of: shape (n, dof) to (n,)."""
+        """What the interfaces are values of: shape (n, dof) to (n,)."""
         return (self.guide or self.progress)(x)
 
     @property
     def pace(self) -> Pace:
         return Pace(self.stride, SCATTER * np.sqrt(self.interval) * self.noise, self.dt)
 
-    def n_looks(self, n_walkers: int, most: int) -> int:
+    def n_checks(self, n_walkers: int, most: int) -> int:
         """As many in one call as memory allows, up to `most`."""
         fit = _MOST_NUMBERS // (n_walkers * self.reaction.dof * self.stride)
-        return max(min(most, MOST_LOOKS, fit), 1)
+        return max(min(most, MOST_CHECKS, fit), 1)
 
     def labels(self, seen: Seen) -> np.ndarray:
         """Of the reactant, only the core counts as a state."""
@@ -123,10 +123,10 @@ class Walk:
             labels[in_reactant] = np.where(is_core, SOURCE, NO_STATE)
         return labels
 
-    def looks(self, state: Array, most: int) -> Looks:
+    def advance(self, state: Array, most: int) -> Checked:
         """For walkers that stop at no state. `state` may be modified."""
-        seen = advance_and_check(self.task, state, self.n_looks(len(state), most), self.pace)
-        return Looks(seen.state, seen.points, self.labels(seen))
+        seen = advance_and_check(self.task, state, self.n_checks(len(state), most), self.pace)
+        return Checked(seen.state, seen.points, self.labels(seen))
 
     def blown_up(self, walker: int, trajectory: Array) -> NonFinitePathError:
         time = self.interval * len(trajectory)

@@ -35,7 +35,7 @@ class Crossed(Record):
     #: Between the results of the populations that began in the two states; 0 if it may be chance.
     gap_between_ends: float
     #: How often a walker became another system, and began again.
-    n_restarts: int
+    n_strays: int
     #: Whether preheated walkers stayed in a valley of their own.
     other_valley: bool
 
@@ -59,16 +59,16 @@ class Crossed(Record):
             unmixed_share=float(1 - each("mixed").mean()),
             energy_drift=common_drift(each("energy_drift")),
             gap_between_ends=gap_between_ends,
-            n_restarts=int(each("restarts").sum()),
+            n_strays=int(each("restarts").sum()),
             other_valley=bool(preheats and differ),
         )
 
     def findings(self) -> Iterator[Finding]:
         yield self._mixing()
-        summary = f"{self.n_restarts} became another system, and began again"
-        if self.n_restarts > _MOST_RESTARTS * self.n_crossings:
-            yield fault("walkers", BROKEN.format(self.n_restarts, self.n_crossings), summary)
-        elif self.n_restarts:
+        summary = f"{self.n_strays} became another system, and began again"
+        if self.n_strays > _MOST_RESTARTS * self.n_crossings:
+            yield fault("walkers", BROKEN.format(self.n_strays, self.n_crossings), summary)
+        elif self.n_strays:
             yield Finding("walkers", f"{summary}; too few to matter")
         if self.energy_drift > MOST_DRIFT:
             yield NOT_REACHED

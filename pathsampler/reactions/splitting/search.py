@@ -1,6 +1,6 @@
 """A population that is led away from the known paths, to find a route that the coordinate hides.
 
-A route may begin with its barrier, while a worse one first goes far at no cost. The levels then
+A route may begin with its barrier, while a worse one first goes far at no cost. The interfaces then
 pass the better one by, in every population alike, and no statistic of theirs can show it.
 """
 
@@ -18,14 +18,14 @@ from pathsampler.reactions.splitting.walk import Progress, Walk
 from pathsampler.systems.space import nearest_shift
 
 _TRACKS, _POINTS = 64, 64  # that are kept of a population
-_NEGLIGIBLE = 0.02  # of the known flux; a scout that has less left gives up
-_PATIENCE = 30  # times the longest known path; a scout that takes longer has found a trap
+_NEGLIGIBLE = 0.02  # of the known flux; a search that has less left gives up
+_PATIENCE = 30  # times the longest known path; a search that takes longer has found a trap
 _AXES = 3  # of the paths' greatest spread; in more dimensions every point is far from every other
 _FAR = 2.0  # times as far from the paths as they stray from each other
 
 
-class Scouted(NamedTuple):
-    #: The scout's paths, shape (path, point, dof), and its rate.
+class Searched(NamedTuple):
+    #: The search's paths, shape (path, point, dof), and its rate.
     routes: Array
     route_rate: float
 
@@ -57,26 +57,26 @@ class _Tube:
         return np.where(distance < 1, distance, 1 + np.maximum(self._progress(x), 0))
 
 
-def search(walk: Walk, basin: Basin, known: Population, size: int) -> Scouted:
+def search(walk: Walk, basin: Basin, known: Population, size: int) -> Searched:
     tracks = known.tracks(_TRACKS)
     tube = _Tube(_outlines(tracks), walk.progress, basin)
-    patience = _PATIENCE * walk.stride * int(max(track.looks[-1] for track in tracks))
-    scout = Population(attrs.evolve(walk, guide=tube.height), basin, size)
-    scout.walk = attrs.evolve(scout.walk, max_steps=min(walk.max_steps, patience))
+    patience = _PATIENCE * walk.stride * int(max(track.checks[-1] for track in tracks))
+    search = Population(attrs.evolve(walk, guide=tube.height), basin, size)
+    search.walk = attrs.evolve(search.walk, max_steps=min(walk.max_steps, patience))
     with contextlib.suppress(ShotError, NonFinitePathError):  # what it found until then counts
-        for _ in scout.climb():
-            if scout.at_stake < _NEGLIGIBLE * known.flux:
+        for _ in search.climb():
+            if search.at_stake < _NEGLIGIBLE * known.flux:
                 break
-    routes = _outlines(scout.tracks(_TRACKS)) if scout.flux else np.empty(0)
-    return Scouted(routes, scout.flux / known.time)
+    routes = _outlines(search.tracks(_TRACKS)) if search.flux else np.empty(0)
+    return Searched(routes, search.flux / known.time)
 
 
-def missed_rate(scouted: Scouted, x: Array, progress: Progress, basin: Basin) -> float:
-    """What the scout carries along routes that are far from the paths `x`, (path, point, dof)."""
-    if not scouted.route_rate or len(x) < 2:
+def missed_rate(searched: Searched, x: Array, progress: Progress, basin: Basin) -> float:
+    """What the search carries along routes that are far from the paths `x`, (path, point, dof)."""
+    if not searched.route_rate or len(x) < 2:
         return 0.0
-    is_far = (_Tube(x, progress, basin).distance(scouted.routes) == 1).any(axis=-1)
-    return scouted.route_rate * float(is_far.mean())
+    is_far = (_Tube(x, progress, basin).distance(searched.routes) == 1).any(axis=-1)
+    return searched.route_rate * float(is_far.mean())
 
 
 def _outlines(tracks: list[Track]) -> Array:
