@@ -1,6 +1,7 @@
 """What a system declares of itself, so that no method need guess from its type or its size."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal, TypeAlias
 
 import attrs
@@ -109,10 +110,20 @@ class Traits:
         return self.fixed | self.virtual
 
     def guard(self, points: Array) -> Guard | None:
-        return self.guard_for(points) if self.guard_for else self.is_intact
+        """The test of which points are the same system as `points`, if there is one."""
+        return _all_of([self.is_intact, self.guard_for(points) if self.guard_for else None])
 
 
 _PLAIN = Traits()
+
+
+def _all_of(guards: list[Guard | None]) -> Guard | None:
+    given = [guard for guard in guards if guard is not None]
+    return partial(_passes, given) if given else None
+
+
+def _passes(guards: list[Guard], x: Array) -> np.ndarray:
+    return np.all([guard(x) for guard in guards], axis=0)
 
 
 def traits_of(system: System) -> Traits:
@@ -124,7 +135,8 @@ def traits_of(system: System) -> Traits:
         return each[0]
     main = max(each, key=lambda one: (_COSTS.index(one.force_cost), one is not _PLAIN))
     hottest = min((one.hottest for one in each if one.hottest is not None), default=None)
-    return attrs.evolve(main, hottest=hottest, is_internal=all(k.is_internal for k in each))
+    is_intact, is_internal = _all_of([k.is_intact for k in each]), all(k.is_internal for k in each)
+    return attrs.evolve(main, hottest=hottest, is_intact=is_intact, is_internal=is_internal)
 
 
 def gives_forces_alone(system: System) -> bool:

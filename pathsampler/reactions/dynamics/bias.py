@@ -1,11 +1,12 @@
 """An energy along a coordinate, added to steer a dynamics."""
 
+from functools import cached_property
 from typing import TypeVar
 
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, kernel
 from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.systems.base import Potential
 
@@ -34,7 +35,7 @@ class Bias(Potential):
     #: The stiffness of a harmonic wall past the first and the last, per node².
     wall: float = 0.0
 
-    @property
+    @cached_property
     def padded(self) -> Array:
         """The table, with one more node at each end. An open one ends level."""
         before, after = self.table[[-2, 1] if self.closed else [1, -2]]
@@ -49,14 +50,27 @@ class Bias(Potential):
 
     def at(self, s: Array) -> tuple[Array, Array]:
         """The energy, and its slope by s."""
-        within = s.clip(0, len(self.table) - 1)
-        node = np.floor(np.nan_to_num(within) + 0.5).astype(int)
-        a, b, c = (self.padded[node + i] for i in range(3))
-        t, past, rise, bend = within - node, s - within, (c - a) / 2, a - 2 * b + c
-        energy = b + rise * t + bend * (t**2 + 0.25) / 2 + self.wall * past**2 / 2
-        return energy, rise + bend * t + self.wall * past
+        s = np.asarray(s, dtype=float)
+        energy, slope = _spline(
+            np.ascontiguousarray(self.padded, float), s.ravel(), float(self.wall)
+        )
+        return energy.reshape(s.shape), slope.reshape(s.shape)
 
     def node(self, value: _Values) -> _Values:
         """The s of these values of the coordinate."""
         s = (value - self.origin) / self.spacing
         return s % (len(self.table) - 1) if self.closed else s
+
+
+@kernel("f1 f1 f", nogil=False)
+def _spline(padded: Array, s: Array, wall: float) -> Array:
+    out = np.full((2, len(s)), np.nan)
+    for i in range(len(s)):
+        if np.isfinite(s[i]):
+            within = min(max(s[i], 0.0), len(padded) - 3.0)
+            node = int(within + 0.5)
+            a, b, c = padded[node], padded[node + 1], padded[node + 2]
+            t, past, rise, bend = within - node, s[i] - within, (c - a) / 2, a - 2 * b + c
+            out[0, i] = b + rise * t + bend * (t**2 + 0.25) / 2 + wall * past**2 / 2
+            out[1, i] = rise + bend * t + wall * past
+    return out

@@ -31,6 +31,9 @@ class _Progress(Coordinate):
     def value(self, x: Array) -> Array:
         return (x - self.start) @ self.direction
 
+    def gradient(self, x: Array) -> Array:
+        return self.direction + np.zeros(np.shape(x))
+
 
 @attrs.frozen(eq=False)
 class BiasGrid:
@@ -62,12 +65,12 @@ class BiasGrid:
 
     def with_gradient(self, x: Array) -> tuple[Array, Array]:
         """s and ∇s at points of shape (n, dof). ∇s only guides proposals, so it may be rough."""
+        if self.slope is not None:
+            return self(x), self.slope
         if self.coordinate.knows_gradient:
             gradient = self.coordinate.gradient(x) / self.spacing  # first: it may yield the value
             return self(x), gradient
         s = self(x)
-        if self.slope is not None:
-            return s, self.slope
         gradient, used = np.zeros(x.shape), np.flatnonzero(self.shifts)
         for axis in used:
             moved = x.copy()
@@ -264,7 +267,7 @@ def _checked(coordinate: Coordinate, ends: Array, probes: Array) -> Array:
 
 
 def _with_cheapest_gradient(grid: BiasGrid, probes: Array) -> BiasGrid:
-    if grid.coordinate.knows_gradient:
+    if grid.coordinate.knows_gradient and not grid.is_default:
         return grid
     gradients = grid.with_gradient(probes)[1]
     if (np.abs(gradients - gradients[0]) <= 1e-4 * np.abs(gradients).max()).all():

@@ -105,10 +105,10 @@ def _starts(reaction: Reaction, grid: BiasGrid) -> Array:
 def _guard(reaction: Reaction) -> Guard | None:
     """What the reaction itself changes in a solid may change, but not in the reactant."""
     traits, points = traits_of(reaction.system), anchors(reaction)
-    if traits.is_solid and traits.guard_for:
-        guards = traits.guard_for(points[:1]), traits.guard_for(points)
-        return partial(_either, reaction.reactant, *guards)
-    return traits.guard(points)
+    anywhere = traits.guard(points)
+    if traits.is_solid and anywhere and (in_the_reactant := traits.guard(points[:1])):
+        return partial(_either, reaction.reactant, in_the_reactant, anywhere)
+    return anywhere
 
 
 def _either(region: Guard, inside: Guard, outside: Guard, x: Array) -> np.ndarray:

@@ -41,7 +41,9 @@ def profile(samples: Samples, bins: BiasGrid) -> dict[str, "xr.Variable"]:
     ratio, error = np.transpose([ratio_of_means(column, weights[:, zero]) for column in weights.T])
     # The lowest of several noisy bins lies too low, by about its own error.
     share, its_error = ratio_of_means(weights[:, zero], weights.sum(axis=1))
-    error = np.where(np.isfinite(energy), np.hypot(error / ratio, its_error / share), np.nan)
+    error = np.where(
+        np.isfinite(energy), np.hypot(error / ratio, np.divide(its_error, share)), np.nan
+    )
     if period := bins.period * bins.spacing:  # in the range that the coordinate itself uses
         highest = np.max(bins.coordinate(anchors(reaction)), keepdims=True)
         centres = wrapped(centres, period, lower_edges(np.array(period), highest))

@@ -27,8 +27,8 @@ class _Piece(NamedTuple):
 class Legs:
     """Each runs until it reaches the core, the product or `interface`.
 
-    The interface is looked for only where the whole state is known, after each call to the dynamics.
-    A leg that crosses it between two calls just runs on, which costs a little and biases nothing.
+    The interface is looked for only after each call to the dynamics, where the whole state is
+    known. A leg that crosses it sooner just runs on, which costs a little and biases nothing.
     """
 
     def __init__(self, walk: Walk, state: Array, interface: float) -> None:

@@ -157,8 +157,8 @@ class Splitting(Method):
             flux, time, _, tracks = population.outcome(2 * len(task.paths))
         except (NonFinitePathError, ShotError):
             flux, time, tracks = np.nan, np.nan, []
-        checks = sum(times(track, plan.motion)[-1] / len(tracks) for track in tracks)
-        return {"coarse_flux": flux, "coarse_time": time, "coarse_duration": walk.interval * checks}
+        length = sum(times(track, plan.motion)[-1] / len(tracks) for track in tracks)
+        return {"coarse_flux": flux, "coarse_time": time, "coarse_duration": walk.interval * length}
 
     def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
         n_forces = rates.by_population(paths, "population_forces").sum()

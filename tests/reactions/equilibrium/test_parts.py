@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
+from pathsampler.systems.traits import traits_of
 from tests.cases import DATA
 from tests.comparisons import LIMIT, assert_calibrated, z
 from tests.marks import calibration, quietly
@@ -84,6 +85,13 @@ def test_wrong_frames_are_not_reliable(wrong, topic):
     assert ps.diagnose(paths).verdict == "unreliable" and topic in ps.diagnose(paths).findings
 
 
+@quietly
+def test_frames_in_order_of_their_position_are_no_series():
+    x = np.linspace(-2, 2, 8000)[:, None]
+    paths = shoot(ps.Ensemble(x, -WELL.potential.energy(x) / WELL.kT), 100)
+    assert ps.diagnose(paths).findings["populations"].startswith("disagree")
+
+
 def test_frames_that_stop_short_give_what_they_can():
     exact, forward = ps.solve_kinetics(WELL), shoot(frames(high=0.5))
     assert z(forward, exact, "rate") < LIMIT and np.isnan(forward.reverse_rate)
@@ -145,6 +153,14 @@ def test_a_users_traits_decide_as_an_engines_do():
     assert (type(cheap.equilibrium), cheap.target.hottest_allowed) == (ps.PopulationAnnealing, 48)
     assert (type(costly.equilibrium), costly.target.hottest_allowed) == (ps.AdaptiveBias, 2)
     assert costly.budget.block_size < cheap.budget.block_size
+
+
+def test_a_sum_has_the_limits_of_all_its_terms():
+    low, high = (lambda x: x[:, 0] > -1), (lambda x: x[:, 0] < 1)
+    total = Declared(hottest=1, is_intact=low) + Declared(force_cost="high", is_intact=high)
+    traits, x = traits_of(total), np.array([[-2.0], [0.0], [2.0]])
+    assert (traits.hottest, traits.force_cost) == (1, "high")
+    assert traits.guard(x)(x).tolist() == [False, True, False]
 
 
 @calibration

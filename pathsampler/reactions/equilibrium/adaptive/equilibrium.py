@@ -20,7 +20,7 @@ from pathsampler.reactions.equilibrium.target import Target
 from pathsampler.reactions.method import Stage
 
 #: By the cost of a force: the walkers in a population, and the crossings of each.
-_DEFAULTS = {"low": (64, 12), "high": (1, 144), "very high": (1, 24)}
+_DEFAULTS = {"low": (96, 8), "high": (1, 144), "very high": (1, 24)}
 _COPIES = 120  # of each walker's position, in the steps of one call
 
 
@@ -40,9 +40,9 @@ class AdaptiveBias(Equilibrium):
     ----------
     crossings : int, optional
         How many times each walker must cross between the states, on average. The default is 144
-        if a force is costly, 24 in a solvent, and otherwise 12.
+        if a force is costly, 24 in a solvent, and otherwise 8.
     walkers, populations : int, optional
-        The defaults are 8 populations; of one walker if a force is costly, and otherwise of 64.
+        The defaults are 8 populations; of one walker if a force is costly, and otherwise of 96.
         Half of the populations begin in each state.
     hottest : float, optional
         Over the reaction's temperature. Half of a small, free molecule's walkers are preheated so
