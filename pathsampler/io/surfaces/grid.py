@@ -13,7 +13,7 @@ from pathsampler.io.surfaces.columns import Columns
 from pathsampler.systems.space import XYZ
 
 _ERROR = re.compile(r"(?i)(?<![a-z])(err|std|st\.?dev|sigma|uncert|(sd|sem?)(?![a-z]))|σ|±|\+/?-")
-_DIFFERENCE = re.compile(r"(?i)[dδΔ](elta)?_?(.+)")
+_DIFFERENCE = re.compile(r"(?i)[dδΔ](elta)?[_ ]?(.+)")
 _DIFFUSION = re.compile(r"(?i)diff|^D(?![a-z])")
 TURNS = {2 * math.pi: "rad", 360.0: "degree"}
 
@@ -168,12 +168,18 @@ def _is_error(table: Columns, column: int) -> bool:
     may_be_axis = re.search("(?i)sigma|σ", heading) and column < table.values.shape[1] - 1
     if _ERROR.search(heading):
         return not (may_be_axis and kinds.is_even(values))
-    # pymbar writes "f df". A dF after a coordinate is the energy, and one with signs is a slope.
-    if column < 2 or not (difference := _DIFFERENCE.fullmatch(split_unit(heading)[0])):
+    # pymbar writes "f df". A dF with no other energy is the energy, and one with signs is a slope.
+    difference = _DIFFERENCE.fullmatch(split_unit(heading)[0])
+    if not difference or len(table.headings) < 3 or (values < 0).any():
         return False
-    before, of = table.headings[column - 1], difference[2].lower()
-    follows = of == split_unit(before)[0].lower() or (of in ("f", "g") and kinds.is_energy(before))
-    return follows and not (values < 0).any()
+    name, of = difference[0].lower(), difference[2].lower()
+    others = {split_unit(k)[0].lower(): k for k in table.headings if k != heading}
+    if f"d{name}" in others:  # as dG beside ddG
+        return False
+    if of in ("f", "g"):
+        energies = (kinds.is_energy(k) and not _ERROR.search(k) for k in others.values())
+        return of in others or any(energies)
+    return kinds.is_energy(others.get(of, ""))
 
 
 def _distinct(column: Array) -> tuple[Array, np.ndarray]:

@@ -128,6 +128,7 @@ def test_an_xvg_whose_y_axis_is_the_second_coordinate(tmp_path, where):
 def test_a_column_df_is_the_error(tmp_path, heading):
     surface = read(tmp_path, text(X, WELLS, X**2, heading=f"# {heading}\n"))
     assert np.array([surface.values, surface.error]) == pytest.approx(np.array([WELLS, X**2]))
+    assert read(tmp_path, text(X**2, WELLS, X, heading="dG G x\n")).values == pytest.approx(WELLS)
     assert read(tmp_path, text(X, WELLS, SLOPES, heading="# x F dF\n")).error is None
 
 
