@@ -134,7 +134,7 @@ class Recrossings:
         return is_first, walkers.in_product[:n], bool(walkers.has_crossed.any())
 
     def _span(self, state: Array) -> tuple[int, int]:
-        """The looks for which passages are run on: if none recrosses, and at most."""
+        """The state checks for which passages are run on: if none recrosses, and at most."""
         x = positions(state)
         checks = collision_time(self._task, x[np.isfinite(x).all(axis=1)][:200]) / self._interval
         checks = min(checks, self._most_checks / RELAXED)

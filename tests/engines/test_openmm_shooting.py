@@ -182,7 +182,7 @@ def test_a_run_that_is_stopped_again_and_again_loses_nothing(whole, tmp_path, mo
             continue
     assert len(done) == len(set(done))
     phases = {name.split()[0] for name, _ in done}
-    assert phases >= {"lead", "burn-in", "step", "round", "pilot"}
+    assert phases >= {"search", "burn-in", "step", "round", "pilot"}
     xr.testing.assert_equal(paths, expected)
 
 

@@ -46,7 +46,7 @@ class ShootingPoints:
     threshold: float
     #: The checks that a path takes.
     typical_steps: float
-    #: Steps between the points that are kept, and between looks at the regions.
+    #: Steps between the points that are kept, and that are taken at once.
     stride: int
     steps_at_once: int
     #: As `basins.weigh` gives it, but NaN for a state whose free energy is unknown.

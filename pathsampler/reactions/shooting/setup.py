@@ -85,8 +85,8 @@ class Budget(NamedTuple):
 #: By the cost of a force. In a solvent no work need be batched, and a path takes seconds.
 _BUDGETS = {
     "low": Budget(600, 512, 128, 8.0),
-    "high": Budget(400, 16, 25, 0.25),
-    "very high": Budget(100, 4, 5, 0.25),
+    "high": Budget(400, 16, 25, 0.05),
+    "very high": Budget(100, 4, 5, 0.05),
 }
 _FULL_BATCH_DOF = 60  # with more, a cheap system's batches shrink, so as to take no more memory
 _LONG_PATHS = 8  # in a block, if legs have far to go once they are committed

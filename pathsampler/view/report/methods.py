@@ -75,6 +75,10 @@ _SENTENCES = {
         "flux sampling [flux]. Errors come from independent populations, and from the time step.",
     },
 }
+_EQUILIBRIA = {
+    "PopulationAnnealing": "The equilibrium was sampled by population annealing.",
+    "AdaptiveBias": "The equilibrium was sampled by the same dynamics under an adaptive bias.",
+}
 
 
 def methods_of(subject: Subject, verdict: Verdict | None) -> tuple[str, list[str]]:
@@ -116,6 +120,8 @@ def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
             yield known[name]
         elif name != "None" and setting != "potential":
             yield f"The {setting} was {name} (describe it here)."
+    if name := about.get("equilibrium"):
+        yield _EQUILIBRIA.get(name, f"The equilibrium was {name} (describe it here).")
     if about.get("transmission", 1) != 1:
         yield (
             "Paths were run on until their energy had relaxed, and only lasting passages count in "

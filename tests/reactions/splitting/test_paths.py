@@ -17,7 +17,7 @@ def test_thinning_keeps_the_ends_the_order_and_the_duration(gaps, motion):
     time = times(thinned, motion)
     assert (
         thinned.x[[0, -1], 0].tolist() == [0, looks[-1]]
-        and (thinned.x[:, 0] == thinned.looks).all()
+        and (thinned.x[:, 0] == thinned.checks).all()
     )
     assert time[0] == 0 and (np.diff(time) > 0).all() and np.diff(time).max() < 2 * gap
     assert time[-1] == times(whole, motion)[-1] and looks[-1] - 1.2 < time[-1] <= looks[-1]

@@ -29,8 +29,8 @@ class AdaptiveBias(Equilibrium):
     r"""The reaction's own dynamics at its own temperature, under a bias that it learns.
 
     Walkers take rounds of steps under :math:`U - kT\,b(s)`. After each, b is set to the free
-    energy along the coordinate s so far, as in adaptive umbrella sampling (Mezei, J. Comput. Phys.
-    68, 237, 1987). Once it has settled it is kept fixed, and each frame has the weight
+    energy along the coordinate s so far, as in adaptive umbrella sampling. Once it has settled it
+    is kept fixed, and each frame has the weight
 
     .. math:: w = e^{-b(s)}
 
