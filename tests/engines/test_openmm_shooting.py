@@ -56,7 +56,8 @@ def off_the_count(dt):
     (reaction, r), (rates, relative) = boxed(), counted()
     paths = ps.Simulation(reaction, ps.Shooting(r), dt=dt).run(600, seed=0)
     assert ps.diagnose(paths).reliable and paths.transmission <= 1
-    plain = dict(zip(("rate", "reverse_rate"), rates, strict=True))
+    # The count is of all passages, those that swing back among them.
+    plain = dict(zip(("rate", "reverse_rate"), paths.transmission * rates, strict=True))
     return [
         max(
             z(paths, {name: scale * rate}, name, 1.2, relative * rate)

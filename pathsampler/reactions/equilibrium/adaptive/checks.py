@@ -16,7 +16,10 @@ from pathsampler.reactions.equilibrium.checks import (
 from pathsampler.reactions.equilibrium.samples import Samples
 from pathsampler.results.checks.base import Finding, Record, fault
 
-_BY_CHANCE, _MOST_BY_START = 0.002, 0.2  # how seldom a difference may be chance, and how large
+# How seldom a difference may be chance: between the ends, which nothing else would show; and for
+# the preheated, whose energy also tells. At 0.002, ends that are 70 % apart can pass.
+_BY_CHANCE = 0.01, 0.002
+_MOST_BY_START = 0.2  # how large it may be
 _MOST_LEVEL, _LEVEL_ERRORS = 1.0, 3.0  # kT between walkers' mean energies, past so many errors
 _MOST_RESTARTS = 0.03  # per crossing; each disturbs the equilibrium about as much as one of those
 BROKEN = (
@@ -46,8 +49,8 @@ class Crossed(Record):
 
         n_crossings = int(each("crossings").sum())
         gap_between_ends, gap_of_the_preheated = (
-            max(_gap(values, group, n_crossings) for values in estimates)
-            for group in groups(samples.n_populations)
+            max(_gap(values, group, n_crossings, by_chance) for values in estimates)
+            for group, by_chance in zip(groups(samples.n_populations), _BY_CHANCE, strict=True)
         )
         # Even one that finds a deeper valley shows it by its energy.
         noise = 2 * _LEVEL_ERRORS * each("level_error").mean()
@@ -101,12 +104,12 @@ class Crossed(Record):
         return Finding("mixing", f"the two ends agree ({self.n_crossings} crossings)")
 
 
-def _gap(values: Array, in_group: np.ndarray, n_crossings: float) -> float:
+def _gap(values: Array, in_group: np.ndarray, n_crossings: float, by_chance: float) -> float:
     """The relative difference between two groups of populations; 0 if it may be chance."""
     first, second = values[in_group], values[~in_group]
     # A few walkers can agree by luck, but each made only half as many visits to a state as it made
     # crossings. On a square root, that counting noise is the same for any mean.
     least = np.sqrt(values.mean() * len(values) / max(2 * n_crossings, 1))
     moments = [(k.mean(), max(k.std(ddof=1), least), len(k)) for k in map(np.sqrt, (first, second))]
-    is_real = scipy.stats.ttest_ind_from_stats(*moments[0], *moments[1]).pvalue < _BY_CHANCE
+    is_real = scipy.stats.ttest_ind_from_stats(*moments[0], *moments[1]).pvalue < by_chance
     return float(abs(first.mean() - second.mean()) / values.mean()) if is_real else 0.0
