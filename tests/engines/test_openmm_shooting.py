@@ -114,7 +114,7 @@ def test_ends_that_differ_in_a_slow_motion_are_not_reliable():
 
 @pytest.mark.calibration
 @quietly
-def test_scouts_notice_a_deeper_valley_that_neither_end_lies_in():
+def test_preheated_walkers_notice_a_deeper_valley_that_neither_end_lies_in():
     found = with_a_hidden_atom(-0.5, tilt=40)
     assert (found.verdict, "in different valleys" in str(found)) == ("unreliable", True)
 
