@@ -120,8 +120,8 @@ def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
             yield known[name]
         elif name != "None" and setting != "potential":
             yield f"The {setting} was {name} (describe it here)."
-    if name := about.get("equilibrium"):
-        yield _EQUILIBRIA.get(name, f"The equilibrium was {name} (describe it here).")
+    if source := about.get("equilibrium"):
+        yield _EQUILIBRIA.get(source, f"The equilibrium was {source} (describe it here).")
     if about.get("transmission", 1) != 1:
         yield (
             "Paths were run on until their energy had relaxed, and only lasting passages count in "
