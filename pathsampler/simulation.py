@@ -40,9 +40,7 @@ from pathsampler.run.storage.schema import Schema
 from pathsampler.run.storage.store import Store
 from pathsampler.run.workers import Workers
 from pathsampler.systems.space import is_all_atom
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 from pathsampler.verdict import findings, lasting_verdict
 
 

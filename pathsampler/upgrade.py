@@ -10,11 +10,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from pathsampler._support import xr
+from pathsampler.reactions.checks import Concluded
 from pathsampler.reactions.equilibrium.annealing.checks import Annealed
 from pathsampler.reactions.grid.method import ExactGrid
 from pathsampler.reactions.shooting.method import Shooting
 from pathsampler.results.checks.base import as_json
 from pathsampler.results.content import is_reactive
+from pathsampler.results.settings import recorded_setup
 from pathsampler.run.storage.describe import label
 from pathsampler.systems.recipes import made_from
 
@@ -24,13 +26,20 @@ def upgraded(result: "xr.Dataset") -> "xr.Dataset":
     old, added = result.attrs, dict[str, Any]()
     if old.get("format_version", 1) >= 3:
         return result
-    if "method.window.0" in json.loads(old.get("setup", "{}")):
+    setup = recorded_setup(result)
+    if "method.window.0" in setup:
         added["paths_only"] = 1
+    if setup.get("drift") == "ExactGrid" and old.get("format_version", 1) == 1:
+        added["missed_share"] = 0.0  # it searched for other channels, and kept no record of that
+    if "unsupported_fraction" in old:
+        added["unsupported_weight"] = old.get("unsupported_weight", old["unsupported_fraction"])
+    if "step_error" in old:
+        added["shared_error"] = old["step_error"]
     if is_reactive(result) and "method_findings" not in old:
         # The first release with reactions had two methods, and recorded their measures alone.
         method = ExactGrid() if "grid_error" in old else Shooting()
-        found = [*Annealed.judge(old), *method.judge(result)]
-        added |= {"method_findings": as_json(found), "method_remedy": method.remedy}
+        found = [*Annealed.judge(result), *method.judge(result)]
+        added |= Concluded(as_json(found), method.remedy).attributes()
     return result.assign_attrs(added)
 
 
@@ -38,11 +47,8 @@ def recipe_in(result: "xr.Dataset") -> str | None:
     """An older result's is in its potential's repr, which is read as literals and never run."""
     if "recipe" in result.attrs or result.attrs.get("format_version", 1) >= 3:
         return result.attrs.get("recipe")
-    text, setup = (
-        str(result.attrs.get("potential", "")),
-        json.loads(result.attrs.get("setup", "{}")),
-    )
-    own = [str(value) for name, value in setup.items() if name.startswith("potential.")]
+    text, setup = str(result.attrs.get("potential", "")), recorded_setup(result)
+    own = [value for name, value in setup.items() if name.startswith("potential.")]
     if any(value.startswith("function ") for value in own):  # a user's class, under a name of ours
         return None
     with contextlib.suppress(SyntaxError, ValueError, TypeError, RecursionError, MemoryError):

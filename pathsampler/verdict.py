@@ -21,8 +21,8 @@ def findings(paths: "xr.Dataset") -> list[Finding]:
     if content_of(paths) is Content.KINETICS:
         return grid_checks.judge_kinetics(paths)
     if content_of(paths) is Content.HARMONIC:
-        return list(harmonic.judge(paths.attrs))
-    found = checks.judge(upgraded(paths)) if is_reactive(paths) else every.judge(paths)
+        return list(harmonic.Saddle.judge(paths))
+    found = (checks if is_reactive(paths) else every).judge(upgraded(paths))
     own = list(protein.revised(paths, list(found)))
     return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
 

@@ -10,9 +10,7 @@ from pathsampler._support import Array, brief, validate
 from pathsampler.systems.base import Potential, require_potential
 from pathsampler.systems.check import check_ends, checked_kT, configuration
 from pathsampler.systems.space import space_of
-from pathsampler.systems.traits import (
-    refuse_constrained,
-)
+from pathsampler.systems.traits import refuse_constrained
 
 
 @attrs.frozen(eq=False, init=False, repr=False)

@@ -18,9 +18,7 @@ from pathsampler.bridges.refining import Refining
 from pathsampler.bridges.stepping import Stepping
 from pathsampler.errors import warn
 from pathsampler.run.observers.base import Observer
-from pathsampler.systems.traits import (
-    gives_forces_alone,
-)
+from pathsampler.systems.traits import gives_forces_alone
 
 
 def bridge_sampler(

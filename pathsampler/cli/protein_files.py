@@ -20,6 +20,7 @@ from pathsampler.proteins.pairing import StructurePair
 from pathsampler.proteins.profiles import protein_profiles
 from pathsampler.proteins.reconstruction import reconstruct_atoms
 from pathsampler.results.content import is_reactive
+from pathsampler.results.settings import recorded_setup
 from pathsampler.view.plots.axes import as_text
 from pathsampler.view.report.page import write_report
 
@@ -38,7 +39,7 @@ def derived_files(directory: Path) -> list[Path]:
 def write_all(paths: "xr.Dataset", pair: StructurePair, options: argparse.Namespace) -> str:
     """Returns what was written, in words."""
     directory = options.output
-    method = paths.attrs["method" if is_reactive(paths) else "drift"].partition("(")[0]
+    method = recorded_setup(paths)["method" if is_reactive(paths) else "drift"]
     remarks = [
         f"pathsampler {__version__}, {method}, seed {paths.attrs['seed']}",
         f"start: {options.start.name}",

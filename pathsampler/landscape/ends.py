@@ -11,10 +11,7 @@ from pathsampler.landscape.scan import axis_scales, own_box
 from pathsampler.landscape.stationary import Landscape
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import periods_of, space_of
-from pathsampler.systems.traits import (
-    refuse_constrained,
-    traits_of,
-)
+from pathsampler.systems.traits import refuse_constrained, traits_of
 
 
 @attrs.frozen(eq=False)

@@ -11,9 +11,7 @@ from pathsampler.results.frames import labelled, point_coordinates
 from pathsampler.systems.base import Potential, require_potential
 from pathsampler.systems.space import length_unit, periods_of, space_of
 from pathsampler.systems.tabulated.potential import tables_in, unsupported
-from pathsampler.systems.traits import (
-    refuse_constrained,
-)
+from pathsampler.systems.traits import refuse_constrained
 
 _SAME = 1e-4  # of the box
 

@@ -5,9 +5,7 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.systems.base import Potential
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 
 @attrs.frozen(slots=False, eq=False)

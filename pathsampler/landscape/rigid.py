@@ -9,9 +9,7 @@ from pathsampler._support import Array, scipy
 from pathsampler._support.rigid import superpose
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import AtomSpace, space_of
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _STRAIGHT = 1e-4  # of its length: a molecule that is no wider is a rod, with one turn fewer
 

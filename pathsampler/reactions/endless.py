@@ -9,9 +9,7 @@ from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.base import positions
 from pathsampler.reactions.reaction import anchors
 from pathsampler.reactions.state_checks import Pace, advance_and_check
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _FEWEST_RELAXATIONS = 10.0  # of the fastest motion, that a path takes
 _SUSPECT = 0.01  # of max_steps; a walker that has taken so many is tested

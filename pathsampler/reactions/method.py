@@ -44,6 +44,11 @@ class Stage:
     title: str = attrs.field(default=attrs.Factory(lambda self: self.name, takes_self=True))
 
 
+def unpacked(part: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """A part of a stage, with its numbers as numbers again. They are stored as arrays."""
+    return {name: value if value.ndim else value.item() for name, value in part.items()}
+
+
 class Method(Part):
     """A way to draw a reaction's paths. A subclass writes `sample`.
 

@@ -23,10 +23,7 @@ from pathsampler.systems.check import check_ends, checked_kT, configuration
 from pathsampler.systems.field import VectorField
 from pathsampler.systems.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.systems.tabulated.potential import tables_in
-from pathsampler.systems.traits import (
-    Traits,
-    traits_of,
-)
+from pathsampler.systems.traits import Traits, traits_of
 
 
 @attrs.frozen(eq=False, init=False, repr=False)

@@ -66,7 +66,7 @@ def collision_time(task: Task, x: Array) -> float:
 
 
 class Recrossings:
-    """`duration` is that of a typical path. The regions are looked at every `stride` steps."""
+    """`duration` is that of a typical path. The states are checked every `stride` steps."""
 
     def __init__(self, task: Task, duration: float, stride: int, max_steps: int) -> None:
         self._task, self._stride, self._most_checks = task, stride, max_steps // stride

@@ -187,14 +187,13 @@ class ReactiveSampler(Sampler):
             found |= {k: json.dumps(x.ravel().tolist()) for k, x in points.items() if x is not None}
         own = self.method.measure(paths, context)
         if self.method.uses_dynamics and "step_stiffness" not in own:
-            found |= step.measure(run, context._dynamics.stiffness, context.dt)
+            found |= step.measure(run, context._dynamics.stiffness, context.dt).attributes()
         return found | {**own}
 
     def conclude(self, paths: "xr.Dataset") -> dict[str, Any]:
-        """The method's own findings, so that a file can be judged where its class is unknown."""
         name, example = f"What {type(self.method).__name__}.judge yields", "Finding(topic, summary)"
         found = [validate.instance(one, Finding, name, example) for one in self.method.judge(paths)]
-        return {"method_findings": as_json(found), "method_remedy": self.method.remedy}
+        return checks.Concluded(as_json(found), self.method.remedy).attributes()
 
     def _task(self, index: int, paths: range, tick: Tick) -> Task:
         stream = np.random.SFC64([self.seed, len(self.context.stages), index])

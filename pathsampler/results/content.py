@@ -37,7 +37,7 @@ def content_of(paths: "xr.Dataset") -> Content | None:
     """None for paths that pathsampler did not make, or that have lost their attributes."""
     if (recorded := str(paths.attrs.get("content"))) in tuple(Content):
         return Content(recorded)
-    # Earlier releases recorded it for kinetics alone.
+    # Paths that do not say so are told by what they hold.
     if "start" in paths.attrs:
         return Content.BRIDGE
     return Content.REACTION if "reactant" in paths.attrs or "duration" in paths else None

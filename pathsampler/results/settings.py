@@ -1,13 +1,22 @@
-"""The part of a result's attributes that is for people to read."""
+"""A result's settings: in full, and as people read them."""
 
+import json
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from pathsampler._support import xr
+
 # What only the checks and resuming read: these texts, and every number that follows the set-up.
 _UNREADABLE = re.compile(r"source|setup|suggested_smoothing|.*_(checksum|findings|remedy|point)")
+
+
+def recorded_setup(result: "xr.Dataset") -> dict[str, str]:
+    """Every setting by its dotted name, such as ``method.coordinate``. A part is its class name."""
+    settings = json.loads(result.attrs.get("setup", "{}"))
+    return {name: value for name, value in settings.items() if isinstance(value, str)}
 
 
 def readable_settings(attributes: Mapping[str, Any]) -> dict[str, str]:

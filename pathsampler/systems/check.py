@@ -16,9 +16,7 @@ from pathsampler.systems.field import VectorField, signature
 from pathsampler.systems.prepare import Fitted, Prepared
 from pathsampler.systems.space import frame_shape, repeats, space_of
 from pathsampler.systems.tabulated.potential import unsupported
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _SHAPES = {
     "energy": 0,

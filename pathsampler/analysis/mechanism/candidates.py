@@ -13,9 +13,7 @@ from pathsampler.geometry.fitted import FittedCoordinate, Surface
 from pathsampler.geometry.molecular import Dihedral, Distance
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import AtomSpace, space_of
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _MOST_DISTANCES = 10_000
 

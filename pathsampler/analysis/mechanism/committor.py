@@ -20,9 +20,7 @@ from pathsampler.results.checks.base import warn_of
 from pathsampler.results.frames import labelled
 from pathsampler.simulation import Simulation, run_stages
 from pathsampler.systems.space import frame_shape, space_of
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _MOST_LEGS, _NUMBERS_PER_STEP = 4096, 100_000  # that step together in a task
 _ATOMS_PER_TASK = 2000  # over its legs, in an engine, which gains nothing from a batch
@@ -114,7 +112,7 @@ def estimate_committor(
         The default is the simulation's, undivided. The step that a run found to be short enough is
         its ``paths.attrs["dt"]``.
     steps_per_look : int
-        Look at the regions only this often, which is faster in OpenMM.
+        Check the states only this often, which is faster in OpenMM.
     max_steps : int
         A shot that takes more raises `TrappedPathError`. None is ever given up.
     seed, workers, executor, progress
@@ -165,7 +163,7 @@ def estimate_committor(
         like.coords,
         about,
     )
-    warn_of(step.judge(found))
+    warn_of(step.Stiffness.judge(found))
     return found
 
 

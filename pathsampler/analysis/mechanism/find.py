@@ -18,9 +18,7 @@ from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled
 from pathsampler.simulation import Simulation
 from pathsampler.systems.space import periods_of
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _SHOTS, _COSTLY_SHOTS, _FEWEST_SHOTS = 24_000, 4_000, 1_000
 _FIRST, _SECOND, _TEST = 0.1, 0.55, 0.35  # each round's share of the shots

@@ -77,7 +77,7 @@ def _checked(paths: "xr.Dataset", reaction: Reaction) -> "xr.DataArray":
     if "n_atoms" in position.coords and position.sizes["atom"] < position["n_atoms"]:
         raise ValueError("A shot needs every atom, so run the paths without stored_atoms.")
     is_its_size = position[0, 0].size == reaction.dof
-    if not is_its_size or ends.measure(reaction, paths).get("astray_share", 0) > 0.5:
+    if not is_its_size or ends.measure(reaction, paths).astray_share > 0.5:
         raise ValueError(
             "The paths do not run from this simulation's reactant to its product. Give the "
             "simulation that made them, and all of their frames."

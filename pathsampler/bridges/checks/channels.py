@@ -6,6 +6,7 @@ A small population is annealed. A channel is missing if its paths go where none 
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from pathsampler._support import Array, scipy, xr
@@ -14,13 +15,11 @@ from pathsampler.bridges.checks.base import BridgeRun
 from pathsampler.bridges.drifts.grid.drift import GridDrift
 from pathsampler.bridges.refiners.annealing.population import Population
 from pathsampler.bridges.refiners.annealing.reduction import Reduction, reduced
-from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Verdict, fault
+from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Record, Verdict, fault
 from pathsampler.results.frames import first_paths
 from pathsampler.results.weights import is_refined
 from pathsampler.systems.harmonic import Harmonic
-from pathsampler.systems.traits import (
-    gives_forces_alone,
-)
+from pathsampler.systems.traits import gives_forces_alone
 
 _MOST_MISSED = 0.03  # well under 10 %, since so small a search gives shares only roughly
 _GLANCE, _SEARCH, _N_COMPARED = 48, 512, 256  # paths
@@ -29,26 +28,42 @@ _MOST_SEARCHED, _MOST_SEARCHED_IF_REFINED = 3, 24
 _FAR = 2.0  # times the distance that the run's own paths stray from each other
 
 
-def measure(run: BridgeRun) -> dict[str, float]:
+@attrs.frozen
+class Searched(Record):
+    #: Of the search's paths, the share that went where none of the run's did.
+    missed_share: float
+
+    def findings(self) -> Iterator[Finding]:
+        if (missed := self.missed_share) <= _MOST_MISSED:
+            yield Finding("channels", "a search found no other")
+            return
+        advice = (
+            f"A search found another channel, which holds roughly {missed:.0%} of the true paths "
+            "and none of these. Use refiner=Annealing(), or ExactGrid() in up to 3 dimensions."
+        )
+        yield fault("channels", advice, f"one is missing (roughly {missed:.0%} of the paths)")
+
+
+def measure(run: BridgeRun) -> Searched | None:
     if not _is_otherwise_sound(run.paths):
-        return {}
+        return None
     drift, context = run.drift, run.context.isotropic
     has_searched = isinstance(drift, GridDrift) and drift.box is None
     if has_searched or type(run.problem.potential) is Harmonic:
-        return {"missed_share": 0.0}
+        return Searched(0.0)
     if gives_forces_alone(run.problem.potential):
-        return {}
+        return None
     try:
         model = reduced(context)
         if not model.active.size or context.n_steps < 2:
-            return {"missed_share": 0.0}
+            return Searched(0.0)
         most = _MOST_SEARCHED_IF_REFINED if is_refined(run.paths) else _MOST_SEARCHED
         x = _own_paths(run)
         if model.active.shape[1] > most or x.shape[1] < min(FEWEST_FRAMES, context.n_steps):
-            return {}
-        return {"missed_share": _missed(x / run.context.scale @ model.active, model)}
+            return None
+        return Searched(_missed(x / run.context.scale @ model.active, model))
     except (ValueError, ArithmeticError):  # a user's potential may refuse points so far out
-        return {}
+        return None
 
 
 def _is_otherwise_sound(paths: "xr.Dataset") -> bool:
@@ -97,24 +112,11 @@ def _missed(own: Array, model: Reduction) -> float:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if "population" in paths:
-        return
-    # Format 1 has no record of a search, but its grids made one too.
-    by_default = 0.0 if paths.attrs["drift"].startswith("ExactGrid") else None
-    missed = paths.attrs.get("missed_share", by_default)
-    if missed is None:
-        if _is_otherwise_sound(paths):
-            advice = (
-                "No search was made for other channels. Use refiner=Annealing(), which finds and "
-                "weighs them."
-            )
-            yield Finding("channels", "unchecked", Verdict.UNCHECKED, advice)
-    elif missed > _MOST_MISSED:
-        yield fault(
-            "channels",
-            f"A search found another channel, which holds roughly {missed:.0%} of the true paths "
-            "and none of these. Use refiner=Annealing(), or ExactGrid() in up to 3 dimensions.",
-            f"one is missing (roughly {missed:.0%} of the paths)",
+    if searched := Searched.read(paths):
+        yield from searched.findings()
+    elif _is_otherwise_sound(paths):
+        advice = (
+            "No search was made for other channels. Use refiner=Annealing(), which finds and "
+            "weighs them."
         )
-    else:
-        yield Finding("channels", "a search found no other")
+        yield Finding("channels", "unchecked", Verdict.UNCHECKED, advice)

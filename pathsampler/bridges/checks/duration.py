@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.bridges.checks.base import BridgeRun
-from pathsampler.results.checks.base import FEWEST_FRAMES, Finding
+from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Record
 from pathsampler.results.frames import first_paths
 
 #: Past this ratio of the imposed speed to the speed that the force gives, the ends drive the path.
@@ -16,15 +17,20 @@ WAITING = 0.8
 _NEAR = 0.1  # of the way from one end to the other
 
 
-def measure(run: BridgeRun) -> dict[str, float]:
-    """The speed that the ends impose, over the speed that the force gives along the same line."""
+@attrs.frozen
+class Drive(Record):
+    #: The speed that the ends impose, over the speed that the force gives along the same line.
+    drive_ratio: float
+
+
+def measure(run: BridgeRun) -> Drive:
     context, (x, times) = run.context.isotropic, run.sample
     bridge, x = context.bridge, x / run.context.scale
     shift = bridge.end - bridge.start
     gradient = context.potential.gradient(x[:, :: max(1, len(times) // 25)])
     force = np.sqrt(np.nanmean((gradient * shift).sum(axis=-1) ** 2))
     drive = (shift @ shift) * bridge.friction / (bridge.duration * force) if shift.any() else 0.0
-    return {"drive_ratio": float(drive)}
+    return Drive(float(drive))
 
 
 def waiting_fraction(paths: "xr.Dataset") -> float:
@@ -46,9 +52,9 @@ def waiting_fraction(paths: "xr.Dataset") -> float:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if "drive_ratio" not in paths.attrs:
+    if not (record := Drive.read(paths)):
         return
-    drive, waiting = paths.attrs["drive_ratio"], waiting_fraction(paths)
+    drive, waiting = record.drive_ratio, waiting_fraction(paths)
     state, advice = "fine", None
     if drive > DRIVEN:
         state = "so short that the ends drive the path"

@@ -8,6 +8,7 @@ from pathsampler._support import xr
 from pathsampler.bridges.checks import noise
 from pathsampler.results.checks import weights
 from pathsampler.results.checks.base import Finding, Verdict, fault
+from pathsampler.results.settings import recorded_setup
 from pathsampler.results.weights import is_refined
 
 
@@ -18,10 +19,11 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
 
 
 def _remedy(paths: "xr.Dataset") -> str:
+    setup = recorded_setup(paths)
     if "population" in paths:
-        return f"raise size in {paths.attrs.get('refiner', 'the refiner').partition('(')[0]}"
+        return f"raise size in {setup.get('refiner', 'the refiner')}"
     smooth = noise.remedy(paths)
-    if "ExactGrid" in paths.attrs["drift"]:
+    if setup.get("drift") == "ExactGrid":
         finer = "use a finer ExactGrid, a smaller dt or refiner=PathHMC()"
         return f"{smooth[0].lower()}{smooth[1:]}" if smooth else finer
     if smooth:
@@ -31,7 +33,7 @@ def _remedy(paths: "xr.Dataset") -> str:
 
 
 def _convergence(paths: "xr.Dataset") -> Iterator[Finding]:
-    name = paths.attrs["refiner"].partition("(")[0]
+    name = recorded_setup(paths)["refiner"]
     if "converged" not in paths:
         advice = f"Have {name} report 'converged'; without that, its paths cannot be judged."
         yield Finding("convergence", "not reported", Verdict.UNCHECKED, advice)

@@ -11,25 +11,31 @@ from pathsampler.bridges.checks.base import BridgeRun
 from pathsampler.bridges.drifts.base import fastest_drift_rate
 from pathsampler.bridges.drifts.stiffness import relaxation_rate
 from pathsampler.results.checks import derivatives, step, support, weights
-from pathsampler.results.checks.base import Finding
+from pathsampler.results.checks.base import Finding, attributes_of
 from pathsampler.results.weights import is_refined
 
 
 def measure(run: BridgeRun) -> dict[str, Any]:
-    found: dict[str, Any] = weights.measure(run.paths) | support.measure(run, may_stray=True)
-    if run.context.effective.method != "finite_difference":
-        found |= derivatives.measure(run, higher=True)
-    for check in (channels, roughness, noise, images, duration):
-        found |= check.measure(run)
-    return found | {"step_stiffness": _stiffness(run)}
+    has_derivatives = run.context.effective.method != "finite_difference"
+    return attributes_of(
+        weights.measure(run.paths),
+        support.measure(run, may_stray=True),
+        derivatives.measure(run, higher=True) if has_derivatives else None,
+        *(check.measure(run) for check in (channels, roughness, noise, images, duration)),
+        step.Stiffness(run.context.dt, _stiffness(run)),
+    )
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
     yield from ensemble.judge(paths)
     yield from channels.judge(paths)
-    yield from step.judge(paths, noise.remedy(paths))
-    for check in (derivatives, roughness, noise, support, images, duration):
-        yield from check.judge(paths)
+    if stiffness := step.Stiffness.read(paths):
+        yield from stiffness.findings(noise.remedy(paths))
+    yield from derivatives.Derivatives.judge(paths)
+    yield from roughness.judge(paths)
+    for kind in (noise.Noise, support.Support, images.Images):
+        yield from kind.judge(paths)
+    yield from duration.judge(paths)
 
 
 def _stiffness(run: BridgeRun) -> float:

@@ -8,13 +8,14 @@ are, so a jump in the curvature, which is harmless, does not count.
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pathsampler._support import Array, xr
 from pathsampler.bridges.checks import noise
 from pathsampler.bridges.checks.base import BridgeRun
-from pathsampler.results.checks import derivatives
-from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, fault
+from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Record, fault
+from pathsampler.results.checks.derivatives import Derivatives
 from pathsampler.systems.tabulated.potential import unsupported
 
 _MOST_ROUGHNESS = 0.1  # in units of action, and so about the error in a log density
@@ -25,16 +26,21 @@ _FEWEST_SEGMENTS = 24
 _STANDS_OUT = 0.25  # of the median; a smooth peak in the curvature does not
 
 
-def measure(run: BridgeRun) -> dict[str, float]:
-    """The action that V misses: Dβ/2 times the jump in slope times the local time at the kink."""
+@attrs.frozen
+class Roughness(Record):
+    #: The action that V misses: Dβ/2 times the jump in slope times the local time at the kink.
+    roughness: float
+
+
+def measure(run: BridgeRun) -> Roughness | None:
     if run.context.n_steps < FEWEST_FRAMES:
-        return {}
+        return None
     context, bridge = run.context, run.problem
     x = run.sample[0]
     starts, segments = x[:, :-1].reshape(-1, bridge.dof), np.diff(x, axis=1).reshape(-1, bridge.dof)
     length = np.sqrt(np.mean(segments**2 / context.free_variance))  # in free steps
     if not length > 0:
-        return {"roughness": 0.0}
+        return Roughness(0.0)
     n_points = _COARSER * int(np.clip(_POINTS_PER_STEP * length, _FEWEST_POINTS, _MOST_POINTS))
     # Where frames are far apart, the first part of each segment must do.
     kept = min(1.0, _MOST_POINTS / length)
@@ -53,7 +59,7 @@ def measure(run: BridgeRun) -> dict[str, float]:
         rounded, scatter = rounded + spikes.sum(), np.hypot(scatter, np.linalg.norm(spikes))
     # A segment v crosses a kink of slope J with chance ρ|v|, and then shows a spike J|v|/n_points.
     missed = n_points * max(sharp, abs(rounded) - 2 * scatter) / len(chosen) / (kept * length) ** 2
-    return {"roughness": float(missed * context.n_steps / (4 * bridge.kT))}
+    return Roughness(float(missed * context.n_steps / (4 * bridge.kT)))
 
 
 def _spikes(energies: Array) -> Array:
@@ -66,7 +72,8 @@ def _spikes(energies: Array) -> Array:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    if paths.attrs.get("roughness", 0) > _MOST_ROUGHNESS and not derivatives.are_wrong(paths):
+    is_rough = (record := Roughness.read(paths)) and record.roughness > _MOST_ROUGHNESS
+    if is_rough and not any(Derivatives.judge(paths)):
         smooth = noise.remedy(paths) or "Smooth it, as sqrt(x**2 + 0.01) does abs(x)"
         yield fault(
             "roughness",

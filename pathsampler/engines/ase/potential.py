@@ -27,10 +27,7 @@ from pathsampler.reactions.reaction import Reaction
 from pathsampler.systems.check import configuration
 from pathsampler.systems.expansion import pointwise
 from pathsampler.systems.space import AtomSpace
-from pathsampler.systems.traits import (
-    Guard,
-    Traits,
-)
+from pathsampler.systems.traits import Guard, Traits
 
 _HIDDEN = {"setting": False}
 _LONGEST_BOND = 1.2  # over the sum of two covalent radii

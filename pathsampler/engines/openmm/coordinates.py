@@ -14,9 +14,7 @@ from pathsampler.geometry.fitted import FittedCoordinate
 from pathsampler.geometry.molecular import Angle, Dihedral, Distance
 from pathsampler.reactions.reaction import Reaction, anchors
 from pathsampler.systems.base import Potential
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 
 @attrs.frozen(slots=False, eq=False, repr=False)

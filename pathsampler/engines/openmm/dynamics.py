@@ -62,7 +62,7 @@ class OpenMMDynamics(Dynamics):
         return stepper.run(*work)
 
     def stiffness(self, x: Array, dt: float) -> Array:
-        """The fastest motion is a bond's, which only looks on, and which the scheme samples well.
+        """The fastest motion is a bond's, a spectator that the scheme samples well.
 
         So the limit of 1 is near where it blows up. The scheme's γ dt counts as in BAOAB.
         """

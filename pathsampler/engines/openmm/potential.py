@@ -25,9 +25,7 @@ from pathsampler.reactions.dynamics.choice import SteppingEngine
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.systems.expansion import pointwise
 from pathsampler.systems.space import AtomSpace
-from pathsampler.systems.traits import (
-    Traits,
-)
+from pathsampler.systems.traits import Traits
 
 _HIDDEN = {"setting": False}
 _MOST_SMALL = 100  # atoms

@@ -2,30 +2,50 @@
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.results.checks.base import Finding, fault
+from pathsampler.results.checks.base import Finding, Record, fault
 from pathsampler.results.rates import NEED_THE_PRODUCT, RATES
+
+
+@attrs.frozen
+class Withheld(Record):
+    """Why some rates are NaN."""
+
+    #: The method sampled only the barrier; or only from the reactant.
+    paths_only: bool | None = None
+    forward_only: bool | None = None
+    #: The product's free energy is unknown.
+    unweighed_product: bool | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        if self.paths_only:
+            return "rate", *NEED_THE_PRODUCT
+        return NEED_THE_PRODUCT if self.forward_only or self.unweighed_product else ()
+
+    def findings(self) -> Iterator[Finding]:
+        if self.paths_only:
+            yield Finding("rates", "none, since the shooting points do not cover the reactant")
+        elif self.forward_only:
+            yield Finding("reverse rate", "not sampled; for it, run reaction.reversed()")
+        elif self.unweighed_product:
+            advice = (
+                "reverse_rate and frequency are NaN, because the product's free energy is unknown: "
+                "it has no bottom, or reaches too far, as a solvent or a lattice does. The rate "
+                "and the paths do not depend on that. For the other two, confine the product with "
+                "a wall; or in a solid, run the reverse reaction."
+            )
+            summary = "its free energy is unknown, so there is no reverse rate"
+            yield Finding("product", summary, advice=advice)
 
 
 def judge(result: "xr.Dataset") -> Iterator[Finding]:
     """For reactive paths, or for the result of `solve_kinetics`."""
-    withheld: tuple[str, ...] = ()
-    if result.attrs.get("paths_only"):
-        withheld = ("rate", *NEED_THE_PRODUCT)
-    elif result.attrs.get("forward_only"):
-        withheld = NEED_THE_PRODUCT
-        yield Finding("reverse rate", "not sampled; for it, run reaction.reversed()")
-    elif result.attrs.get("unweighed_product"):
-        withheld = NEED_THE_PRODUCT
-        advice = (
-            "reverse_rate and frequency are NaN, because the product's free energy is unknown: it "
-            "has no bottom, or reaches too far, as a solvent or a lattice does. The rate and the "
-            "paths do not depend on that. For the other two, confine the product with a wall; or "
-            "in a solid, run the reverse reaction."
-        )
-        yield Finding("product", "cannot be weighed, so there is no reverse rate", advice=advice)
+    withheld = Withheld.read(result) or Withheld()
+    yield from withheld.findings()
     if "rate_surface_error" in result:
         share = float(result["rate_surface_error"] / result["rate"])
         yield Finding("error from the surface", f"{share:.0%} of the rate")
@@ -34,7 +54,7 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
         for name in (name for name in (rate, f"{rate}_error") if name in result):
             values = np.ravel(result[name].values)
             possible = np.isfinite(values) & (values > 0 if name == rate else values >= 0)
-            possible |= np.isnan(values) & (rate in withheld)
+            possible |= np.isnan(values) & (rate in withheld.names)
             impossible += [f"{name} is {value:.3g}" for value in values[~possible][:1]]
     if impossible:
         advice = (

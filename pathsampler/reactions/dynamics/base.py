@@ -71,8 +71,8 @@ class Dynamics(Part):
     ) -> tuple[Array, Array]:
         """As `advance`, but with the positions after every `stride` steps: (n_strides, n, dof).
 
-        Override it if that is much faster, as in an outside engine. `Shooting` then looks at the
-        regions only every few steps.
+        Override it if that is much faster, as in an outside engine. `Shooting` then checks the
+        states only every few steps.
         """
         state, trajectory = self.advance(state, dt, n_strides * stride, rng)
         return state, trajectory[stride - 1 :: stride]

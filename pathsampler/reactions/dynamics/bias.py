@@ -10,7 +10,7 @@ from pathsampler._support import Array, kernel
 from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.systems.base import Potential
 
-#: Nodes that the coordinate may move, at its thermal speed, between two looks at the bias's force.
+#: Nodes that the coordinate may move, at its thermal speed, between two impulses of the bias.
 #: At 1.2, the bias heats a gas, and its rates are off fivefold.
 MOST_MOVE = 0.35
 

@@ -9,9 +9,7 @@ from pathsampler.reactions.dynamics.langevin import langevin
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.systems.base import Potential, System, terms_of
 from pathsampler.systems.field import VectorField
-from pathsampler.systems.traits import (
-    refuse_constrained,
-)
+from pathsampler.systems.traits import refuse_constrained
 
 
 class SteppingEngine(Potential):

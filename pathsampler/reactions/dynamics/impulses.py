@@ -1,7 +1,7 @@
 """A bias as an impulse every few steps, for where a coordinate costs as much as a force.
 
 This is the multiple-time-step scheme of Tuckerman, Berne and Martyna (J. Chem. Phys. 97, 1990,
-1992). A bias is smooth over a node, so it needs a look only a few times in each.
+1992). A bias is smooth over a node, so its force is needed only a few times in each.
 """
 
 import numpy as np

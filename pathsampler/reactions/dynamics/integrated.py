@@ -13,9 +13,7 @@ from pathsampler.bridges.integrators import Integrator
 from pathsampler.reactions.dynamics.base import Dynamics
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.systems.base import Potential
-from pathsampler.systems.traits import (
-    refuse_constrained,
-)
+from pathsampler.systems.traits import refuse_constrained
 
 
 @attrs.frozen(eq=False)

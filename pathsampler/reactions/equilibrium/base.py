@@ -121,7 +121,7 @@ class Ensemble(Equilibrium):
         return self.positions.reshape(-1, dof)
 
     def check(self, target: Target) -> None:
-        self.samples(target)
+        self.flat(target.reaction.dof)
 
     def stages(self, target: Target, context: ReactionContext) -> Iterable[Stage]:
         return [Stage("equilibrium", 1, lambda *_: {}, lambda *_: self.samples(target))]

@@ -85,6 +85,13 @@ def target_of(
     )
 
 
+def check_heating(heating: float | None, hottest: float | None) -> None:
+    if (heating or 1) < 1:
+        raise ValueError(f"heating must be 1 or more; got {heating:g}.")
+    if (hottest or np.inf) < (heating or 1):
+        raise ValueError(f"hottest must be at least heating, and 1; got {hottest:g}.")
+
+
 def running_off() -> ValueError:
     return ValueError(
         "Walkers from the reactant run off on the side away from the product, so it has no "

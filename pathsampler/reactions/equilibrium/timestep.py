@@ -16,7 +16,7 @@ from pathsampler._support import Array
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.base import Dynamics
 from pathsampler.reactions.equilibrium.target import Target
-from pathsampler.reactions.method import Stage
+from pathsampler.reactions.method import Stage, unpacked
 from pathsampler.reactions.state_checks import Motion, motion_of, one_step, twice
 from pathsampler.results.checks.base import Finding, Record, fault
 from pathsampler.systems.space import nearest_shift
@@ -41,15 +41,14 @@ class Step:
     #: Samples of a step's noise in the reactant and in the product, shape (2, sample, dof). There
     #: are none unless the motion is diffusive.
     noise: Array
-    #: Steps from one look at the regions to the next.
+    #: Steps from one state check to the next.
     stride: int
     is_inertial: bool
     n_forces: int
 
     @classmethod
     def of(cls, parts: Sequence[Mapping[str, np.ndarray]], context: ReactionContext) -> "Step":
-        numbers = {name: value.item() for name, value in parts[0].items() if name != "noise"}
-        return cls(**numbers, noise=parts[0]["noise"])
+        return cls(**unpacked(parts[0]))
 
 
 @attrs.frozen

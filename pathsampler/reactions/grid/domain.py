@@ -39,7 +39,7 @@ class Domain:
     filled: float
     #: The ratio of the numbers of points that the axes deserve.
     detail: Array
-    #: If so, the product cannot be weighed, and the box ends just inside it.
+    #: If so, the product's free energy is unknown, and the box ends just inside it.
     is_open: bool
 
     def scan(self, counts: Array) -> Scan:

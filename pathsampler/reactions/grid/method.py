@@ -90,7 +90,7 @@ class ExactGrid(GridDrift, Method):
 
     def measure(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
         _, rates, measures, spread = context.prepared(self)
-        return measures | checks.measure(paths, rates, spread)
+        return measures | checks.measure(paths, rates, spread).attributes()
 
     def judge(self, paths: "xr.Dataset") -> Iterable[Finding]:
-        return checks.judge(paths)
+        return [*checks.Solved.judge(paths), *checks.Durations.judge(paths)]

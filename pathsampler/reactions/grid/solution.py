@@ -11,13 +11,16 @@ from pathsampler._support.machine import TooLargeError, available_bytes, readabl
 from pathsampler.geometry.regions import Region, shrunk
 from pathsampler.geometry.states import TARGET
 from pathsampler.landscape.scan import Scan
+from pathsampler.reactions.checks.rates import Withheld
 from pathsampler.reactions.grid import driven
 from pathsampler.reactions.grid import mesh as network
+from pathsampler.reactions.grid.checks import Solved
 from pathsampler.reactions.grid.committor import Committor, solve
 from pathsampler.reactions.grid.domain import Domain, find_domain, region_widths
 from pathsampler.reactions.grid.driven import DrivenCommittor
 from pathsampler.reactions.grid.mesh import RegionTooSmallError
 from pathsampler.reactions.reaction import Reaction, anchors, require_points
+from pathsampler.results.checks.base import attributes_of
 from pathsampler.results.rates import NEED_THE_PRODUCT
 from pathsampler.systems.base import require_potential
 from pathsampler.systems.field import VectorField
@@ -95,13 +98,11 @@ def solved(reaction: Reaction, box: object, spacing: object, max_bytes: int) -> 
         finer = 1.2 * np.sqrt(worst / effort.good_enough)
         counts = np.floor(counts * min(finer, room ** (1 / dof)))
         del fine, coarse  # two at once would break the bound on memory
-    measures = {
-        "grid_error": worst,
-        "region_sensitivity": _sensitivity(reaction, domain, counts / _COARSER[-1], coarse[-1]),
-        "beside_no_data": _beside_the_edge(fine),
-        "stranded_weight": fine.network.stranded,
-        **({"unweighed_product": 1} if unknown else {}),
-    }
+    sensitivity = _sensitivity(reaction, domain, counts / _COARSER[-1], coarse[-1])
+    measures = attributes_of(
+        Solved(worst, sensitivity, _beside_the_edge(fine), fine.network.stranded),
+        Withheld(unweighed_product=domain.is_open or None),
+    )
     gain = 1 / (_COARSER[-1] ** 2 - 1)
     numbers = {k: v * (v / coarse[-1].numbers[k]) ** gain for k, v in fine.numbers.items()}
     if is_driven and domain.is_open:  # what escapes is put back at one point, and must relax again

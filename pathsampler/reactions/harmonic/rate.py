@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,9 +22,7 @@ from pathsampler.results.rates import per
 from pathsampler.results.weights import ratio_of_means
 from pathsampler.systems.check import configuration
 from pathsampler.systems.space import length_unit, space_of
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 _COSTLY_IMAGES = 13  # as a nudged elastic band has; only the saddle is wanted of them
 _UNIT, _LONGEST = 0.004, 0.05  # of the landscape's scale: a descent's first step, and Newton's
@@ -112,9 +111,8 @@ def harmonic_rate(reaction: Reaction, *, saddle: ArrayLike | None = None) -> "xr
         )
         if (top := newton(land, guess / land.scale, _LONGEST)) is None:
             raise ValueError("No stationary point was found near the saddle; give a better guess.")
-        found = _estimate(reaction, land, movable, bottom / land.scale, top)
-    found.attrs["has_a_rival"] = int(has_a_rival)
-    warn_of(checks.judge(found.attrs))
+        found = _estimate(reaction, land, movable, bottom / land.scale, top, has_a_rival)
+    warn_of(checks.Saddle.judge(found))
     return found
 
 
@@ -155,7 +153,12 @@ def _highest_saddle(
 
 
 def _estimate(
-    reaction: Reaction, land: Landscape, movable: Movable, bottom: Array, top: Array
+    reaction: Reaction,
+    land: Landscape,
+    movable: Movable,
+    bottom: Array,
+    top: Array,
+    has_a_rival: bool,
 ) -> "xr.Dataset":
     points, kT = movable.completed(np.array([bottom, top]) * land.scale), reaction.kT
     # Overdamped motion has the friction where motion with inertia has the mass.
@@ -175,11 +178,7 @@ def _estimate(
         raise ValueError("The saddle lies below the reactant's minimum; give one that bounds it.")
     is_costly = traits_of(reaction.potential).is_costly
     factor, noise = _anharmonicity(well, pass_, 0.0 if is_overdamped else transmission, is_costly)
-    measures = {
-        "anharmonic_factor": factor,
-        "anharmonic_error": noise,
-        "barrier_in_kT": barrier / kT,
-    }
+    saddle = checks.Saddle(factor, noise, barrier / kT, has_a_rival)
     errors = [np.log(factor), noise, _FINITE_BARRIER * kT / barrier]
     if not is_overdamped:
         to_the_well = (bottom - top) * land.scale * np.sqrt(weights / kT)
@@ -189,7 +188,7 @@ def _estimate(
         if len(top) == 1:
             transmission *= hot
         else:  # other modes may take the energy, or may not
-            measures["possible_depopulation"] = hot
+            saddle = attrs.evolve(saddle, possible_depopulation=hot)
             errors.append(np.log(hot))
     space = space_of(reaction.potential)
     length, per_time = length_unit(space), per(space.time_unit)
@@ -203,7 +202,7 @@ def _estimate(
         "minimum_position": ("dof", points[0], labelled("the reactant's minimum", length)),
         "saddle_position": ("dof", points[1], labelled("saddle", length)),
     }
-    attributes = {**provenance(Content.HARMONIC, 2), "kT": kT, **measures}
+    attributes = {**provenance(Content.HARMONIC, 2), "kT": kT, **saddle.attributes()}
     return xr.Dataset(variables, point_coordinates(space, reaction.dof), attributes)
 
 

@@ -28,18 +28,13 @@ _STEPS_AT_ONCE = 16
 
 @attrs.frozen
 class Weighed(Record):
-    #: Whether the points cover only the barrier, so that there is no rate.
-    paths_only: bool | None = None
-    #: Whether the product's free energy is unknown.
-    unweighed_product: bool | None = None
+    #: The share of the reactant's weight that lies where the equilibrium ends.
     reactant_at_the_edge: float = 0.0
     #: The share of a state that rests on legs which never ended, and the coordinate there.
     trapped_share: float = 0.0
     trap_coordinate: float | None = None
 
     def findings(self) -> Iterator[Finding]:
-        if self.paths_only:
-            yield Finding("rates", "none, since the shooting points do not cover the reactant")
         if self.reactant_at_the_edge > _MOST_CUT_OFF:
             advice = (
                 f"{self.reactant_at_the_edge:.0%} of the reactant's weight lies where the "
@@ -86,12 +81,11 @@ def weigh(
 def weighed(samples: Samples, found: Mapping[str, Array]) -> tuple[Array, Weighed]:
     """From what `weigh` found: ``at_rest``, with NaN where it is not known, and what to record."""
     if (grid := samples.target.grid).windowed:
-        return np.full((2, samples.n_populations), np.nan), Weighed(paths_only=True)
+        return np.full((2, samples.n_populations), np.nan), Weighed()
     at_rest, trapped = found["at_rest"].copy(), found["trapped"]
-    if is_open := bool(samples.target.is_open or found["at_the_edge"][TARGET] > MOST_AT_THE_EDGE):
+    if samples.target.is_open or found["at_the_edge"][TARGET] > MOST_AT_THE_EDGE:
         at_rest[TARGET], trapped = np.nan, trapped[:1]
     return at_rest, Weighed(
-        unweighed_product=is_open or None,
         reactant_at_the_edge=float(found["at_the_edge"][SOURCE]),
         trapped_share=float(trapped.max()),
         trap_coordinate=float(grid.origin + grid.spacing * found["trap"])

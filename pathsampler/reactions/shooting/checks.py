@@ -4,17 +4,38 @@ from collections.abc import Iterator
 from typing import Any
 
 import attrs
+import numpy as np
 
 from pathsampler._support import xr
+from pathsampler.reactions.checks.rates import Withheld
 from pathsampler.reactions.equilibrium.timestep import Divided
 from pathsampler.reactions.recrossing import Recrossed
 from pathsampler.reactions.shooting import rates
 from pathsampler.reactions.shooting.balance import Balance
 from pathsampler.reactions.shooting.basins import Weighed
 from pathsampler.reactions.shooting.groundwork import Groundwork
-from pathsampler.results.checks.base import Finding, Record, as_json, fault, from_json
+from pathsampler.results.checks.base import (
+    Finding,
+    Record,
+    as_json,
+    attributes_of,
+    fault,
+    from_json,
+)
+from pathsampler.results.checks.weights import Populations
 
 _MOST_SWAPPED = 0.1  # of the flux
+
+
+@attrs.frozen
+class Source(Record):
+    """The equilibrium's name, and what its own checks found."""
+
+    equilibrium: str
+    equilibrium_findings: str
+
+    def findings(self) -> list[Finding]:
+        return from_json(self.equilibrium_findings)
 
 
 @attrs.frozen
@@ -42,31 +63,24 @@ def measure(work: Groundwork, paths: "xr.Dataset", dt: float) -> dict[str, Any]:
     near = samples.by_population(samples.weight * samples.near_side)
     equilibrium = points.setup.equilibrium
     its_own = equilibrium.measure(samples, [flux / reactant, time / reactant, barrier / near])
-    records = [
+    name = type(equilibrium).__name__
+    found = [Finding("shooting points", f"from {name}"), *(its_own.findings() if its_own else ())]
+    no_reactant, no_product = np.isnan(points.at_rest[:, 0])
+    stride = step.stride if step.stride > 1 else None
+    return attributes_of(
         its_own,
+        Source(name, as_json(found)),
         points.weighed,
-        Divided(
-            dt, step.divisor, step.needed, step.error, step.stride if step.stride > 1 else None
-        ),
+        Withheld(paths_only=True) if no_reactant else None,
+        Withheld(unweighed_product=True) if no_product and not no_reactant else None,
+        Divided(dt, step.divisor, step.needed, step.error, stride),
         work.balance,
         Recrossed(*work.transmission) if work.transmission else None,
         Swapped(share) if (share := rates.swapped_share(paths)) else None,
-    ]
-    name = type(equilibrium).__name__
-    findings = [
-        Finding("shooting points", f"from {name}"),
-        *(its_own.findings() if its_own else ()),
-    ]
-    return {
-        **{k: v for record in records if record for k, v in record.attributes().items()},
-        "equilibrium": name,
-        "equilibrium_findings": as_json(findings),
-        "n_populations": samples.n_populations,
-        "shared_error": rates.shared_errors(paths, work)["rate"],
-    }
+        Populations(samples.n_populations, rates.shared_errors(paths, work)["rate"]),
+    )
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    yield from from_json(paths.attrs.get("equilibrium_findings", "[]"))
-    for kind in (Weighed, Recrossed, Swapped, Divided, Balance):
-        yield from kind.judge(paths.attrs)
+    for kind in (Source, Weighed, Recrossed, Swapped, Divided, Balance):
+        yield from kind.judge(paths)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from pathsampler.reactions.context import ReactionContext
 from pathsampler.reactions.equilibrium.samples import Samples
 from pathsampler.reactions.equilibrium.timestep import Step
+from pathsampler.reactions.method import unpacked
 from pathsampler.reactions.recrossing import Transmission
 from pathsampler.reactions.shooting.balance import Balance
 from pathsampler.reactions.shooting.pilot import ShootingPoints
@@ -24,8 +25,7 @@ class Groundwork(NamedTuple):
     def of(cls, context: ReactionContext) -> "Groundwork":
         samples, step, points = (context.stages[k] for k in ("equilibrium", "step", "pilot"))
         tests, swings = (
-            {name: value.item() for name, value in context.stages.get(stage, [{}])[0].items()}
-            for stage in ("balance", "recrossings")
+            unpacked(context.stages.get(k, [{}])[0]) for k in ("balance", "recrossings")
         )
         n_forces = samples.target.n_forces + step.n_forces + points.n_forces
         n_forces += tests.pop("n_forces", 0) + swings.pop("n_forces", 0)

@@ -11,7 +11,7 @@ from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coor
 from pathsampler.landscape.rigid import Rigid
 from pathsampler.reactions.equilibrium.base import Equilibrium
 from pathsampler.reactions.equilibrium.choice import default_equilibrium
-from pathsampler.reactions.equilibrium.target import Target, target_of
+from pathsampler.reactions.equilibrium.target import Target, check_heating, target_of
 from pathsampler.reactions.reaction import Reaction, require_points
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import AtomSpace, space_of
@@ -59,10 +59,7 @@ class Options:
         low, high = self.window or (-np.inf, np.inf)
         if self.committed and not (self.committed[0] < low and high < self.committed[1]):
             raise ValueError("committed needs a window, and must lie outside it on both sides.")
-        if (self.heating or 1) < 1:
-            raise ValueError(f"heating must be 1 or more; got {self.heating:g}.")
-        if (self.hottest or np.inf) < (self.heating or 1):
-            raise ValueError(f"hottest must be at least heating, and 1; got {self.hottest:g}.")
+        check_heating(self.heating, self.hottest)
         if self.equilibrium is not None:
             validate.instance(self.equilibrium, Equilibrium, "equilibrium", "AdaptiveBias()")
             if any((self.walkers, self.populations, self.heating, self.hottest)):

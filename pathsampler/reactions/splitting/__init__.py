@@ -1,6 +1,6 @@
 """Rates and reactive paths from forward steps alone, by multilevel splitting.
 
-- `walk`: steps, and looks at the regions and the coordinate;
+- `walk`: steps, with state checks and the coordinate's value;
 - `basin`: walkers in the reactant's basin, and their exits from its core;
 - `legs`: walkers on their way to one interface;
 - `population`: one estimate, from the basin through all interfaces, and `paths`, from its

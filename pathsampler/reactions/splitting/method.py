@@ -187,7 +187,8 @@ class Splitting(Method):
         }
 
     def measure(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
-        return checks.measure(context.stages["pilot"], context.prepared(self).progress, paths)
+        progress = context.prepared(self).progress
+        return checks.measure(context.stages["pilot"], progress, paths, context.dt)
 
     def judge(self, paths: "xr.Dataset") -> Iterable[Finding]:
         return checks.judge(paths)

@@ -7,9 +7,7 @@ from pathsampler.geometry.regions import boundary
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.reactions.splitting.population import Track
 from pathsampler.reactions.state_checks import LAST_STEP, Motion
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 # The shares of its first and its last stride that a path is taken to last. Its start mirrors its
 # end, but was seen either at a state check or half a stride before, which adds half on average.

@@ -6,7 +6,7 @@ The populations that count then take all of those as given, which keeps their es
 import math
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from pathsampler._support import Array
 from pathsampler.errors import ShotError
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.driven import Driven
+from pathsampler.reactions.method import unpacked
 from pathsampler.reactions.reaction import anchors
 from pathsampler.reactions.recrossing import RELAXED, collision_time
 from pathsampler.reactions.splitting.basin import Basin, explore
@@ -68,7 +69,7 @@ class Plan:
 
     @classmethod
     def of(cls, parts: Sequence[Mapping[str, np.ndarray]], context: ReactionContext) -> "Plan":
-        found: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in parts[0].items()}
+        found = unpacked(parts[0])
         basin = Basin(*map(found.pop, Basin._fields))
         searched = Searched(*map(found.pop, Searched._fields))
         return cls(basin=basin, searched=searched, **found)

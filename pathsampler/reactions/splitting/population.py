@@ -28,7 +28,7 @@ class Track(NamedTuple):
     """From a point in the reactant to one in the product."""
 
     x: Array
-    #: The look at which each point was seen, from 0.
+    #: The state check at which each point was seen, from 0.
     checks: np.ndarray
 
 
@@ -55,7 +55,7 @@ class _Generation:
 
 
 class Population:
-    """Weights are fluxes: so much of it leaves the core in unit time there, and takes this way."""
+    """A walker's weight is the flux that it stands for, per unit of time spent in the core."""
 
     def __init__(self, walk: Walk, settled: basin.Basin, size: int) -> None:
         self.walk, self._spread, self._size = walk, settled.spread, size

@@ -1,4 +1,4 @@
-"""Stepping walkers, and looking at the regions and the coordinate after every stride."""
+"""Stepping walkers, with a state check and the coordinate's value after every stride."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,20 +1,15 @@
 """What a check is given, and what it finds.
 
-A check is a module with one or both of these functions.
-
-``measure``
-    Runs once, while the potential is at hand. Its numbers become attributes of the result.
-``judge``
-    Yields findings from a result alone, so that it works on a stored file too.
-
-A `Record` joins the two: its fields are the numbers, and it says what they mean.
+A check's ``measure`` runs once, while the potential is at hand, and returns a `Record`, whose
+fields become attributes of the result. Its findings come from the result alone, so that a stored
+file can be judged too.
 """
 
 import enum
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import attrs
 import numpy as np
@@ -92,21 +87,28 @@ class Record:
     """What a check measured. A subclass is an attrs class, whose fields become attributes."""
 
     def findings(self) -> Iterable[Finding]:
-        raise NotImplementedError
+        """What the numbers mean, if they tell that by themselves."""
+        return ()
 
-    def attributes(self) -> dict[str, float]:
-        values = attrs.asdict(cast(attrs.AttrsInstance, self))
-        return {k: v + 0 for k, v in values.items() if v is not None}  # netCDF has no booleans
+    def attributes(self) -> dict[str, Any]:
+        values = attrs.asdict(cast(attrs.AttrsInstance, self), filter=lambda _, v: v is not None)
+        return {k: v if isinstance(v, str) else v + 0 for k, v in values.items()}  # no booleans
 
     @classmethod
-    def judge(cls, attributes: Mapping[str, Any]) -> Iterable[Finding]:
-        """The findings of the record that a result's attributes hold; none if they hold none."""
-        fields = attrs.fields(cast(type[attrs.AttrsInstance], cls))
-        if any(k.default is attrs.NOTHING and k.name not in attributes for k in fields):
-            return ()
-        return cls(
-            **{k.name: attributes[k.name] for k in fields if k.name in attributes}
-        ).findings()
+    def read(cls, result: "xr.Dataset") -> Self | None:
+        """The record that a result's attributes hold; None if they lack a field that it needs."""
+        fields, found = attrs.fields(cast(type[attrs.AttrsInstance], cls)), result.attrs
+        if any(k.default is attrs.NOTHING and k.name not in found for k in fields):
+            return None
+        return cls(**{k.name: found[k.name] for k in fields if k.name in found})
+
+    @classmethod
+    def judge(cls, result: "xr.Dataset") -> Iterable[Finding]:
+        return record.findings() if (record := cls.read(result)) else ()
+
+
+def attributes_of(*records: Record | None) -> dict[str, Any]:
+    return {k: v for record in records if record for k, v in record.attributes().items()}
 
 
 def as_json(found: Iterable[Finding]) -> str:

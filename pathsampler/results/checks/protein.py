@@ -8,10 +8,18 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.results.checks import weights
-from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Verdict, as_json, from_json
+from pathsampler.results.checks.base import (
+    FEWEST_FRAMES,
+    Finding,
+    Record,
+    Verdict,
+    as_json,
+    from_json,
+)
 from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import path_chunks
 from pathsampler.results.proteins import bond_excess, end_states, is_protein
+from pathsampler.results.settings import recorded_setup
 from pathsampler.results.weights import is_refined
 
 _BONDS, _THERMAL, _CLOSEST, _SEARCH = 0.15, 0.1, 3.3, 5.0  # Å
@@ -33,11 +41,15 @@ _STILL_STEERED = (
 )
 
 
-def measure(paths: "xr.Dataset") -> dict[str, str]:
-    """The geometry, with a checksum of the frames, so that only a selection is measured again."""
-    if not is_protein(paths):
-        return {}
-    return {"geometry_findings": as_json([_geometry(paths)]), "geometry_checksum": _checksum(paths)}
+@attrs.frozen
+class Geometry(Record):
+    geometry_findings: str
+    #: Of the frames, so that only a selection from them is measured again.
+    geometry_checksum: str
+
+
+def measure(paths: "xr.Dataset") -> Geometry | None:
+    return Geometry(as_json([_geometry(paths)]), _checksum(paths)) if is_protein(paths) else None
 
 
 def revised(paths: "xr.Dataset", found: list[Finding]) -> Iterator[Finding]:
@@ -53,8 +65,8 @@ def revised(paths: "xr.Dataset", found: list[Finding]) -> Iterator[Finding]:
         # In hundreds of dimensions one path holds all the weight, and no refiner converges.
         moot += ["R", weights.TOPIC]
         yield _STEERED
-    if paths.attrs.get("geometry_checksum") == _checksum(paths):
-        yield from from_json(paths.attrs["geometry_findings"])
+    if (known := Geometry.read(paths)) and known.geometry_checksum == _checksum(paths):
+        yield from from_json(known.geometry_findings)
     else:
         yield _geometry(paths)
     for finding in (f for f in found if f.topic not in moot):
@@ -113,7 +125,7 @@ def _geometry(paths: "xr.Dataset") -> Finding:
     )
     if not faults:
         return Finding("geometry", f"passed ({figures})")
-    routed = paths.attrs.get("drift", "FollowRoute").startswith("FollowRoute")
+    routed = recorded_setup(paths).get("drift", "FollowRoute") == "FollowRoute"
     remedy = (
         "Do not trust the paths near those residues."
         if routed

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.results.checks.base import Finding, Verdict, fault
+from pathsampler.results.checks.base import Finding, Record, Verdict, fault
 from pathsampler.results.weights import (
     effective_size,
     families,
@@ -25,10 +26,24 @@ _EVEN_ENOUGH = 0.5  # the effective share of the populations
 _FEWEST, _FEWEST_EACH = 4, 3  # populations; and paths in each, on average
 
 
-def measure(paths: "xr.Dataset") -> dict[str, float]:
+@attrs.frozen
+class Evenness(Record):
     """Recorded, so that a selection from a bad run cannot pass for a good one."""
+
+    effective_share: float
+
+
+@attrs.frozen
+class Populations(Record):
+    #: With those that gave no path.
+    n_populations: int = 0
+    #: The rate's relative error that they all have in common, so that their scatter cannot show it.
+    shared_error: float = 0.0
+
+
+def measure(paths: "xr.Dataset") -> Evenness | None:
     weights = normalised_weights(paths)
-    return {} if weights is None else {"effective_share": effective_size(weights) / len(weights)}
+    return None if weights is None else Evenness(effective_size(weights) / len(weights))
 
 
 def judge(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
@@ -72,7 +87,8 @@ def _grade(paths: "xr.Dataset", size: float, remedy: str) -> tuple[Verdict, str 
 
 def _populations(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
     shares = np.bincount(np.asarray(families(paths)), normalised_weights(paths))
-    n = max(paths.attrs.get("n_populations", 0), len(shares))
+    known = Populations.read(paths) or Populations()
+    n = max(known.n_populations, len(shares))
     if n < _FEWEST or paths.sizes["path"] < _FEWEST_EACH * n:
         wanted = _FEWEST * paths.attrs["block_size"] if n < _FEWEST else _FEWEST_EACH * n
         advice = (
@@ -80,7 +96,7 @@ def _populations(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
         )
         yield Finding("populations", "too few paths to compare them", Verdict.UNCHECKED, advice)
         return
-    error, carrying = _largest_error(paths), effective_size(shares)
+    error, carrying = _largest_error(paths, known.shared_error), effective_size(shares)
     figures = f"{carrying:.1f} of {n} carry the weight" + f"; error {error:.0%}" * bool(error)
     if carrying < _EVEN_ENOUGH * n or error > _MOST_ERROR:
         advice = f"Independent populations disagree ({figures}). {remedy[:1].upper()}{remedy[1:]}."
@@ -89,11 +105,10 @@ def _populations(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
         yield Finding("populations", f"agree ({figures})")
 
 
-def _largest_error(paths: "xr.Dataset") -> float:
+def _largest_error(paths: "xr.Dataset", shared: float) -> float:
     """Of the errors that come from the populations' scatter. What they all share does not."""
     errors = [paths[k] for k in ("log_transition_density_error",) if k in paths]
     if "rate_error" in paths:
         variance = (paths["rate_error"] / paths["rate"]) ** 2
-        shared = paths.attrs.get("shared_error", paths.attrs.get("step_error", 0))
         errors.append((variance - shared**2).clip(min=0) ** 0.5)
     return max((float(np.nan_to_num(error.values).max()) for error in errors), default=0.0)

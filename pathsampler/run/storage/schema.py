@@ -7,6 +7,7 @@ import numpy as np
 
 from pathsampler._support import one_thread_per_library, xr
 from pathsampler.results.checks import protein
+from pathsampler.results.checks.base import attributes_of
 from pathsampler.results.frames import FRAME_TIME, labelled, space_coordinates
 from pathsampler.results.selection import PROBLEM, RUN_VERDICT
 from pathsampler.run.job import Job
@@ -63,7 +64,7 @@ class Schema:
         with one_thread_per_library():
             with np.errstate(all="ignore"):
                 measures = sampler.measure(paths)
-                measures |= protein.measure(paths.assign_attrs(measures))
+                measures |= attributes_of(protein.measure(paths.assign_attrs(measures)))
             summary = xr.Dataset(attrs=measures)
             parts: tuple[Sampler | Observer, ...] = sampler, *self.job.observers
             for part in parts:

@@ -21,9 +21,7 @@ from pathsampler.run.storage.numbers import agree, readable, rounded
 from pathsampler.systems.field import signature
 from pathsampler.systems.recipes import recipe_of
 from pathsampler.systems.space import length_unit, space_of
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
 FORMAT_VERSION = 3

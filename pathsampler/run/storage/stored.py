@@ -13,9 +13,7 @@ from pathsampler.run.sampler import Block
 from pathsampler.run.storage.partial import Partial, read_block
 from pathsampler.run.storage.schema import Schema
 from pathsampler.run.storage.setup import differences
-from pathsampler.systems.traits import (
-    traits_of,
-)
+from pathsampler.systems.traits import traits_of
 
 
 class Stored:

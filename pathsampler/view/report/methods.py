@@ -6,7 +6,7 @@ from pathsampler._support import xr
 from pathsampler.results.checks.base import Verdict
 from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import unit_suffix
-from pathsampler.view.report.recorded import recorded_setup
+from pathsampler.results.settings import recorded_setup
 from pathsampler.view.report.subject import Subject
 
 _WORKS = {

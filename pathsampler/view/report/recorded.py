@@ -10,17 +10,12 @@ import numpy as np
 from pathsampler._support import xr
 from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.geometry.molecular import Angle, Dihedral, Distance
+from pathsampler.results.settings import recorded_setup
 from pathsampler.systems.base import System
 from pathsampler.systems.recipes import made_from
 from pathsampler.upgrade import recipe_in
 
 _COORDINATES = Angle, Dihedral, Distance
-
-
-def recorded_setup(result: "xr.Dataset") -> dict[str, str]:
-    """Every setting by its dotted name, such as ``method.coordinate``."""
-    settings = json.loads(result.attrs.get("setup", "{}"))
-    return {name: value for name, value in settings.items() if isinstance(value, str)}
 
 
 def recorded_system(result: "xr.Dataset") -> System | None:

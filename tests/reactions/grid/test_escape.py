@@ -1,4 +1,4 @@
-"""Products that cannot be weighed."""
+"""Products whose free energy is unknown."""
 
 import numpy as np
 import pytest

@@ -222,7 +222,7 @@ def test_an_escape(name):
     paths = run(reaction, 256, radius, dt=0.01, walkers=300)
     assert_right(paths, reaction)
     assert np.isnan([paths.reverse_rate, paths.frequency, paths.frequency_error]).all()
-    assert "cannot be weighed" in ps.diagnose(paths).findings["product"]
+    assert "free energy is unknown" in ps.diagnose(paths).findings["product"]
 
 
 @slow

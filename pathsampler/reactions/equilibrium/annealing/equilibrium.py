@@ -1,6 +1,5 @@
 """PopulationAnnealing."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import partial
 
@@ -14,7 +13,7 @@ from pathsampler.reactions.equilibrium.annealing.checks import Annealed
 from pathsampler.reactions.equilibrium.annealing.setup import Setup, default_sizes
 from pathsampler.reactions.equilibrium.base import Equilibrium
 from pathsampler.reactions.equilibrium.samples import Samples
-from pathsampler.reactions.equilibrium.target import Target
+from pathsampler.reactions.equilibrium.target import Target, check_heating
 from pathsampler.reactions.method import Stage
 from pathsampler.systems.traits import refuse_constrained
 
@@ -60,10 +59,7 @@ class PopulationAnnealing(Equilibrium):
     remedy = "raise walkers"
 
     def __attrs_post_init__(self) -> None:
-        if (self.heating or 1) < 1:
-            raise ValueError(f"heating must be 1 or more; got {self.heating:g}.")
-        if (self.hottest or math.inf) < (self.heating or 1):
-            raise ValueError(f"hottest must be at least heating, and 1; got {self.hottest:g}.")
+        check_heating(self.heating, self.hottest)
 
     def check(self, target: Target) -> None:
         instead = "use AdaptiveBias, with inertia and a coordinate"

@@ -38,11 +38,11 @@ class Origins:
             from_product,
             is_preheated,
         )
-        #: Where the walkers were at the last two looks.
+        #: Where the walkers were at the last two tests.
         self._last = self._before_last = x
 
     def begin_again(self) -> None:
-        """Take where the walkers were at the look before the last as their start."""
+        """Take where the walkers were at the test before the last as their start."""
         self._x = self._before_last
 
     def are_forgotten(self) -> bool:
@@ -55,7 +55,7 @@ class Origins:
         return is_forgotten(np.abs(memories).max(), n)
 
     def _longest_memory(self) -> float:
-        """The correlation with the start, along the direction where it was most at the last look.
+        """The correlation with the start, along the direction where it was most at the last test.
 
         To choose the direction from the present points would find one in their noise.
         """

@@ -16,6 +16,7 @@ from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.equilibrium.annealing.setup import Setup
 from pathsampler.reactions.equilibrium.annealing.walkers import Walkers
 from pathsampler.reactions.equilibrium.target import FARTHEST, running_off
+from pathsampler.reactions.method import unpacked
 from pathsampler.reactions.reaction import anchors
 
 _MOVES = 40  # enough for steps on a plain to grow ten-thousandfold
@@ -79,7 +80,7 @@ def widened(
     setup: Setup, parts: Sequence[Mapping[str, np.ndarray]], context: ReactionContext
 ) -> Setup:
     """`setup`, with the nodes that the states need."""
-    if not (found := {name: value.item() for name, value in parts[0].items()}):
+    if not (found := unpacked(parts[0])):
         return setup
     grid, starts, is_open = setup.grid, setup.starts.copy(), bool(found["is_open"])
     # The tails go farther than so few walkers do.

@@ -8,7 +8,7 @@ most where walkers are few; over all the stages, that can halve a rate or double
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from pathsampler.reactions.equilibrium.annealing.origins import Origins, is_forg
 from pathsampler.reactions.equilibrium.annealing.setup import Setup
 from pathsampler.reactions.equilibrium.annealing.walkers import Walkers
 from pathsampler.reactions.equilibrium.bias_grid import BEYOND_THE_ENDS, OVER_THE_BARRIER
+from pathsampler.reactions.method import unpacked
 
 _FEWEST_ROUNDS, _ROUNDS_AT_ONE_HEAT, _ROUNDS_TO_CATCH_UP = 3, 12, 60
 _LEAST_MOVE = 0.45  # of the coordinate's spread, that a move should cover
@@ -51,8 +52,7 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, parts: Sequence[Mapping[str, np.ndarray]], context: ReactionContext) -> "Schedule":
-        found: dict[str, Any] = {k: v if v.ndim else v.item() for k, v in parts[0].items()}
-        return cls(**found)
+        return cls(**unpacked(parts[0]))
 
 
 def learn(task: Task, context: ReactionContext) -> Mapping[str, ArrayLike]:
