@@ -3,6 +3,7 @@
 import bz2
 import contextlib
 import gzip
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from io import BufferedIOBase
@@ -28,6 +29,7 @@ def numbered_lines(path: Path, remedy: str) -> Iterator[tuple[int, str]]:
     # The threshold would reject text that is unlike prose, as a table of numbers is.
     text = str(from_bytes(_content(path, remedy), cp_isolation=_ENCODINGS, threshold=100).best())
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours would hide a heading
     if not text or text.isspace():
         raise ValueError(f"{path} is empty.")
     if text.count("\n") > _MOST_LINES:

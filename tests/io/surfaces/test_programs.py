@@ -94,9 +94,11 @@ def test_the_free_energy_is_chosen_among_its_parts(tmp_path):
     assert read(tmp_path, content).values == pytest.approx(WELLS)
 
 
-def test_westpas_table_gives_its_minus_ln_p_in_kT(tmp_path):
+@pytest.mark.parametrize("colour", ["", "\x1b[31m"])
+def test_westpas_table_gives_its_minus_ln_p_in_kT(tmp_path, colour):
     names = "midpoint of bin", "probability in bin", "-ln P", "log10 P"
-    heading = "# source data: a.h5\n" + "".join(f"# column {i}: {k}\n" for i, k in enumerate(names))
+    columns = "".join(f"# {colour}column {i}: {name}\n" for i, name in enumerate(names))
+    heading = f"# source data: a.h5\n{columns}"
     surface = read(tmp_path, text(X, np.exp(-WELLS), WELLS, -WELLS / np.log(10), heading=heading))
     assert surface.values == pytest.approx(WELLS)
     assert surface.space.energy_unit == "kT"
