@@ -2,12 +2,14 @@
 
 from pathsampler import plotting
 from pathsampler._version import __version__
+from pathsampler.analysis.arrhenius import fit_arrhenius
 from pathsampler.analysis.channels import channel_fractions, classify, committor_channels
 from pathsampler.analysis.duration import scan_duration, suggest_duration
 from pathsampler.analysis.mechanism.candidates import list_distances, list_torsions
 from pathsampler.analysis.mechanism.committor import estimate_committor
 from pathsampler.analysis.mechanism.find import find_mechanism
 from pathsampler.analysis.mechanism.result import Mechanism, read_mechanism
+from pathsampler.analysis.overall import overall_rate
 from pathsampler.analysis.transitions import path_density, time_average, transition_path_times
 from pathsampler.analysis.verdict import Diagnosis, diagnose
 from pathsampler.analysis.weights import resample, weighted_statistics
@@ -52,6 +54,7 @@ from pathsampler.io.surfaces.reading import read_surface
 from pathsampler.landscape.action import minimum_action_path
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.route import minimum_energy_path
+from pathsampler.landscape.states import find_states
 from pathsampler.proteins.defaults import protein_simulation
 from pathsampler.proteins.pairing import StructurePair, pair_structures
 from pathsampler.proteins.potentials import ElasticNetwork, MixedElasticNetwork
@@ -65,7 +68,8 @@ from pathsampler.reactions.equilibrium.base import Ensemble, Equilibrium
 from pathsampler.reactions.grid.kinetics import solve_kinetics
 from pathsampler.reactions.grid.method import ExactGrid
 from pathsampler.reactions.harmonic.rate import harmonic_rate
-from pathsampler.reactions.method import Method, ReactivePath, Stage
+from pathsampler.reactions.method import Exits, Method, ReactivePath, Stage
+from pathsampler.reactions.network import Network
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.reactions.shooting.method import Shooting
 from pathsampler.reactions.splitting.method import Splitting
@@ -111,6 +115,7 @@ __all__ = [
     "EulerMaruyama",
     "ExactGrid",
     "ExactHarmonic",
+    "Exits",
     "Finding",
     "FollowRoute",
     "FreeBridge",
@@ -129,6 +134,7 @@ __all__ = [
     "MexicanHat",
     "MixedElasticNetwork",
     "MuellerBrown",
+    "Network",
     "Noise",
     "NonFinitePathError",
     "Observable",
@@ -169,11 +175,14 @@ __all__ = [
     "estimate_committor",
     "find_mechanism",
     "find_minima",
+    "find_states",
+    "fit_arrhenius",
     "harmonic_rate",
     "list_distances",
     "list_torsions",
     "minimum_action_path",
     "minimum_energy_path",
+    "overall_rate",
     "pair_structures",
     "path_density",
     "plotting",

@@ -76,8 +76,9 @@ class TrappedPathError(ShotError, RuntimeError):
             position, precision=3, threshold=6, separator=", ", suppress_small=True
         )
         super().__init__(
-            f"{what}: it is trapped in the well near {where}. Make that well part of a region and "
-            f"study the two steps apart, or {remedy}.",
+            f"{what}: it is trapped in the well near {where}. Make that well a state of its own: "
+            f"Network(potential, dict(A=reactant, well=Ball({where}, radius), B=product), ...) "
+            f"gives each step, and overall_rate(result, 'A', 'B') the whole. Or {remedy}.",
             trajectory,
         )
         self.position, self._words = position, (what, remedy)

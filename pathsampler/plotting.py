@@ -6,6 +6,7 @@ Plots show the paths as they were sampled, unless ``weighted=True`` is asked for
 from pathsampler.view.plots.kinetics import plot_committor, plot_current
 from pathsampler.view.plots.landscape import plot_density, plot_field, plot_paths, plot_potential
 from pathsampler.view.plots.mechanism import plot_committor_test, plot_free_energy, plot_mechanism
+from pathsampler.view.plots.network import plot_network
 from pathsampler.view.plots.projection import plot_projection
 from pathsampler.view.plots.proteins import plot_protein
 from pathsampler.view.plots.statistics import (
@@ -29,6 +30,7 @@ __all__ = [
     "plot_free_energy",
     "plot_histogram",
     "plot_mechanism",
+    "plot_network",
     "plot_paths",
     "plot_potential",
     "plot_profile",

@@ -23,7 +23,10 @@ from pathsampler.bridges.integrators import EulerMaruyama, Integrator
 from pathsampler.bridges.refiners.base import Refiner
 from pathsampler.reactions.context import ReactionContext
 from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.reactions.exits.sampler import network_sampler
 from pathsampler.reactions.method import Method
+from pathsampler.reactions.network import Network
+from pathsampler.reactions.process import Process
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.reactions.sampler import reactive_sampler
 from pathsampler.results.checks.base import warn_of
@@ -60,11 +63,11 @@ def _default_observers(simulation: "Simulation") -> tuple[Observer, ...]:
 
 @attrs.frozen(slots=False, eq=False)
 class Simulation:
-    """A way to sample a bridge or a reaction.
+    """A way to sample a bridge, a reaction or a network.
 
     Parameters
     ----------
-    problem : Bridge or Reaction
+    problem : Bridge, Reaction or Network
     method : DriftModel or Method
         A bridge takes a drift, and a reaction a `Method`, such as `ExactGrid`, `Shooting` or
         `Splitting`. It has no default, because it is a scientific choice.
@@ -100,7 +103,7 @@ class Simulation:
     (50, 101, 1)
     """
 
-    problem: Bridge | Reaction
+    problem: Bridge | Reaction | Network
     method: DriftModel | Method
     dt: float = attrs.field(kw_only=True, converter=validate.POSITIVE)
     dynamics: Dynamics | None = attrs.field(kw_only=True, default=None)
@@ -148,7 +151,7 @@ class Simulation:
 
     def _check_method(self) -> None:
         problem, method = self.problem, self.method
-        if isinstance(problem, Reaction):
+        if isinstance(problem, Process):
             example = "ExactGrid() in up to 3 dimensions, Shooting() or Splitting()"
             validate.instance(method, Method, "A Reaction's method", example)
             if self.dynamics is not None:
@@ -169,7 +172,7 @@ class Simulation:
     def _selection(self) -> np.ndarray | None:
         if self.stored_atoms is None:
             return None
-        if not (isinstance(self.problem, Reaction) and is_all_atom(self.problem.system)):
+        if not (isinstance(self.problem, Process) and is_all_atom(self.problem.system)):
             raise ValueError("stored_atoms is for a Reaction of an all-atom system; leave it out.")
         return validate.selection(self.stored_atoms, "stored_atoms", self.problem.dof // 3)
 
@@ -183,13 +186,14 @@ class Simulation:
             effective = self.effective_potential
             effective = effective or EffectivePotential(problem.potential, problem.kT)
             return bridge_sampler(problem, method, self.integrator, self.refiner, effective, *sizes)
-        assert isinstance(problem, Reaction) and isinstance(method, Method)
+        assert isinstance(problem, Process) and isinstance(method, Method)
         if self.refiner or self.effective_potential:
             name = "refiner" if self.refiner else "effective_potential"
             raise ValueError(f"{name} is for a Bridge, not a Reaction; leave it out.")
         if self.integrator and self.dynamics:
             raise ValueError("integrator and dynamics both say how to take a step; give only one.")
-        sampler = reactive_sampler(problem, method, self.dynamics or self.integrator, *sizes)
+        build: Any = network_sampler if isinstance(problem, Network) else reactive_sampler
+        sampler = build(problem, method, self.dynamics or self.integrator, *sizes)
         return attrs.evolve(sampler, stored_atoms=self._selection)
 
     @property
@@ -245,6 +249,8 @@ class Simulation:
             ``position`` (path, time, dof), and the observers' and the refiner's variables. A
             reaction's frames are even in each path's own time, so ``time`` runs from 0 to 1; it
             adds ``duration`` and ``log_weight`` (path), and the rates of `solve_kinetics`.
+            A network's states share the paths evenly, and it adds ``path_source`` and
+            ``path_target`` (path), with their names.
 
         Raises
         ------
@@ -269,6 +275,7 @@ class Simulation:
             record = store.record if store else {}
             seed = int(record["seed"]) if record and seed is None else validate.seed(seed)
             sampler = self._sampler
+            validate.count(n_paths, "n_paths", sampler.fewest_paths)
             job = Job(attrs.evolve(sampler, seed=seed), sampler.suited(self.observers))
             check_fits(job, n_paths, pool.n_local, stored=store is not None)
             if is_all_atom(self.problem.system):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pathsampler._support import xr
@@ -10,19 +11,33 @@ from pathsampler.reactions import checks
 from pathsampler.reactions.grid import checks as grid_checks
 from pathsampler.reactions.harmonic import checks as harmonic
 from pathsampler.results.checks import protein, weights
-from pathsampler.results.checks.base import Finding, Verdict
-from pathsampler.results.content import Content, content_of, is_reactive
+from pathsampler.results.checks.base import Finding, Record, Verdict, from_json
+from pathsampler.results.content import DERIVED, Content, content_of, is_reactive
+from pathsampler.results.networks import is_network
 from pathsampler.results.selection import RUN_VERDICT, run_labels
 from pathsampler.upgrade import upgraded
 
 
+@attrs.frozen
+class Derived(Record):
+    """What was found of a result that is computed from others."""
+
+    derived_findings: str
+
+    def findings(self) -> list[Finding]:
+        return from_json(self.derived_findings)
+
+
 def findings(paths: "xr.Dataset") -> list[Finding]:
-    """Of paths, of kinetics or of a harmonic rate."""
+    """Of paths, or of any result that holds rates."""
+    if content_of(paths) in DERIVED:
+        return list(Derived.judge(paths))
     if content_of(paths) is Content.KINETICS:
         return grid_checks.judge_kinetics(paths)
     if content_of(paths) is Content.HARMONIC:
         return list(harmonic.Saddle.judge(paths))
-    found = (checks if is_reactive(paths) else every).judge(upgraded(paths))
+    judge = checks.judge_network if is_network(paths) else checks.judge
+    found = (judge if is_reactive(paths) else every.judge)(upgraded(paths))
     own = list(protein.revised(paths, list(found)))
     return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
 

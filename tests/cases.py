@@ -3,7 +3,8 @@
 The numbers in data/reference.json were computed by code independent of this package: "drifts" by
 converged quadrature, "approximate" from 10,000 Euler paths of the paper's equations, and "exact"
 by a transfer operator. Profiles are at tenths of the duration. Those in data/reactions.json are
-likewise independent, by finite volumes on 500 × 500 points, and so are those in data/driven.json.
+likewise independent, by finite volumes on 500 × 500 points, and so are those in data/driven.json
+and data/networks.json.
 """
 
 import json
@@ -21,6 +22,7 @@ REFERENCE = json.loads((DATA / "reference.json").read_text())
 APPROXIMATE, EXACT = REFERENCE["approximate"], REFERENCE["exact"]
 REACTIONS = json.loads((DATA / "reactions.json").read_text())
 DRIVEN = json.loads((DATA / "driven.json").read_text())
+NETWORKS = json.loads((DATA / "networks.json").read_text())
 MUELLER = EXACT["mueller_AB"]["formula"]
 
 
@@ -185,3 +187,18 @@ def helix(n=30, bend=0.0):
     turn = np.array([[1, 0, 0], [0, np.cos(bend), np.sin(bend)], [0, -np.sin(bend), np.cos(bend)]])
     x[n // 2 :] = (x[n // 2 :] - x[n // 2]) @ turn + x[n // 2]
     return x
+
+
+def network_of(name, extra=0):
+    """A reference network, with so many harmonic directions added, and all of them rotated."""
+    case = NETWORKS[name]
+    potential = ps.SymbolicPotential(case["formula"], "x y")
+    states = {state: ps.Ball(*ball) for state, ball in case["states"].items()}
+    if extra:
+        softest = 100 if name == "mueller" else 2
+        potential = Rotated(potential, softest * np.linspace(1, 5, extra))
+        states = {
+            state: ps.Region(lambda x, b=ball: b(potential.flat(x)), potential.lift(ball.point))
+            for state, ball in states.items()
+        }
+    return ps.Network(potential, states, case["kT"], diffusion=case["diffusion"])

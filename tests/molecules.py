@@ -187,3 +187,44 @@ def pyretis_well():
     product = ps.Interval(lambda x: x[..., 0], 1, np.inf, point=1.01)
     potential = ps.SymbolicPotential("x^4 - 2*x^2", "x")
     return ps.Reaction(potential, reactant, product, 0.07, mass=1, collision_rate=0.3)
+
+
+def alanine_network():
+    """The three states of rigid alanine dipeptide at 300 K, by φ and ψ; and φ."""
+    reaction, phi, psi = alanine(300, constraints=openmm_app().HBonds)
+    x = plain_dynamics(reaction, 2000, stride=10)
+    boxes = {"C5": ((-3.0, -2.2), (2.3, 3.3)), "C7eq": ((-1.7, -1.0), (0.4, 1.5))}
+    states = {}
+    for name, (across, up) in boxes.items():
+        box = ps.Interval(phi, *across) & ps.Interval(psi, *up)
+        middle = np.hypot(phi(x) - np.mean(across), psi(x) - np.mean(up)).argmin()
+        states[name] = ps.Region(box, x[middle])
+    inertia = {"mass": reaction.mass, "collision_rate": 1}
+    return ps.Network(
+        reaction.potential, states | {"C7ax": reaction.product}, reaction.kT, **inertia
+    ), phi
+
+
+def plain_dynamics(reaction, n_frames, stride, seed=1):
+    """Frames of OpenMM's own run from the reactant, with steps of 2 fs: shape (frame, dof)."""
+    import openmm
+
+    integrator = openmm.LangevinMiddleIntegrator(reaction.kT / 0.00831446, 1, 0.002)
+    integrator.setRandomNumberSeed(seed)
+    system = openmm.XmlSerializer.deserialize(reaction.potential._system)
+    context = openmm.Context(system, integrator, openmm.Platform.getPlatformByName("Reference"))
+    context.setPositions(next(iter(reaction.states.regions.values())).point.reshape(-1, 3))
+    frames = []
+    for _ in range(n_frames):
+        integrator.step(stride)
+        frames.append(context.getState(positions=True).getPositions(asNumpy=True)._value.ravel())
+    return np.array(frames)
+
+
+def counted_rates(labels, interval):
+    """Passages over the time last in each state, and their numbers: shape (source, target)."""
+    seen = np.flatnonzero(labels >= 0)
+    counts = np.zeros((labels.max() + 1,) * 2)
+    np.add.at(counts, (labels[seen[:-1]], labels[seen[1:]]), 1)
+    np.fill_diagonal(counts, 0)
+    return counts / (interval * np.bincount(labels[seen[:-1]], np.diff(seen)))[:, None], counts

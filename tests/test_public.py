@@ -30,11 +30,12 @@ PUBLIC = """
     VectorField Splitting minimum_action_path
     Mechanism estimate_committor find_mechanism read_mechanism list_torsions list_distances
     write_report write_paths States Traits Ensemble Equilibrium AdaptiveBias PopulationAnnealing
+    Network Exits find_states overall_rate fit_arrhenius
 """
 HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase sklearn jinja2 plotly"
 PLOTS = (
     "channels committor committor_test coordinate current density energy field free_energy "
-    "histogram mechanism paths potential profile projection protein scan"
+    "histogram mechanism network paths potential profile projection protein scan"
 )
 
 

@@ -151,3 +151,10 @@ def test_16_driven_systems():
     assert float(t.kinetics.rate) == pytest.approx(case["rate"], rel=0.02)
     assert z(t.paths, case, factor=1.25) < LIMIT and verdict(t.paths) == "reliable"
     assert float(t.route.action) == pytest.approx(0.340, abs=0.002)
+
+
+def test_17_many_states():
+    t = run(17)
+    assert verdict(t.kinetics) == verdict(t.paths) == "reliable"
+    assert float(t.overall.rate / t.two_states.rate) == pytest.approx(1, abs=0.02)
+    assert t.direct < 0.5 * t.overall.rate and "another basin" in ps.diagnose(t.two_states).findings

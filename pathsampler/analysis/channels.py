@@ -8,6 +8,7 @@ import numpy as np
 from pathsampler._support import Array, flood, scipy, xr
 from pathsampler.analysis.weights import path_weights, statistics
 from pathsampler.results.frames import path_chunks
+from pathsampler.results.networks import refuse_network
 from pathsampler.results.selection import per_path, usable
 
 _DIP = 2 / 3
@@ -84,6 +85,7 @@ def committor_channels(paths: "xr.Dataset", kinetics: "xr.Dataset") -> "xr.DataA
     xarray.DataArray, shape (path,)
         Such as "via (0.02, -1.1)", the place of the peak. `channel_fractions` takes them.
     """
+    refuse_network(kinetics, "group its paths by path_source and path_target")
     grid = _Grid(kinetics)
     surface, label = _divide_surface(grid)
     peaks = {node: ", ".join(f"{x:.3g}" for x in grid.point(surface[node])) for node in set(label)}

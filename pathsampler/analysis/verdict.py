@@ -7,7 +7,7 @@ import attrs
 from pathsampler._support import xr
 from pathsampler._support.markup import summary_html
 from pathsampler.results.checks.base import Verdict
-from pathsampler.results.content import Content, content_of
+from pathsampler.results.content import DERIVED, Content, content_of
 from pathsampler.results.selection import usable
 from pathsampler.verdict import findings
 
@@ -31,7 +31,7 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         lines = [f"Verdict: {self.verdict}"]
-        lines += [f"  {name:<23}{text}" for name, text in self.findings.items()]
+        lines += [f"  {name:<22} {text}" for name, text in self.findings.items()]
         lines += ["Next:"] if self.advice else []
         for text in self.advice:
             lines += textwrap.wrap(text, 96, initial_indent="  - ", subsequent_indent="    ")
@@ -51,7 +51,8 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     Parameters
     ----------
     paths : xarray.Dataset
-        From `Simulation.run`, `solve_kinetics` or `harmonic_rate`; or opened from its file.
+        From `Simulation.run`, `solve_kinetics`, `harmonic_rate`, `overall_rate` or `fit_arrhenius`;
+        or opened from its file.
 
     Returns
     -------
@@ -60,7 +61,7 @@ def diagnose(paths: "xr.Dataset") -> Diagnosis:
     is_dataset = isinstance(paths, xr.Dataset)
     if is_dataset and "setup" in paths.attrs and "position" in paths:
         paths = usable(paths)
-    elif not is_dataset or content_of(paths) not in (Content.KINETICS, Content.HARMONIC):
+    elif not is_dataset or content_of(paths) not in (Content.KINETICS, Content.HARMONIC, *DERIVED):
         raise ValueError(
             "paths must be a result of Simulation.run, solve_kinetics or harmonic_rate, with its "
             "attributes."

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pathsampler.analysis.verdict import diagnose
+from pathsampler.cli.outputs import print_network
+from pathsampler.results.networks import is_network
 from pathsampler.results.rates import RATES
 from pathsampler.results.settings import readable_settings
 from pathsampler.run.storage.netcdf import open_result
@@ -24,7 +26,9 @@ def run(options: argparse.Namespace) -> None:
         with open_result(options.file) as paths:
             print(f"{options.file}: {paths.sizes['path']} paths of {paths.sizes['time']} frames")
             _print_setup(paths.attrs)
-            for name in (name for name in RATES if f"{name}_error" in paths):
+            if is_network(paths):
+                print_network(paths)
+            for name in (k for k in RATES if f"{k}_error" in paths and not is_network(paths)):
                 print(f"  {name:<23}{float(paths[name]):.4g} ± {float(paths[name + '_error']):.1g}")
             print(diagnose(paths))
     else:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pathsampler._support import xr
 from pathsampler._support.files import atomic
+from pathsampler.results.networks import rows_of
 from pathsampler.view.report.page import is_replaceable
 
 SEED = "fixes the random numbers (default: a new one, which the result records)"
@@ -39,3 +40,19 @@ def as_flags(text: str) -> str:
     text = re.sub(r"\b(model|kind)='(\w+)'", r"--\1 \2", text)
     text = re.sub(r"\b(unsampled|smoothing|column)=", r"--\1 ", text)
     return re.sub(r"(?:periodic=)?\{'([^']*)': ([^}]*)\}", r"--periodic \1=\2", text)
+
+
+def print_network(result: "xr.Dataset") -> None:
+    """Its states, and the rate of each pair. A rate that no path took is an upper bound."""
+    states, pairs = rows_of(result)
+    width = max(len(name) for name in (*states.index, "state")) + 2
+
+    def number(value: float, error: float) -> str:
+        return f"{value:.4g} ± {error:.2g}" if value else f"under {error:.2g}"
+
+    print(f"\n{'state':<{width}}{'population':<24}lifetime")
+    for name, (share, its_error, *lifetime) in zip(states.index, states.to_numpy(), strict=True):
+        print(f"{name:<{width}}{number(share, its_error):<24}{number(*lifetime)}")
+    print(f"\n{'from':<{width}}{'to':<{width}}rate")
+    for (source, target), row in zip(pairs.index, pairs.to_numpy(), strict=True):
+        print(f"{source:<{width}}{target:<{width}}{number(*row[:2])}")

@@ -130,7 +130,7 @@ def period_of(coordinate: Coordinate, probes: Array, periods: Array) -> float | 
     return None
 
 
-def value_of(coordinate: CoordinateLike | None, given: Any, name: str) -> Any:
+def value_of(coordinate: object, given: Any, name: str) -> Any:
     """A value of the coordinate without its unit, which must be of the right kind."""
     unit = coordinate._unit if isinstance(coordinate, Coordinate) else "1"
     return plain(given, name, {None: "a length", "rad": "an angle"}.get(unit))

@@ -237,6 +237,15 @@ def points_in(region: Region) -> list[Array]:
     return [] if (point := point_of(region)) is None else [point]
 
 
+def parts_of(region: Region) -> list[Region]:
+    """Those that a union joins, if each has a point; or else the region alone."""
+    if isinstance(region, _Combination) and region.operation == "|":
+        parts = parts_of(region.first) + parts_of(region.second)
+        if all(point_of(part) is not None for part in parts):
+            return parts
+    return [region]
+
+
 @attrs.frozen(eq=False)
 class _Wrapping:
     """A user's function, given one period of each periodic axis."""

@@ -10,7 +10,7 @@ from pathsampler.geometry.regions import Region
 
 #: The label of a point that no state holds.
 NO_STATE = -1
-#: Paths leave the first state. Any other is a target; a reaction has just the one.
+#: The labels of a reaction's reactant and its product.
 SOURCE, TARGET = 0, 1
 
 
@@ -32,6 +32,11 @@ class States:
         """In the order of their labels."""
         return list(self.regions)
 
+    def title(self, label: int) -> str:
+        """What a message calls the state, after "the"."""
+        name = self.names[label]
+        return name if self.names == ["reactant", "product"] else f"state {name!r}"
+
     def label(self, x: Array) -> np.ndarray:
         """The number of the state that holds each point, or −1: shape (..., dof) to (...).
 
@@ -43,7 +48,7 @@ class States:
             if not (is_inside := region(x)).any():
                 continue
             if (taken := labels[is_inside].max()) != NO_STATE:
-                names = self.names[taken], self.names[label]
+                names = self.title(taken), self.title(label)
                 raise ValueError("The {} and the {} overlap; make them smaller.".format(*names))
             labels[is_inside] = label
         return labels

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, Part, validate, xr
 from pathsampler.reactions.context import ReactionContext, Task
+from pathsampler.reactions.network import Network
+from pathsampler.reactions.reaction import Reaction
+from pathsampler.reactions.ways_out import ways_out
 from pathsampler.results.checks.base import Finding, Verdict
 
 
@@ -49,6 +52,17 @@ def unpacked(part: Mapping[str, np.ndarray]) -> dict[str, Any]:
     return {name: value if value.ndim else value.item() for name, value in part.items()}
 
 
+@attrs.frozen
+class Exits:
+    """How a method samples a `Network`."""
+
+    #: For each state, a method, and the reaction from that state to any other.
+    runs: Sequence[tuple["Method", Reaction]]
+    #: The network's kinetics, if they are known without paths; and what their checks found.
+    kinetics: "xr.Dataset | None" = None
+    findings: Sequence[Finding] = ()
+
+
 class Method(Part):
     """A way to draw a reaction's paths. A subclass writes `sample`.
 
@@ -74,6 +88,10 @@ class Method(Part):
         If the reaction or its dynamics do not suit the method, raise here, and say why.
         """
         return None
+
+    def exits(self, network: Network) -> Exits:
+        """Split a network into reactions. Each path is then labelled by the state where it ends."""
+        return Exits([(self, reaction) for _, reaction in ways_out(network)])
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
         """The work that comes before any path, in order. This is asked again after each stage."""

@@ -53,6 +53,10 @@ class Transmission(NamedTuple):
     #: The share of the controls that remember their state by the time that the energy has relaxed.
     memory: float
 
+    def where_it_holds(self) -> "Transmission":
+        """If the hot motion outlasts the states, κ means nothing, and every passage counts."""
+        return self if self.memory >= _LEAST_MEMORY else Transmission(1.0, 0.0, self.memory)
+
 
 def collision_time(task: Task, x: Array) -> float:
     """1/γ: the reaction's, or longer if the noise in a step from these points shows that."""
@@ -214,6 +218,10 @@ class Recrossed(Record):
     transmission_error: float
     state_memory: float
 
+    @property
+    def outlasts_the_states(self) -> bool:
+        return self.state_memory < _LEAST_MEMORY
+
     def findings(self) -> Iterator[Finding]:
         yield _finding(self.transmission, self.transmission_error, self.state_memory)
 
@@ -222,8 +230,8 @@ def _finding(share: float, error: float, memory: float) -> Finding:
     if memory < _LEAST_MEMORY:
         advice = (
             "The friction is so low, for this barrier, that the system reacts again before its "
-            "energy has relaxed. So it has no rate constant, though frequency still counts its "
-            "passages. Check collision_rate and kT."
+            "energy has relaxed. So it has no rate constant, and rate counts every passage. "
+            "Check collision_rate and kT."
         )
         return fault("recrossings", advice, "outlast the states")
     if not error < _MOST_ERROR:

@@ -177,7 +177,7 @@ class ReactiveSampler(Sampler):
             run.points = anchors(self.problem).repeat(2, axis=0)
         found: dict[str, Any] = {
             "dt": context.dt,  # a stage may have shortened it
-            "end_frames_are_drawn": int(self.n_frames >= FEWEST_FRAMES),
+            **self.about_the_frames(),
             **checks.measure(self.problem, run, self.method.uses_dynamics),
         }
         if is_protein(paths):  # its paths only come near the two structures
@@ -189,6 +189,9 @@ class ReactiveSampler(Sampler):
         if self.method.uses_dynamics and "step_stiffness" not in own:
             found |= step.measure(run, context._dynamics.stiffness, context.dt).attributes()
         return found | {**own}
+
+    def about_the_frames(self) -> dict[str, int]:
+        return {"end_frames_are_drawn": int(self.n_frames >= FEWEST_FRAMES)}
 
     def conclude(self, paths: "xr.Dataset") -> dict[str, Any]:
         name, example = f"What {type(self.method).__name__}.judge yields", "Finding(topic, summary)"

@@ -13,7 +13,13 @@ class Content(enum.StrEnum):
     REACTION = "reactive paths"
     KINETICS = "kinetics"
     HARMONIC = "a harmonic rate"
+    OVERALL_RATE = "an overall rate"
+    ARRHENIUS = "an Arrhenius fit"
     MECHANISM = "a mechanism"
+
+
+#: These hold their findings, since those come from the results that they were made of.
+DERIVED = Content.OVERALL_RATE, Content.ARRHENIUS
 
 
 def provenance(content: Content, format_version: int) -> dict[str, str | int]:

@@ -111,7 +111,11 @@ def _check_agreement(paths: "xr.Dataset") -> None:
         return
     first = np.unique(runs, return_index=True)[1]
     for name in ("log_transition_density", "frequency"):
-        if name in paths and f"{name}_error" in paths and paths[name].notnull().all():
+        if (
+            {name, f"{name}_error"} <= set(paths)
+            and paths[name].ndim < 2
+            and paths[name].notnull().all()
+        ):
             values, errors = (_per_run(paths, key, first) for key in (name, f"{name}_error"))
             # Very uneven weights make an error too small, and a time step leaves a little bias.
             trusted = errors < (0.3 if name.startswith("log") else 0.3 * values)

@@ -5,6 +5,7 @@ import numpy as np
 from pathsampler._support import Array, scipy, xr
 from pathsampler._support.rigid import superpose
 from pathsampler.results.frames import CELL, path_chunks
+from pathsampler.results.networks import is_network
 from pathsampler.results.selection import was_rearranged
 
 
@@ -38,10 +39,16 @@ def population_label(seed: int, index: int) -> int:
     return seed % 10**9 * 10**6 + index
 
 
+def populations(paths: "xr.Dataset") -> np.ndarray | None:
+    """Each path's label, if they came in populations. A network's ``population`` is its states'."""
+    name = "path_population" if is_network(paths) else "population"
+    return paths[name].values if name in paths else None
+
+
 def families(paths: "xr.Dataset") -> np.ndarray | None:
     """A number for each path, shared by paths that are not independent; None if all are."""
-    if "population" in paths:
-        return np.unique(paths["population"].values, return_inverse=True)[1]
+    if (labels := populations(paths)) is not None:
+        return np.unique(labels, return_inverse=True)[1]
     return copies(paths)
 
 
@@ -77,7 +84,7 @@ def worth(paths: "xr.Dataset", weights: Array) -> float:
     """The effective sample size. Copying, resampling and selecting paths add no information."""
     labels = copies(paths)
     size = effective_size(weights if labels is None else np.bincount(labels, weights))
-    if "population" in paths and "position" in paths:
+    if populations(paths) is not None and "position" in paths:
         size = max(size / _redundancy(paths, weights), 1.0)
     if "source_path" in paths:
         return min(size, float(np.unique(paths["effective_sample_size"]).sum()))

@@ -91,6 +91,10 @@ class Sampler(ABC):
         return 0
 
     @property
+    def fewest_paths(self) -> int:
+        return 1
+
+    @property
     def stored_dof(self) -> int:
         return self.problem.dof if self.stored_atoms is None else 3 * len(self.stored_atoms)
 

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.integrate import cumulative_trapezoid
@@ -127,3 +128,29 @@ def test_a_distance_can_have_its_entropy_back(tmp_path, capsys):
     without = written(tmp_path / "b", r, WELLS + 2 * np.log(r))
     assert rate_of(capsys, tmp_path, without, *ends, "--jacobian", "x")[0] == pytest.approx(whole)
     assert rate_of(capsys, tmp_path, without, *ends)[0] < 0.4 * whole
+
+
+@pytest.mark.slow
+def test_all_the_states_and_their_rates(tmp_path, capsys):
+    command = [
+        "surface",
+        str(surface_file("ala2_sumhills.dat")),
+        "--kT",
+        "2.494",
+        "-o",
+        str(tmp_path),
+    ]
+    assert main(command) == 0
+    assert re.search(
+        r"^B +C +4\.8\d*e-05 ±[\s\S]*^Verdict: reliable", capsys.readouterr().out, re.M
+    )
+    kinetics, rows = xr.load_dataset(tmp_path / "network.nc"), pd.read_csv(tmp_path / "rates.csv")
+    assert len(rows) == 6
+    for row in rows.itertuples():
+        assert row.rate == pytest.approx(
+            float(kinetics.rate.sel(source=row.source, target=row.target))
+        )
+    assert pd.read_csv(tmp_path / "states.csv")["phi"].round(1).tolist() == [-2.5, -1.3, 1.1]
+    (tmp_path / "rates.csv").write_text("mine")
+    assert main(command) == 0 and "NOT written" in capsys.readouterr().out
+    assert (tmp_path / "rates.csv").read_text() == "mine"

@@ -134,5 +134,5 @@ def test_a_label_names_the_one_state_that_holds_a_point(values):
     x, regions = np.array(values)[:, None], {k: ps.Ball(i, 0.4) for i, k in enumerate("abc")}
     labels = ps.States(regions).label(x)
     assert all(((labels == i) == region(x)).all() for i, region in enumerate(regions.values()))
-    with pytest.raises(ValueError, match="The b and the d overlap"):
+    with pytest.raises(ValueError, match="The state 'b' and the state 'd' overlap"):
         ps.States(regions | {"d": ps.Ball(1.3, 0.2)}).label(np.array([[1.2]]))

@@ -1,9 +1,10 @@
-"""Find the rate and the paths between two minima of a free-energy file.
+"""Find the states of a free-energy file, the rates among them, and the paths between two.
 
-First list the minima, and then choose two by their numbers:
+With a temperature, the first line gives every state and rate. It also lists the
+minima, of which the second chooses two by their numbers:
 
-  pathsampler surface fes.dat -o out
-  pathsampler surface fes.dat -o out --from 0 --to 1 --kT 2.494
+  pathsampler surface fes.dat -o out --kT 2.494
+  pathsampler surface fes.dat -o out --kT 2.494 --from 0 --to 1
 
 Energies are never converted, so give kT in the file's own unit. A rate in real
 time also needs the diffusion coefficient along the coordinates, --diffusion.
@@ -17,10 +18,11 @@ import numpy as np
 from pathsampler._support import validate
 from pathsampler._support.units import BOLTZMANN
 from pathsampler.cli.outputs import SEED, WORKERS
-from pathsampler.cli.surface import inputs, outputs
+from pathsampler.cli.surface import inputs, network, outputs
 from pathsampler.cli.surface.inputs import numbers
 from pathsampler.io.surfaces.kinds import ENERGY, GRADIENT
-from pathsampler.reactions.reaction import Reaction, diffusion_at
+from pathsampler.reactions.process import diffusion_at
+from pathsampler.reactions.reaction import Reaction
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     jacobian = "if the term -2 kT ln r was taken out along the distance NAME, put it back"
     add("--jacobian", metavar="NAME", help=jacobian)
-    radius = "the size of the two end regions (default: they reach 1 kT above their minima)"
+    radius = "the size of the states (default: they reach 1 kT above their minima)"
     add("--radius", type=numbers, metavar="R[,R]", help=radius)
 
     add = parser.add_argument_group("reading the file").add_argument
@@ -68,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--diffusion-column", metavar="COLUMN", help="the column of D, in the --diffusion file")
     add("--kind", choices=(ENERGY, GRADIENT), help="what FILE holds, if it does not say")
     add("--replicas", action="store_true", help="take each HILLS file as an independent run")
-    depth = "list only minima at least this deep (default: 5%% of the energy's range)"
+    depth = "the least depth of a minimum (default: 5%% of the energy's range) and a state (1.5 kT)"
     add("--min-depth", type=float, metavar="E", help=depth)
 
     add = parser.add_argument_group("sampling").add_argument
@@ -79,7 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     if (options.start is None) != (options.end is None):
-        raise ValueError("Give both --from and --to, or neither to list the minima.")
+        raise ValueError("Give both --from and --to, or neither for all the states.")
     validate.count(options.paths, "--paths")
     if options.start is not None:
         if options.output is None:
@@ -90,7 +92,10 @@ def run(options: argparse.Namespace) -> None:
             )
     surface, replicas = inputs.read(options)
     if options.start is None:
-        return outputs.list_minima(surface, inputs.minima_of(surface, options), options.output)
+        outputs.list_minima(surface, inputs.minima_of(surface, options), options.output)
+        if inputs.knows_thermal_energy(surface, options):
+            return network.run(surface, replicas, options)
+        return print("Give --kT or --temperature for the rates among all the states.")
     kT = inputs.thermal_energy(surface, options)
     start = inputs.region(surface, options.start, "--from", kT, options)
     end = inputs.region(surface, options.end, "--to", kT, options)

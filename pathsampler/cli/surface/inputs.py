@@ -16,6 +16,7 @@ from pathsampler.io.surfaces.profile import read_profile
 from pathsampler.io.surfaces.reading import read_replicas
 from pathsampler.landscape.basins import basin_bottom, core_radii
 from pathsampler.landscape.minima import find_minima
+from pathsampler.landscape.scan import own_box
 from pathsampler.reactions.diffusion import Profile
 from pathsampler.results.frames import unit_suffix
 from pathsampler.systems.check import check_ends
@@ -83,6 +84,11 @@ def minima_of(surface: TabulatedPotential, options: argparse.Namespace) -> "xr.D
     return find_minima(surface, min_depth=depth)
 
 
+def knows_thermal_energy(surface: TabulatedPotential, options: argparse.Namespace) -> bool:
+    units = known_energy(surface.space.energy_unit), known_energy(options.unit or "")
+    return options.kT is not None or options.temperature is not None or "kT" in units
+
+
 def thermal_energy(surface: TabulatedPotential, options: argparse.Namespace) -> float:
     stated, given = known_energy(surface.space.energy_unit), known_energy(options.unit or "")
     if options.unit and stated and given != stated:
@@ -139,7 +145,11 @@ def region(
             )
         check_ends(surface, {flag: point})
         center = point if options.radius else basin_bottom(surface, point, kT / 2)
-    radius = one_or_each(options.radius) if options.radius else core_radii(surface, center, kT)
+    radius = (
+        one_or_each(options.radius)
+        if options.radius
+        else core_radii(surface, center, kT, np.asarray(own_box(surface)))
+    )
     print(
         f"{flag[2:].capitalize()} {as_text(center)}, within {as_text(radius)}; energy "
         f"{float(surface.energy(center)):.5g}"

@@ -37,7 +37,7 @@ def list_minima(surface: TabulatedPotential, found: "xr.Dataset", directory: Pat
         print(f"{i:7d}  {energy:9.5g}  {depth:7.3g}  {as_text(x)}")
     if (more := found.sizes["minimum"] - _MOST_LISTED) > 0:
         print(f"and {more} higher ones; --smoothing or --min-depth would leave fewer.")
-    print("Choose two, as --from 0 --to 1.")
+    print("For the paths between two, choose them as --from 0 --to 1.")
     if directory is not None:
         # The list is a first look, which must not replace a run's own summary.
         file = directory / ("minima.png" if holds_results(directory) else "summary.png")

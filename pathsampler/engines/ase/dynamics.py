@@ -13,7 +13,7 @@ from pathsampler.engines.ase.calculators import MOST_SQUARES
 from pathsampler.reactions.dynamics.bias import Bias
 from pathsampler.reactions.dynamics.impulses import Impulses
 from pathsampler.reactions.dynamics.langevin import Inertial, kick_drift_collide
-from pathsampler.reactions.reaction import mobility
+from pathsampler.reactions.process import mobility
 from pathsampler.systems.base import Potential
 
 

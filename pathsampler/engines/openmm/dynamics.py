@@ -9,7 +9,8 @@ from pathsampler.engines.openmm.platforms import REFERENCE
 from pathsampler.engines.openmm.stepper import Recipe, Table, seeded_run, stepper_for
 from pathsampler.reactions.dynamics.base import Dynamics
 from pathsampler.reactions.dynamics.langevin import curvature
-from pathsampler.reactions.reaction import Reaction, mobility
+from pathsampler.reactions.process import mobility
+from pathsampler.reactions.reaction import Reaction
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -7,7 +7,8 @@ import numpy as np
 
 from pathsampler._support import Array, kernel
 from pathsampler.reactions.dynamics.base import Dynamics
-from pathsampler.reactions.reaction import Reaction, anchors, diffusion_at, drift_at, inertia
+from pathsampler.reactions.process import diffusion_at, drift_at, inertia
+from pathsampler.reactions.reaction import Reaction, anchors
 from pathsampler.systems.base import Potential
 from pathsampler.systems.stiffness import largest_eigenvalue
 

@@ -8,8 +8,9 @@ import numpy as np
 from pathsampler._support import Array, kernel, scipy, validate
 from pathsampler.geometry.coordinates import Coordinate, period_of
 from pathsampler.reactions.dynamics.bias import Bias
-from pathsampler.reactions.reaction import Reaction, anchors, mobility
-from pathsampler.systems.space import periods_of, wrapped
+from pathsampler.reactions.process import mobility
+from pathsampler.reactions.reaction import Reaction, all_points, anchors
+from pathsampler.systems.space import nearest_shift, periods_of, wrapped
 
 #: In kT: how much higher than the lowest another way may be, and still be flattened.
 OVER_THE_BARRIER = 3.0
@@ -33,6 +34,37 @@ class _Progress(Coordinate):
 
     def gradient(self, x: Array) -> Array:
         return self.direction + np.zeros(np.shape(x))
+
+
+@attrs.frozen(eq=False)
+class _Foremost(Coordinate):
+    """The greatest progress towards any of several ends, shape (end, dof).
+
+    That towards one is ½ + (d² − d_end²) / 2L², with distances the short way round.
+    """
+
+    start: Array
+    ends: Array
+    #: One over each axis's mobility, and its period.
+    metric: Array
+    periods: Array
+
+    def _each(self, x: Array) -> tuple[Array, Array]:
+        """The progress towards each end, shape (..., end); and the lines there, (..., end, dof)."""
+        away, lines = (nearest_shift(y - self.start, self.periods) for y in (x, self.ends))
+        scales = self.metric / (lines**2 @ self.metric)[:, None]
+        if not self.periods.any():
+            return away @ (lines * scales).T, lines * scales
+        away, left = away[..., None, :], nearest_shift(x[..., None, :] - self.ends, self.periods)
+        return (1 + np.sum((away**2 - left**2) * scales, axis=-1)) / 2, (away - left) * scales
+
+    def value(self, x: Array) -> Array:
+        return self._each(x)[0].max(axis=-1)
+
+    def gradient(self, x: Array) -> Array:
+        progress, slopes = self._each(x)
+        slopes = np.broadcast_to(slopes, (*progress.shape, x.shape[-1]))
+        return slopes[(*np.indices(x.shape[:-1]), progress.argmax(axis=-1))]
 
 
 @attrs.frozen(eq=False)
@@ -82,7 +114,7 @@ class BiasGrid:
     @property
     def is_default(self) -> bool:
         """Whether the user gave no coordinate."""
-        return isinstance(self.coordinate, _Progress)
+        return isinstance(self.coordinate, _Progress | _Foremost)
 
     @property
     def routes(self) -> list[np.ndarray]:
@@ -248,8 +280,11 @@ def _nodes(
     return min(a, b) - margin * spacing, spacing, _NODES_BETWEEN + 2 * margin
 
 
-def _default(reaction: Reaction) -> _Progress:
-    start, end = anchors(reaction)
+def _default(reaction: Reaction) -> Coordinate:
+    start, end = (points := all_points(reaction))[:2]
+    if len(ends := points[1:]) > 1:
+        periods = periods_of(reaction.potential, reaction.dof)
+        return _Foremost(start, ends, 1 / np.maximum(mobility(reaction), 1e-300), periods)
     direction = (end - start) / mobility(reaction)
     return _Progress(start, direction / (direction @ (end - start)))
 
@@ -267,7 +302,7 @@ def _checked(coordinate: Coordinate, ends: Array, probes: Array) -> Array:
 
 
 def _with_cheapest_gradient(grid: BiasGrid, probes: Array) -> BiasGrid:
-    if grid.coordinate.knows_gradient and not grid.is_default:
+    if grid.coordinate.knows_gradient and not isinstance(grid.coordinate, _Progress):
         return grid
     gradients = grid.with_gradient(probes)[1]
     if (np.abs(gradients - gradients[0]) <= 1e-4 * np.abs(gradients).max()).all():

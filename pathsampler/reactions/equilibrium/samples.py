@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.geometry.regions import parts_of
 from pathsampler.geometry.states import NO_STATE
 from pathsampler.reactions.equilibrium.target import Target
 
@@ -37,6 +38,8 @@ class Samples:
     n_independent: float
     #: What each population's run left, for the equilibrium's own checks.
     reports: Sequence[Mapping[str, np.ndarray]] = ()
+    #: Whether walkers began in every part of the product, so that one with no point weighs nothing.
+    has_tried_every_part: bool = False
 
     @classmethod
     def of(
@@ -92,6 +95,13 @@ class Samples:
     @property
     def n_populations(self) -> int:
         return int(self.population.max()) + 1
+
+    @property
+    def covers_the_product(self) -> bool:
+        if self.target.is_open:
+            return False
+        parts = parts_of(self.target.reaction.product)
+        return self.has_tried_every_part or len(parts) == 1 or all(k(self.x).any() for k in parts)
 
     @property
     def between(self) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from pathsampler._support import Array, scipy
 from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.reactions.equilibrium.bias_grid import BiasGrid, bias_grid
-from pathsampler.reactions.reaction import Reaction, anchors
+from pathsampler.reactions.reaction import Reaction, all_points, anchors
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import AtomSpace, space_of
 from pathsampler.systems.traits import Guard, Traits, traits_of
@@ -28,7 +28,7 @@ class Target:
     #: The reaction's potential, ready for many calls.
     potential: Potential
     grid: BiasGrid
-    #: Where walkers begin, on each side: shape (2, dof).
+    #: Where walkers begin: in the reactant, and then in each part of the product. Shape (n, dof).
     starts: Array
     max_steps: int
     #: Which points, shape (n, dof), are still the user's system; None if all are.
@@ -103,7 +103,7 @@ def running_off() -> ValueError:
 def _starts(reaction: Reaction, grid: BiasGrid) -> Array:
     """The regions' points; or else the coordinate's landmarks that lie beside the window."""
     if not grid.windowed or (landmarks := grid.coordinate.landmarks()) is None:
-        return anchors(reaction)
+        return all_points(reaction)
     s, last = grid(landmarks), grid.n_nodes - 1
     beside = [-last if end < 0 else 2 * last for end in grid.ends]
     return landmarks[np.abs(s[:, None] - beside).argmin(axis=0)]
@@ -111,7 +111,7 @@ def _starts(reaction: Reaction, grid: BiasGrid) -> Array:
 
 def _guard(reaction: Reaction) -> Guard | None:
     """What the reaction itself changes in a solid may change, but not in the reactant."""
-    traits, points = traits_of(reaction.system), anchors(reaction)
+    traits, points = traits_of(reaction.system), all_points(reaction)
     anywhere = traits.guard(points)
     if traits.is_solid and anywhere and (in_the_reactant := traits.guard(points[:1])):
         return partial(_either, reaction.reactant, in_the_reactant, anywhere)

@@ -128,7 +128,7 @@ class _Trials:
         self._x = drawn(on_the_way, max(on_the_way.sum() // 2, _FEWEST_POINTS))
         self._inside = [drawn(among, _FEWEST_POINTS // 2) for among in inside]
         # A structure from a file keeps its constraints only roughly, and its first step is a jump.
-        ends = x[:2] if target.traits.is_constrained else target.starts
+        ends = x[:2] if target.traits.is_constrained else target.starts[:2]
         self._ends = ends.repeat(np.clip(most // 4, 32, 1024), axis=0)
         #: The point and the direction of the sharpest ridge so far.
         self._ridge = np.empty((2, 0, dof))

@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.reactions.checks import rates
+from pathsampler.reactions.checks import basins, network, rates
 from pathsampler.results.checks.base import Finding, Record, fault
+from pathsampler.results.networks import is_network
 
 _MOST_ERROR = 0.05
 _MOST_SENSITIVITY = 0.1
@@ -86,4 +87,5 @@ def measure(paths: "xr.Dataset", rates: Mapping[str, float], spread: float) -> D
 
 
 def judge_kinetics(kinetics: "xr.Dataset") -> list[Finding]:
-    return [*Solved.judge(kinetics), *rates.judge(kinetics)]
+    of_the_rates = network.Judged.judge(kinetics) if is_network(kinetics) else rates.judge(kinetics)
+    return [*Solved.judge(kinetics), *of_the_rates, *basins.judge(kinetics)]

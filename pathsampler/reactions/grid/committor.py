@@ -1,4 +1,4 @@
-"""Solving ∇·(ρD∇q) = 0 on a network, and the numbers that follow from q."""
+"""Solving ∇·(ρD∇q) = 0 on a mesh, and the numbers that follow from q."""
 
 from functools import cached_property
 from typing import Any
@@ -16,108 +16,155 @@ _RESTARTS = 12
 
 @attrs.frozen(slots=False, eq=False)
 class Committor:
-    network: Mesh
-    #: q and 1 − q at each node. Each is accurate where it is tiny, and the other is then 1.
-    forward: Array
-    complement: Array
+    """Where `forward` is used, it is a reaction's: the first state's paths to the second."""
+
+    mesh: Mesh
+    #: The chance of each state's being the next, shape (state, node). A tiny one is accurate too.
+    ahead: Array
 
     @property
-    def came_from(self) -> tuple[Array, Array]:
-        """The chance of having last been in the reactant, and in the product."""
-        return self.complement, self.forward
+    def behind(self) -> Array:
+        """The chance of each state's having been the last."""
+        return self.ahead
+
+    @property
+    def flows(self) -> Array:
+        """The stationary flow up each edge, and down it: shape (2, edge)."""
+        return np.tile(self.mesh.edges.conductance, (2, 1))
+
+    @property
+    def forward(self) -> Array:
+        return self.ahead[TARGET]
 
     @cached_property
     def rises(self) -> Array:
-        """The change in q along each edge."""
-        q, p, (low, high) = self.forward, self.complement, self.network.edges[:2]
-        return np.where(q[low] < 0.5, q[high] - q[low], p[low] - p[high])
-
-    @cached_property
-    def fluxes(self) -> Array:
-        return self.network.edges.conductance * self.rises
+        """The change in each committor along each edge, shape (state, edge)."""
+        low, high = self.mesh.edges[:2]
+        below, above = self.ahead.take(low, axis=1), self.ahead.take(high, axis=1)
+        is_nearly_one = below > 0.6
+        rises = (above - below) * ~is_nearly_one
+        return np.where(is_nearly_one, -rises.sum(axis=0), rises)
 
     @cached_property
     def resistance(self) -> Array:
-        """Each edge's share of the barrier, which adds up to the frequency."""
-        return self.network.edges.conductance * self.rises * self.rises
+        """Each edge's share of the barrier round each state, shape (state, edge)."""
+        return self.mesh.edges.conductance * self.rises * self.rises
 
     @cached_property
-    def frequency(self) -> float:
-        return float(self.fluxes @ self.rises)
+    def fluxes(self) -> Array:
+        """The reactive current along each edge."""
+        return self.mesh.edges.conductance * self.rises[TARGET]
+
+    @cached_property
+    def departures(self) -> Array:
+        """The flux through each state's boundary that reaches each other state next."""
+        (low, high), kind, n = self.mesh.edges[:2], self.mesh.kind, len(self.ahead)
+        leaving = np.zeros((n, n))
+        for flow, inner, outer in zip(self.flows, (low, high), (high, low), strict=True):
+            cut = np.flatnonzero(kind[inner] >= 0)
+            np.add.at(leaving, kind[inner[cut]], (flow[cut] * self.ahead[:, outer[cut]]).T)
+        return leaving * ~np.eye(n, dtype=bool)
+
+    @cached_property
+    def frequency(self) -> Array:
+        """Shape (source, target). A state's resistance gives its total more exactly."""
+        totals = self.resistance.sum(axis=1) / self.departures.sum(axis=1)
+        return totals[:, None] * self.departures
 
     @cached_property
     def reactive(self) -> Array:
         """The probability of being at each node, on a reactive path."""
-        return self.network.probability * self.forward * self.came_from[0]
+        return self.mesh.probability * self.forward * self.behind[SOURCE]
 
     @cached_property
-    def numbers(self) -> dict[str, float]:
-        frequency = self.frequency
-        reactant, product = (self.network.probability @ side for side in self.came_from)
+    def table(self) -> dict[str, Array]:
+        """By source and target. A pair that has no direct passage has no duration."""
+        last_in = self.mesh.probability * self.behind
+        on_the_way = np.where(self.frequency > 0, last_in @ self.ahead.T, np.nan)
         return {
-            "frequency": frequency,
-            "rate": float(frequency / reactant),
-            "reverse_rate": float(frequency / product),
-            "mean_duration": float(self.reactive.sum() / frequency),
+            "frequency": self.frequency,
+            "rate": self.frequency / last_in.sum(axis=1)[:, None],
+            "mean_duration": on_the_way / self.frequency,
         }
+
+    @cached_property
+    def numbers(self) -> dict[str, Any]:
+        """A reaction's."""
+        forth = {name: float(values[SOURCE, TARGET]) for name, values in self.table.items()}
+        back = forth["frequency"] / (self.mesh.probability @ self.behind[TARGET])
+        return forth | {"reverse_rate": float(back)}
+
+    def leaving(self, source: int) -> "Committor":
+        """That of the reaction from one state to any other."""
+        kind = self.mesh.kind
+        kind = np.where(kind < 0, kind, np.where(kind == source, SOURCE, TARGET))
+        mesh = attrs.evolve(self.mesh, kind=kind)
+        return attrs.evolve(self, mesh=mesh, ahead=against_the_rest(self.ahead, source))
 
     def duration_spread(self) -> float:
         """The standard deviation of a reactive path's duration, over its mean.
 
         With L u = −q, and u = 0 in the regions, ⟨t²⟩ ν = 2 ∫ ρ q⁻ u.
         """
-        network, flows = self.network, self._flows()
-        links = links_of(network, flows)
-        free = (network.kind == NO_STATE) & (np.ravel(links.sum(axis=1)) > 0)
-        is_symmetric = np.array_equal(*flows)
-        solver = _multigrid if is_symmetric and len(network.scan.axes) == 3 else factorised
-        remaining = solver(generator(links, free))((network.probability * self.forward)[free])
-        square = 2 * (network.probability * self.came_from[0])[free] @ remaining / self.frequency
-        return float(np.sqrt(np.fmax(square / self.numbers["mean_duration"] ** 2 - 1, 0)))
-
-    def _flows(self) -> Array:
-        return np.tile(self.network.edges.conductance, (2, 1))
+        mesh, links = self.mesh, links_of(self.mesh, self.flows)
+        free = (mesh.kind == NO_STATE) & (np.ravel(links.sum(axis=1)) > 0)
+        is_symmetric = np.array_equal(*self.flows)
+        solver = _multigrid if is_symmetric and len(mesh.scan.axes) == 3 else factorised
+        remaining = solver(generator(links, free))((mesh.probability * self.forward)[free])
+        square = 2 * (mesh.probability * self.behind[SOURCE])[free] @ remaining
+        square /= self.numbers["frequency"] * self.numbers["mean_duration"] ** 2
+        return float(np.sqrt(np.fmax(square - 1, 0)))
 
     def imbalance(self) -> Array:
-        """The net flux out of each node."""
-        edges, n = self.network.edges, len(self.forward)
-        out, back = (np.bincount(nodes, self.fluxes, n) for nodes in (edges.low, edges.high))
-        return np.asarray(out - back, dtype=float)
+        """The net flux of each committor out of each node, shape (state, node)."""
+        edges, n = self.mesh.edges, self.ahead.shape[1]
+        fluxes = edges.conductance * self.rises
+        return np.array(
+            [np.bincount(edges.low, k, n) - np.bincount(edges.high, k, n) for k in fluxes]
+        )
 
 
-def solve(network: Mesh) -> Committor:
+def against_the_rest(chances: Array, state: int) -> Array:
+    return np.array([chances[state], np.delete(chances, state, axis=0).sum(axis=0)])
+
+
+def solve(mesh: Mesh) -> Committor:
     """Correct a first guess, which is 0 or 1 by basin, until every node balances.
 
-    Imbalances are summed from differences of q, or of 1 − q, so they keep their accuracy over any
-    range of ρ, and each round gains digits where the last lost them.
+    Imbalances are summed from differences of the small committors, so they keep their accuracy over
+    any range of ρ, and each round gains digits where the last lost them.
     """
-    free = network.kind == NO_STATE
-    matrix = generator(links_of(network, np.tile(network.edges.conductance, (2, 1))), free)
-    correct = _multigrid(matrix) if len(network.scan.axes) == 3 else factorised(matrix)
-    q, p = ((network.basin == label).astype(float) for label in (TARGET, SOURCE))
-    imbalance = Committor(network, q, p).imbalance()[free]
+    free = mesh.kind == NO_STATE
+    matrix = generator(links_of(mesh, np.tile(mesh.edges.conductance, (2, 1))), free)
+    correct = _multigrid(matrix) if len(mesh.scan.axes) == 3 else factorised(matrix)
+    q = (mesh.basin == np.arange(mesh.n_states)[:, None]).astype(float)
+    imbalance = Committor(mesh, q).imbalance()[:, free]
     for _ in range(_RESTARTS):
-        change = correct(imbalance)
-        q[free], p[free] = q[free] + change, p[free] - change
-        q, p = np.where(q > 0.5, 1 - p, q), np.where(q > 0.5, p, 1 - q)
-        imbalance, smaller = Committor(network, q, p).imbalance()[free], np.minimum(q, p)[free]
+        # Two committors add up to 1, so one correction serves both.
+        is_a_pair = len(q) == 2
+        changes = (
+            [[-1], [1]] * correct(imbalance[1]) if is_a_pair else list(map(correct, imbalance))
+        )
+        q[:, free] += changes
+        is_largest = np.arange(len(q))[:, None] == q.argmax(axis=0)
+        rest = np.sum(q * ~is_largest, axis=0)
+        q, smaller = np.where(is_largest, 1 - rest, q), np.where(is_largest, rest, q)[:, free]
+        imbalance = Committor(mesh, q).imbalance()[:, free]
         # A pocket behind a region has q = 0 exactly, which an iteration only approaches.
         if (np.abs(imbalance) / matrix.diagonal() <= _TOLERANCE * smaller + 1e-40).all():
             break
-    solved = network.kind != OUTSIDE
-    committor = Committor(network, q.clip(0, 1) * solved, p.clip(0, 1) * solved)
-    leaving = committor.imbalance()[network.kind == SOURCE].sum()
-    if not abs(leaving / committor.frequency - 1) < 1e-3:
+    committor = Committor(mesh, q.clip(0, 1) * (mesh.kind != OUTSIDE))
+    if not np.allclose(committor.departures.sum(axis=1), committor.resistance.sum(axis=1), 1e-3, 0):
         raise ValueError(
-            "The committor did not converge: the flux out of the reactant is not that over the "
-            "barrier. Check the units of kT, or give a smaller box."
+            "The committor did not converge: the flux out of a state is not that over the barrier. "
+            "Check the units of kT, or give a smaller box."
         )
     return committor
 
 
-def links_of(network: Mesh, flows: Array) -> Any:
+def links_of(mesh: Mesh, flows: Array) -> Any:
     """The flow from each node to each other, given that up and down each edge, shape (2, edge)."""
-    (low, high), n = network.edges[:2], len(network.kind)
+    (low, high), n = mesh.edges[:2], len(mesh.kind)
     pairs = np.append(low, high), np.append(high, low)
     return scipy.sparse.csr_matrix((flows.ravel(), pairs), shape=(n, n))
 

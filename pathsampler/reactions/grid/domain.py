@@ -1,15 +1,15 @@
-"""The part of space that a reaction needs, and a grid to cover it."""
-
-import contextlib
+"""The part of space that a reaction or a network needs, and a grid to cover it."""
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, flood
 from pathsampler.geometry.regions import boundary
+from pathsampler.geometry.states import TARGET
 from pathsampler.landscape.scan import Scan, own_box
 from pathsampler.reactions.grid.stationary import Quasipotential
-from pathsampler.reactions.reaction import Reaction, anchors, diffusion_at, seams
+from pathsampler.reactions.process import Process, diffusion_at, seams, state_points
+from pathsampler.reactions.reaction import Reaction
 from pathsampler.systems.base import Potential
 from pathsampler.systems.field import VectorField
 from pathsampler.systems.space import bounding_box, periods_of
@@ -17,7 +17,7 @@ from pathsampler.systems.tabulated.potential import tables_in
 
 # In kT. What lies this far above the highest pass carries no current worth counting, and what lies
 # this far above both wells holds no population worth counting.
-_HEADROOM, _POPULATED = 15.0, 8.0
+HEADROOM, _POPULATED = 15.0, 8.0
 _HIGHEST = 250.0  # a wall above this is taken to be impassable
 _DEEPEST = 600.0  # below the reactant; floating point cannot hold the weight of much more
 _ROUNDS = 24
@@ -27,7 +27,7 @@ _ACROSS_A_REGION = 7  # grid points, where the budget allows
 
 @attrs.frozen(eq=False)
 class Domain:
-    #: The reaction's potential and kT; or for a field, what stands in for them.
+    #: The potential and kT; or for a field, what stands in for them.
     landscape: Potential
     kT: float
     #: Shape (dof, 2).
@@ -41,6 +41,8 @@ class Domain:
     detail: Array
     #: If so, the product's free energy is unknown, and the box ends just inside it.
     is_open: bool
+    #: How far the ceiling lies above the highest pass, in kT.
+    headroom: float
 
     def scan(self, counts: Array) -> Scan:
         """Nodes at the centres of cells, so that open faces reflect; or from the seam on."""
@@ -50,25 +52,29 @@ class Domain:
         ]
         return Scan(self.landscape, axes, self.wraps)
 
-    def counts(self, reaction: Reaction, n_nodes: float, most_nodes: float) -> Array:
+    def counts(self, process: Process, n_nodes: float, most_nodes: float) -> Array:
         """Points per axis for about `n_nodes` below the ceiling, or more for a small region."""
         counts = self.detail * (n_nodes / self.filled / self.detail.prod()) ** (1 / len(self.box))
-        narrowest = region_widths(reaction, self.box).min(axis=0)
+        narrowest = region_widths(process, self.box).min(axis=0)
         needed = _ACROSS_A_REGION * np.ptp(self.box, axis=1) / narrowest
         counts = np.maximum(counts, needed)
         excess = counts.prod() * max(self.filled, 0.25) / most_nodes
         return np.maximum(np.round(counts / max(excess, 1) ** (1 / len(counts))), 12)
 
 
-def region_widths(reaction: Reaction, box: Array) -> Array:
-    """Each region's width along each axis through its point, shape (2, dof)."""
-    periods, widths = periods_of(reaction.system, reaction.dof), []
+def region_widths(process: Process, box: Array) -> Array:
+    """Each region's width along each axis through its point, shape (state, dof)."""
+    periods, widths = periods_of(process.system, process.dof), []
     reach = np.diag(np.where(periods > 0, periods / 2, np.ptp(box, axis=1)))
-    for region, point in zip((reaction.reactant, reaction.product), anchors(reaction), strict=True):
+    for region, point in zip(process.states.regions.values(), _points(process), strict=True):
         inside = np.tile(point, (len(box), 1))
         up, down = (boundary(region, point + sign * reach, inside) for sign in (1, -1))
         widths.append(np.maximum(np.diag(up - down), 1e-300))
     return np.array(widths)
+
+
+def _points(process: Process) -> Array:
+    return state_points(process.system, process.states)
 
 
 class _NoDomainError(ValueError):
@@ -76,28 +82,31 @@ class _NoDomainError(ValueError):
 
 
 @np.errstate(all="ignore")
-def find_domain(reaction: Reaction, box: Array | None) -> Domain:
+def find_domain(process: Process, box: Array | None, headroom: float = HEADROOM) -> Domain:
     """The whole landscape if it fits; or else the reactant's basin and the way to the product."""
-    with contextlib.suppress(_NoDomainError):
-        return _settled(reaction, box, is_open=False)
-    return _settled(reaction, box, is_open=True)
+    try:
+        return _settled(process, box, headroom, is_open=False)
+    except _NoDomainError:
+        if not isinstance(process, Reaction):
+            raise
+    return _settled(process, box, headroom, is_open=True)
 
 
-def _settled(reaction: Reaction, box: Array | None, is_open: bool) -> Domain:
+def _settled(process: Process, box: Array | None, headroom: float, is_open: bool) -> Domain:
     """Grow and trim a box until it holds every pass and every populated well, and no more."""
-    system, ends = reaction.system, anchors(reaction)
-    periods = periods_of(system, reaction.dof)
+    system, ends = process.system, _points(process)
+    periods = periods_of(system, process.dof)
     fixed = box is not None or bool(tables_in(system))
     limit = box if box is not None else own_box(system) if fixed else None
     if limit is None:
-        scale = np.sqrt(diffusion_at(reaction, ends).mean(axis=0))
-        reach = 1.5 * scale * np.linalg.norm((ends[1] - ends[0]) / scale)
+        scale = np.sqrt(diffusion_at(process, ends).mean(axis=0))
+        reach = 1.5 * scale * np.linalg.norm(np.ptp(ends, axis=0) / scale)
         seam = seams(system, ends[0])
         around = ends.mean(axis=0)[:, None] + np.outer(reach, [-1, 1])
         box = np.where(periods[:, None] > 0, np.column_stack([seam, seam + periods]), around)
     else:
         box = limit
-    survey = _Survey(reaction, box, is_open)
+    survey = _Survey(process, box, headroom, is_open)
     free = ~np.array(survey.scan.wraps)[:, None]
     n_trims = 0
     for _ in range(_ROUNDS):
@@ -112,11 +121,11 @@ def _settled(reaction: Reaction, box: Array | None, is_open: bool) -> Domain:
             return survey.domain()
         box = wanted
         try:
-            survey = _Survey(reaction, box, is_open)
+            survey = _Survey(process, box, headroom, is_open)
         except _NoDomainError:  # the box has grown until its nodes miss the regions
             break
     raise _NoDomainError(
-        "No box holds this reaction: far from the reactant nothing pushes back, so it has no "
+        "No box holds this landscape: far from the states nothing pushes back, so there is no "
         "equilibrium. Add a confining term, or give a box, whose faces then reflect."
     )
 
@@ -137,46 +146,46 @@ def _with_far_wells(survey: "_Survey", box: Array, free: np.ndarray) -> Array:
     return box
 
 
-def _landscape(reaction: Reaction, box: Array, is_open: bool) -> tuple[Potential, float]:
-    if isinstance(reaction.system, VectorField):
-        return Quasipotential.of(reaction, box, is_open), 1.0
-    return reaction.potential, reaction.kT
+def _landscape(process: Process, box: Array, is_open: bool) -> tuple[Potential, float]:
+    if isinstance(process.system, VectorField):
+        return Quasipotential.of(process, box, is_open), 1.0
+    return process.potential, process.kT
 
 
 class _Survey:
     """A coarse look at one box."""
 
-    def __init__(self, reaction: Reaction, box: Array, is_open: bool) -> None:
-        self.reaction, self.box, self.is_open = reaction, box, is_open
-        self.landscape, self.kT = _landscape(reaction, box, is_open)
+    def __init__(self, process: Process, box: Array, headroom: float, is_open: bool) -> None:
+        self.process, self.box, self.headroom, self.is_open = process, box, headroom, is_open
+        self.landscape, self.kT = _landscape(process, box, is_open)
         self.scan = scan = Scan.of(self.landscape, box)
-        kT, ends = self.kT, [scan.nearest_node(point) for point in anchors(reaction)]
+        kT, ends = self.kT, [scan.nearest_node(point) for point in _points(process)]
         level, highest_pass = self.levels(scan, scan.energy)
         if not highest_pass - scan.energy[ends[0]] < _HIGHEST * 2 * kT:
             raise _NoDomainError(
-                f"The way from the reactant to the product climbs over {2 * _HIGHEST:g} kT. Check "
+                f"The way between the states climbs over {2 * _HIGHEST:g} kT. Check "
                 "the units of kT and the energy; or for a field, the diffusion."
             )
-        nodes = list(zip((reaction.reactant, reaction.product), ends, strict=True))[: 2 - is_open]
+        nodes = list(zip(process.states.regions.values(), ends, strict=True))[: len(ends) - is_open]
         bottoms = [scan.energy[r(scan.points)].min(initial=scan.energy[node]) for r, node in nodes]
         self.populated = max(bottoms) + _POPULATED * kT
-        if tables_in(reaction.system):  # holes are closed, so the pass may be higher
+        if tables_in(process.system):  # holes are closed, so the pass may be higher
             around = self.levels(scan, np.where(scan.no_data, np.inf, scan.energy))
             level, highest_pass = around if np.isfinite(around[1]) else (level, highest_pass)
         wells = (scan.energy < self.populated) & (level < highest_pass + _HIGHEST * kT)
         # A well behind a higher wall matters only if it is deep enough to change the populations.
         deep = wells & (scan.energy < max(bottoms) + 0.75 * _POPULATED * kT)
-        self.ceiling = max(highest_pass, level[deep].max(initial=-np.inf)) + _HEADROOM * kT
+        self.ceiling = max(highest_pass, level[deep].max(initial=-np.inf)) + headroom * kT
         self.kept = level <= self.ceiling
         self.depth = (bottoms[0] - scan.energy[self.kept].min()) / kT
 
     def levels(self, scan: Scan, energy: Array) -> tuple[Array, float]:
-        """How high one must climb from the reactant to reach each node, and the product."""
-        start, end = map(scan.nearest_node, anchors(self.reaction))
+        """How high one must climb from the first state to reach each node, and all the others."""
+        start, *ends = map(scan.nearest_node, _points(self.process))
         if not self.is_open:
             level = flood.levels(energy, scan.beside, np.array([start]))[0]
-            return level, level[end]
-        inside = self.reaction.product(scan.points)
+            return level, level[ends].max()
+        inside = list(self.process.states.regions.values())[TARGET](scan.points)
         level = flood.levels(np.where(inside, np.inf, energy), scan.beside, np.array([start]))[0]
         beside = scan.beside[inside]
         return level, level[beside[beside >= 0]].min(initial=np.inf)
@@ -209,4 +218,4 @@ class _Survey:
         detail = (variation / variation.max()) ** 0.7
         filled = float(mask.mean())
         extent = self.box, self.scan.wraps, self.ceiling
-        return Domain(self.landscape, self.kT, *extent, filled, detail, self.is_open)
+        return Domain(self.landscape, self.kT, *extent, filled, detail, self.is_open, self.headroom)

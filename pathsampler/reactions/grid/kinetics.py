@@ -1,46 +1,31 @@
 """solve_kinetics."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import one_thread_per_library, validate, xr
 from pathsampler.reactions.grid.checks import judge_kinetics
-from pathsampler.reactions.grid.solution import Solution, filled, solved
-from pathsampler.reactions.grid.surface_error import from_cells, from_replicas
+from pathsampler.reactions.grid.dataset import as_dataset
+from pathsampler.reactions.grid.solution import solved
+from pathsampler.reactions.network import Network
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.results.checks.base import warn_of
-from pathsampler.results.content import Content, provenance
-from pathsampler.results.frames import labelled, point_coordinates
-from pathsampler.results.rates import RATES, rate_labels, with_errors
-from pathsampler.run.storage.describe import label
 from pathsampler.systems.base import Potential
-from pathsampler.systems.field import VectorField
-from pathsampler.systems.recipes import recipe_of
-from pathsampler.systems.space import XYZ, space_of
 from pathsampler.systems.tabulated.replicas import check_alike
-
-_FORMAT_VERSION = 2
-#: What a result's own variables are called.
-_TAKEN = re.compile(
-    rf"({'|'.join(RATES)}|(backward_)?committor)((_surface)?_error)?|dof(_name|_unit|_period)?"
-    r"|(reactive|stationary)_(density|current)"
-)
 
 
 def solve_kinetics(
-    reaction: Reaction,
+    reaction: Reaction | Network,
     *,
     box: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     max_bytes: int = 2**30,
     replicas: Sequence[Potential] | None = None,
 ) -> "xr.Dataset":
-    r"""The committor and the rates of a reaction in one to three dimensions, by finite volumes.
+    r"""Committors and rates in one to three dimensions, by finite volumes.
 
     With :math:`\rho \propto e^{-\beta U}`, and q = 0 on the reactant and 1 on the product,
 
@@ -58,7 +43,7 @@ def solve_kinetics(
 
     Parameters
     ----------
-    reaction : Reaction
+    reaction : Reaction or Network
     box : array_like, shape (dof, 2), optional
         (low, high) on each axis; its faces reflect. By default it reaches 15 kT above the highest
         pass, and takes in any other deep well nearby.
@@ -84,27 +69,31 @@ def solve_kinetics(
         With `replicas`, or a table that has an ``error``: ``rate_surface_error``, and likewise for
         the reverse rate and the frequency. They are usually far larger than the grid's.
 
+        For a `Network`: ``rate``, ``frequency`` and ``mean_duration`` (source, target), and
+        ``population`` and ``lifetime`` (state), each with an ``_error`` that includes the
+        surface's; and ``committor`` (state, ...), the chance of reaching that state next.
+
     Warns
     -----
     SamplingWarning
         If the grid is too coarse, the rate depends much on the regions' size, or the current runs
         along the edge of the data.
     """
-    validate.instance(reaction, Reaction, "reaction", "Reaction(potential, reactant, product, ...)")
+    example = "Reaction(potential, reactant, product, ...), or a Network"
+    if not isinstance(reaction, Network):
+        validate.instance(reaction, Reaction, "reaction", example)
     spacing = validate.optional(validate.positive_per_axis)(spacing, "spacing", reaction.dof)
     max_bytes = validate.count(max_bytes, "max_bytes", 2**20)
     with one_thread_per_library():
         others = [] if replicas is None else _of_each(replicas, reaction, box, spacing, max_bytes)
-        solution = solved(reaction, box, spacing, max_bytes)
-        errors = from_replicas(solution.numbers, others) if others else from_cells(solution)
-        kinetics = as_dataset(solution, errors)
+        kinetics = as_dataset(solved(reaction, box, spacing, max_bytes), others)
     warn_of(judge_kinetics(kinetics))
     return kinetics
 
 
 def _of_each(
-    replicas: Sequence[Potential], reaction: Reaction, box: object, spacing: object, max_bytes: int
-) -> list[dict[str, float]]:
+    replicas: Sequence[Potential], reaction: Any, box: object, spacing: object, max_bytes: int
+) -> list[dict[str, Any]]:
     """The rates on each replica."""
     if not isinstance(replicas, Sequence) or len(replicas) < 2:
         raise ValueError("replicas must be a list of two or more surfaces.")
@@ -119,79 +108,3 @@ def _of_each(
         except ValueError as error:
             raise ValueError(f"In replica {i} of {len(replicas)}: {error}") from None
     return found
-
-
-def as_dataset(solution: Solution, surface_errors: dict[str, float]) -> "xr.Dataset":
-    reaction, committor = solution.reaction, solution.committor
-    scan, space = committor.network.scan, space_of(reaction.system)
-    titles = space.variables or XYZ[: reaction.dof]
-    names = _dimension_names(titles)
-    units = space.units or ("1",) * reaction.dof
-    labels = rate_labels(space.time_unit)
-    labels |= dict.fromkeys(
-        surface_errors, ("error that comes from the surface", labels["rate"][1])
-    )
-    numbers = with_errors(solution.numbers, solution.errors) | surface_errors
-    variables: dict[str, Any] = {k: ((), v, labelled(*labels[k])) for k, v in numbers.items()}
-    density = committor.reactive / committor.reactive.sum() / scan.spacing.prod()
-    q = np.where(scan.no_data.reshape(scan.shape), np.nan, filled(committor, committor.forward))
-    q_error = solution.errors["committor"]
-    variables |= {
-        "committor": (names, q, labelled("committor")),
-        "committor_error": ((), q_error, labelled("error of the committor where paths go")),
-        "reactive_density": (
-            names,
-            density.reshape(scan.shape),
-            labelled("density of reactive paths"),
-        ),
-        "reactive_current": ((*names, "dof"), _current(solution), labelled("reactive current")),
-    }
-    if is_driven := isinstance(reaction.system, VectorField):
-        backward = filled(committor, committor.came_from[0])
-        stationary = committor.network.probability.reshape(scan.shape) / scan.spacing.prod()
-        variables |= {
-            "backward_committor": (names, backward, labelled("backward committor")),
-            "stationary_density": (names, stationary, labelled("stationary density")),
-        }
-    periods = np.multiply(scan.shape, scan.spacing) * scan.wraps
-    coords = {
-        name: (name, points, labelled(title, unit) | {"period": period})
-        for name, title, unit, points, period in zip(
-            names, titles, units, scan.axes, periods, strict=True
-        )
-    }
-    diffusion = reaction.diffusion
-    attributes = {
-        **provenance(Content.KINETICS, _FORMAT_VERSION),
-        "potential": label(reaction.system),
-        **({"recipe": recipe} if (recipe := recipe_of(reaction.system)) else {}),
-        "reactant": label(reaction.reactant),
-        "product": label(reaction.product),
-        **({} if is_driven else {"kT": reaction.kT}),
-        "diffusion": "a function" if callable(diffusion) else np.asarray(diffusion).tolist(),
-        **solution.measures,
-    }
-    return xr.Dataset(variables, coords | point_coordinates(space, reaction.dof), attributes)
-
-
-def _dimension_names(variables: Sequence[str]) -> tuple[str, ...]:
-    """A variable may be called anything; a dimension must suit netCDF, and be a name of its own."""
-    names: list[str] = []
-    for variable in variables:
-        name = re.sub(r"^\W|[/\x00-\x1f\x7f]|\s$|^$", "_", variable[:60])
-        while name in names or _TAKEN.fullmatch(name):
-            name += "_"
-        names.append(name)
-    return tuple(names)
-
-
-def _current(solution: Solution) -> np.ndarray:
-    """The mean of the fluxes on each node's two edges, per unit area."""
-    committor = solution.committor
-    scan, edges = committor.network.scan, committor.network.edges
-    current = np.zeros(scan.points.shape)
-    for nodes in (edges.low, edges.high):
-        current[nodes, edges.axis] += committor.fluxes * edges.length / 2
-    if np.isnan(solution.numbers["frequency"]):  # so that the total is the rate
-        current /= committor.network.probability @ committor.came_from[0]
-    return current.reshape(*scan.shape, -1) / scan.spacing.prod()

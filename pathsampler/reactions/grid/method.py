@@ -12,10 +12,13 @@ from pathsampler.bridges.drifts.grid.drift import GridDrift
 from pathsampler.errors import TrappedPathError
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.grid import checks
+from pathsampler.reactions.grid.dataset import as_dataset
 from pathsampler.reactions.grid.field import Field, tabulate
 from pathsampler.reactions.grid.paths import REMEDY, reactive_paths
 from pathsampler.reactions.grid.solution import solved
-from pathsampler.reactions.method import Method, ReactivePath
+from pathsampler.reactions.method import Exits, Method, ReactivePath
+from pathsampler.reactions.network import Network
+from pathsampler.reactions.ways_out import ways_out
 from pathsampler.results.checks.base import Finding
 from pathsampler.results.rates import with_errors
 
@@ -39,8 +42,8 @@ class ExactGrid(GridDrift, Method):
     M is swept backward from the end point once per `Simulation`. Each step takes its mean and its
     covariance from the table, so the paths' weights are nearly equal.
 
-    For a `Reaction`, the committor of `solve_kinetics` takes the place of M, and the faces of a
-    given box reflect. Each step of ``dt`` is divided as finely as the drift needs.
+    For a `Reaction` or a `Network`, the committor of `solve_kinetics` takes the place of M, and the
+    faces of a given box reflect. Each step of ``dt`` is divided as finely as the drift needs.
 
     Parameters
     ----------
@@ -58,16 +61,32 @@ class ExactGrid(GridDrift, Method):
 
     max_steps: int = attrs.field(default=10**7, converter=validate.COUNT, repr=False)
 
+    #: For the exits from a state of a network, which has been solved as a whole.
+    _solved: _Solved | None = attrs.field(default=None, repr=False, eq=False)
+
     uses_dynamics = False
 
     def prepare(self, context: Context | ReactionContext) -> Any:
         """Sweep a bridge's table, or solve for a reaction's committor."""
         if isinstance(context, Context):
             return super().prepare(context)
+        if self._solved:
+            return self._solved
         solution = solved(context.reaction, self.box, self.spacing, self.max_bytes)
         rates = with_errors(solution.numbers, solution.errors)
         field = tabulate(context.reaction, solution.committor)
         return _Solved(field, rates, solution.measures, solution.rough.duration_spread())
+
+    def exits(self, network: Network) -> Exits:
+        solution, runs = solved(network, self.box, self.spacing, self.max_bytes), []
+        for source, (_, reaction) in enumerate(ways_out(network)):
+            committor = solution.committor.leaving(source)
+            errors = {k: v * solution.measures["grid_error"] for k, v in committor.numbers.items()}
+            rates, field = with_errors(committor.numbers, errors), tabulate(reaction, committor)
+            own = _Solved(field, rates, {}, solution.rough.leaving(source).duration_spread())
+            runs.append((attrs.evolve(self, solved=own), reaction))
+        kinetics = as_dataset(solution)
+        return Exits(runs, kinetics, checks.judge_kinetics(kinetics))
 
     def time_step(self, context: ReactionContext) -> float:
         """Halved until the frames of a typical path fall on different steps."""

@@ -9,10 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from pathsampler._support import Array, scipy
+from pathsampler._support import Array, markov, scipy
+from pathsampler.geometry.states import TARGET
 from pathsampler.landscape.scan import Scan
 from pathsampler.reactions.grid.committor import factorised
-from pathsampler.reactions.reaction import Reaction, anchors, drift_at
+from pathsampler.reactions.process import Process, drift_at, state_points
 from pathsampler.systems.base import Potential
 
 _SURVEYED = {1: 2000, 2: 120, 3: 24}  # points on an axis
@@ -31,13 +32,14 @@ class Quasipotential(Potential):
     values: Array
 
     @classmethod
-    def of(cls, reaction: Reaction, box: Array, is_open: bool) -> "Quasipotential":
-        grid = Scan.of(reaction.system, box, _SURVEYED[len(box)])
-        wells = [grid.nearest_node(point) for point in anchors(reaction)]
-        if wells[0] == wells[1]:
+    def of(cls, process: Process, box: Array, is_open: bool) -> "Quasipotential":
+        grid = Scan.of(process.system, box, _SURVEYED[len(box)])
+        wells = [grid.nearest_node(point) for point in state_points(process.system, process.states)]
+        if len(set(wells)) < len(wells):
             return cls(grid, np.full(grid.shape, np.inf))
-        rates = jump_rates(reaction, grid, np.ones(len(grid.points), dtype=bool))
-        density = stationary(rates, wells, reaction.product(grid.points) if is_open else None)
+        rates = jump_rates(process, grid, np.ones(len(grid.points), dtype=bool))
+        drained = process.states.label(grid.points) == TARGET if is_open else None
+        density = stationary(rates, wells, drained)
         return cls(grid, -np.log(density).reshape(grid.shape))
 
     @property
@@ -53,13 +55,13 @@ class Quasipotential(Potential):
         return np.where(((cells > -1) & (cells < values.shape)).all(axis=1), energy, np.inf)
 
 
-def jump_rates(reaction: Reaction, scan: Scan, usable: np.ndarray) -> Any:
+def jump_rates(process: Process, scan: Scan, usable: np.ndarray) -> Any:
     """From each usable node, by row, to each beside it. Where the drift is NaN there are none."""
     low, high, axis = scan.edges(usable)
-    spacing, diffusion = scan.spacing[axis], (reaction.diffusion * np.ones(reaction.dof))[axis]
+    spacing, diffusion = scan.spacing[axis], (process.diffusion * np.ones(process.dof))[axis]
     middle = scan.points[low] + np.diag(scan.spacing / 2)[axis]
     peclet = (
-        drift_at(reaction, middle, scan.spacing)[np.arange(len(axis)), axis] * spacing / diffusion
+        drift_at(process, middle, scan.spacing)[np.arange(len(axis)), axis] * spacing / diffusion
     )
     against = np.minimum([-peclet, peclet], _STEEPEST)
     rates = np.nan_to_num(diffusion / spacing**2 / scipy.special.exprel(against), posinf=0.0)
@@ -68,10 +70,10 @@ def jump_rates(reaction: Reaction, scan: Scan, usable: np.ndarray) -> Any:
 
 
 def stationary(rates: Any, wells: list[int], drained: np.ndarray | None) -> Array:
-    """The probability of each node. What is `drained` comes back at the first of the two `wells`.
+    """The probability of each node. What is `drained` comes back at the first of the `wells`.
 
     The exchange between two attractors is far below the rounding of the flows within each. So the
-    share that was last at each well's node is solved for apart, and the two are then balanced.
+    share that was last at each well's node is solved for apart, and those are then balanced.
     """
     wells, outflow = wells if drained is None else wells[:1], np.ravel(rates.sum(axis=1))
     free = np.setdiff1d(np.flatnonzero(outflow), wells)
@@ -81,7 +83,6 @@ def stationary(rates: Any, wells: list[int], drained: np.ndarray | None) -> Arra
     shares[:, wells] = np.eye(len(wells))
     shares[:, free] = solve(rates[wells][:, free].toarray().T).T
     if drained is None:
-        (_, there), (back, _) = shares @ rates[:, wells]
-        shares *= np.array([[back], [there]]) / max(back, there)
+        shares *= markov.stationary(shares @ rates[:, wells])[:, None]
     density = shares.sum(axis=0)
     return np.fmax(density / density.sum(), _LEAST)

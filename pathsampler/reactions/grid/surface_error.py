@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.geometry.states import SOURCE, TARGET
 from pathsampler.reactions.grid.solution import Solution
 from pathsampler.results.weights import allowance
 from pathsampler.systems.tabulated.potential import error_at
@@ -24,8 +25,7 @@ def from_replicas(
     The second matters if they come from one of the replicas, and not from their mean surface.
     """
     logs = np.log([[one[name] / numbers[name] for name in _RATES] for one in replicas])
-    if np.ptp(logs[:, 0]) < 1e-9:
-        raise ValueError("The replicas are copies of one surface; give independent ones.")
+    _refuse_copies(logs)
     scatter = logs.std(axis=0, ddof=1) / np.sqrt(len(logs)) * allowance(len(logs))
     return _named(numbers, np.hypot(scatter, logs.mean(axis=0)))
 
@@ -37,15 +37,51 @@ def from_cells(solution: Solution) -> dict[str, float]:
     barrier's resistance. A file does not say how its errors are correlated. Those of one well, or
     of one barrier, are taken to move together, as they do in WHAM, and the two to be independent.
     """
-    reaction, committor = solution.reaction, solution.committor
-    network = committor.network
-    errors = error_at(reaction.system, network.scan.points)
-    if errors is None:
+    if (errors := _of_the_cells(solution)) is None:
         return {}
-    barrier = np.average(errors[network.edges.low], weights=committor.resistance)
-    sides = *committor.came_from, 1.0
-    states = [np.average(errors, weights=network.probability * side) for side in sides]
-    return _named(solution.numbers, np.hypot(states, barrier) / reaction.kT)
+    wells, barriers = errors
+    return _named(solution.numbers, np.hypot(wells, barriers[SOURCE, TARGET]))
+
+
+def variants(solution: Solution, replicas: Sequence[Mapping[str, Array]]) -> Array:
+    """For a network: rate matrices that lie one of the surface's errors away, by the same rules."""
+    rate, n = solution.numbers["rate"], len(replicas)
+    if replicas:
+        with np.errstate(all="ignore"):
+            logs = np.nan_to_num(
+                np.log([one["rate"] / rate for one in replicas]), posinf=0, neginf=0
+            )
+        _refuse_copies(logs)
+        scatter = (logs - logs.mean(axis=0)) * allowance(n) / np.sqrt(n * (n - 1))
+        return rate * np.exp([*scatter, logs.mean(axis=0)])
+    if (errors := _of_the_cells(solution)) is None:
+        return np.empty((0, *rate.shape))
+    (wells, barriers), alone = errors, np.eye(len(rate))
+    shifts = [
+        np.outer(error * state, np.ones(len(rate)))
+        for error, state in zip(wells, alone, strict=False)
+    ]
+    for i, j in zip(*np.nonzero(np.triu(rate)), strict=True):
+        shifts.append(
+            barriers[i, j] * (np.outer(alone[i], alone[j]) + np.outer(alone[j], alone[i]))
+        )
+    return rate * np.exp(shifts)
+
+
+def _of_the_cells(solution: Solution) -> tuple[Array, Array] | None:
+    """In kT: the mean error of each state and then of all; and of the barrier between each two."""
+    process, committor, mesh = solution.process, solution.committor, solution.committor.mesh
+    if (errors := error_at(process.system, mesh.scan.points)) is None:
+        return None
+    wells = [np.average(errors, weights=mesh.probability * k) for k in (*committor.behind, 1.0)]
+    shared = np.abs(committor.rises) * np.sqrt(mesh.edges.conductance)
+    barriers = (shared * errors[mesh.edges.low]) @ shared.T / np.fmax(shared @ shared.T, 1e-300)
+    return np.divide(wells, process.kT), barriers / process.kT
+
+
+def _refuse_copies(logs: Array) -> None:
+    if not np.nanmax(np.ptp(logs, axis=0)) >= 1e-9:
+        raise ValueError("The replicas are copies of one surface; give independent ones.")
 
 
 def _named(numbers: Mapping[str, float], log_errors: Array) -> dict[str, float]:

@@ -14,7 +14,8 @@ from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.landscape.stationary import Landscape, descent, newton
 from pathsampler.reactions.harmonic import checks
 from pathsampler.reactions.harmonic import corrections as beyond_harmonic
-from pathsampler.reactions.reaction import Reaction, anchors, diffusion_at, inertia, require_points
+from pathsampler.reactions.process import diffusion_at, inertia
+from pathsampler.reactions.reaction import Reaction, anchors, require_points
 from pathsampler.results.checks.base import warn_of
 from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled, point_coordinates

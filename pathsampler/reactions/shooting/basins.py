@@ -83,7 +83,7 @@ def weighed(samples: Samples, found: Mapping[str, Array]) -> tuple[Array, Weighe
     if (grid := samples.target.grid).windowed:
         return np.full((2, samples.n_populations), np.nan), Weighed()
     at_rest, trapped = found["at_rest"].copy(), found["trapped"]
-    if samples.target.is_open or found["at_the_edge"][TARGET] > MOST_AT_THE_EDGE:
+    if not samples.covers_the_product or found["at_the_edge"][TARGET] > MOST_AT_THE_EDGE:
         at_rest[TARGET], trapped = np.nan, trapped[:1]
     return at_rest, Weighed(
         reactant_at_the_edge=float(found["at_the_edge"][SOURCE]),

@@ -30,5 +30,5 @@ class Groundwork(NamedTuple):
         n_forces = samples.target.n_forces + step.n_forces + points.n_forces
         n_forces += tests.pop("n_forces", 0) + swings.pop("n_forces", 0)
         balance = Balance(**tests) if tests else None
-        transmission = Transmission(**swings) if swings else None
+        transmission = Transmission(**swings).where_it_holds() if swings else None
         return cls(samples, step, points, balance, transmission, n_forces)

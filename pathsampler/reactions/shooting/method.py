@@ -12,10 +12,12 @@ from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.endless import refuse_tiny_step
 from pathsampler.reactions.equilibrium import timestep
 from pathsampler.reactions.equilibrium.samples import Samples
-from pathsampler.reactions.method import Method, ReactivePath, Stage
+from pathsampler.reactions.method import Exits, Method, ReactivePath, Stage
+from pathsampler.reactions.network import Network
 from pathsampler.reactions.shooting import balance, checks, free_energy, pilot, rates, search, shots
 from pathsampler.reactions.shooting.groundwork import Groundwork
 from pathsampler.reactions.shooting.setup import Options, Setup, budget_for, check, set_up
+from pathsampler.reactions.ways_out import one_coordinate, ways_out
 from pathsampler.results.checks.base import Finding
 
 
@@ -52,10 +54,11 @@ class Shooting(Options, Method):
 
     Parameters
     ----------
-    coordinate : Coordinate or callable, optional
+    coordinate : Coordinate or callable, or a mapping of them, optional
         It must tell the two regions apart, and may be periodic. The default is the progress along
         the line between the regions' points. If the product has no point, pushing along the
-        coordinate must lead there.
+        coordinate must lead there. For a `Network`, give one for all states, or each state's by
+        its name; the default is the greatest progress from the state towards any other.
     window : (float, float), optional
         Sample only this range of the coordinate, which every path must cross. The rates are then
         NaN.
@@ -87,6 +90,12 @@ class Shooting(Options, Method):
         check(reaction, self)
         refuse_tiny_step(context, self.max_steps)
         return None if reaction.product.point is None else set_up(reaction, potential, self)
+
+    def exits(self, network: Network) -> Exits:
+        if self.window:
+            raise ValueError("A window gives no rates, so it cannot serve a Network. Leave it out.")
+        ways = ways_out(network, self.coordinate)
+        return Exits([(attrs.evolve(self, coordinate=own), reaction) for own, reaction in ways])
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
         stages = []
@@ -150,7 +159,7 @@ class Shooting(Options, Method):
 
     def fingerprint(self, x: Array, context: ReactionContext) -> Array:
         reaction, setup = context.reaction, context.prepared(self)
-        place = setup.target.grid if setup else self.coordinate
+        place = setup.target.grid if setup else one_coordinate(self.coordinate)
         assert place is not None
         return place(x) + reaction.reactant(x) - 2.0 * reaction.product(x)
 

@@ -6,12 +6,13 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.geometry.coordinates import Coordinate, as_coordinate
+from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.geometry.regions import Region
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.bias import Bias
 from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.shooting.setup import Options, Setup, set_up
+from pathsampler.reactions.ways_out import one_coordinate
 from pathsampler.systems.space import nearest_shift
 
 _CHECKS, _STRIDE = 50, 4  # in one push
@@ -21,8 +22,8 @@ _FORCES = np.geomspace(0.2, 40, 80)
 
 def push(options: Options, task: Task, context: ReactionContext) -> dict[str, Array | int]:
     """Push both ways, a little harder each time, and see also where each would then relax to."""
-    assert options.coordinate is not None
-    reaction, coordinate = context.reaction, as_coordinate(options.coordinate)
+    reaction, coordinate = context.reaction, one_coordinate(options.coordinate)
+    assert coordinate is not None
     start = reaction.reactant.point.reshape(1, -1)
     task.advance(task.start(start), _CHECKS)  # a step that blows up here is a mistake
     plain = [_run(task, start[0], None)]

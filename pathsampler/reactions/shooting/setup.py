@@ -7,12 +7,13 @@ import numpy as np
 
 from pathsampler._support import validate
 from pathsampler.errors import warn
-from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coordinate, value_of
+from pathsampler.geometry.coordinates import Coordinate, value_of
 from pathsampler.landscape.rigid import Rigid
 from pathsampler.reactions.equilibrium.base import Equilibrium
 from pathsampler.reactions.equilibrium.choice import default_equilibrium
 from pathsampler.reactions.equilibrium.target import Target, check_heating, target_of
 from pathsampler.reactions.reaction import Reaction, require_points
+from pathsampler.reactions.ways_out import Coordinates, check_coordinates, one_coordinate
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import AtomSpace, space_of
 from pathsampler.systems.traits import traits_of
@@ -33,7 +34,7 @@ _WINDOW: Any = attrs.Converter(_window, takes_self=True, takes_field=True)  # ty
 
 @attrs.frozen(eq=False, repr=False)
 class Options:
-    coordinate: CoordinateLike | None = None
+    coordinate: Coordinates | None = None
     window: tuple[float, float] | None = attrs.field(default=None, converter=_WINDOW)
     committed: tuple[float, float] | None = attrs.field(
         default=None, kw_only=True, converter=_WINDOW
@@ -54,8 +55,7 @@ class Options:
     max_steps: int = attrs.field(default=2_000_000, kw_only=True, converter=validate.COUNT)
 
     def __attrs_post_init__(self) -> None:
-        if self.coordinate is not None:
-            as_coordinate(self.coordinate)
+        check_coordinates(self.coordinate)
         low, high = self.window or (-np.inf, np.inf)
         if self.committed and not (self.committed[0] < low and high < self.committed[1]):
             raise ValueError("committed needs a window, and must lie outside it on both sides.")
@@ -112,7 +112,7 @@ class Setup:
 
 def set_up(reaction: Reaction, potential: Potential, options: Options, n_forces: int = 0) -> Setup:
     """`n_forces` have been spent on finding the product."""
-    coordinate = None if options.coordinate is None else as_coordinate(options.coordinate)
+    coordinate = one_coordinate(options.coordinate)
     target = target_of(reaction, potential, coordinate, options.window, options.max_steps)
     target, grid = attrs.evolve(target, n_forces=n_forces), target.grid
     equilibrium = options.equilibrium or default_equilibrium(
@@ -130,9 +130,9 @@ def check(reaction: Reaction, method: Options) -> None:
             "Shooting needs a constant diffusion. One that varies needs ExactGrid(), in up to 3 "
             "dimensions."
         )
-    if method.coordinate is None:
+    if (coordinate := one_coordinate(method.coordinate)) is None:
         require_points(reaction, "Shooting without a coordinate")
-    elif _feels_the_images(reaction, coordinate := as_coordinate(method.coordinate)):
+    elif _feels_the_images(reaction, coordinate):
         warn(
             f"The system is periodic, but {coordinate!r} changes when a molecule is replaced by "
             "its image. If it is a distance or an angle, give it cell=potential.cell."

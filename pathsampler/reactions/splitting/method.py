@@ -9,10 +9,10 @@ import numpy as np
 from pathsampler._support import Array, name_of, validate, xr
 from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.errors import NonFinitePathError, ShotError
-from pathsampler.geometry.coordinates import CoordinateLike, as_coordinate
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.endless import refuse_tiny_step
-from pathsampler.reactions.method import Method, ReactivePath, Stage
+from pathsampler.reactions.method import Exits, Method, ReactivePath, Stage
+from pathsampler.reactions.network import Network
 from pathsampler.reactions.recrossing import Recrossings
 from pathsampler.reactions.splitting import checks, pilot, rates
 from pathsampler.reactions.splitting.paths import end_on_the_boundaries, evenly, times
@@ -20,6 +20,7 @@ from pathsampler.reactions.splitting.pilot import Options, Plan
 from pathsampler.reactions.splitting.population import Population
 from pathsampler.reactions.splitting.walk import Progress
 from pathsampler.reactions.state_checks import Motion
+from pathsampler.reactions.ways_out import Coordinates, check_coordinates, one_coordinate, ways_out
 from pathsampler.results.checks.base import Finding
 from pathsampler.results.rates import per
 from pathsampler.systems.space import space_of
@@ -55,9 +56,10 @@ class Splitting(Method):
 
     Parameters
     ----------
-    coordinate : Coordinate or callable, optional
+    coordinate : Coordinate or callable, or a mapping of them, optional
         It should change steadily along the paths. If the product has no point, it must rise. The
-        default is the distance from the reactant's point.
+        default is the distance from the reactant's point. For a `Network`, give one for all states,
+        or each state's by its name.
     walkers : int, optional
         At each interface of a population. By default there are enough for its paths to descend from
         about 30 walkers, up to 64,000, or fewer in many dimensions; for a molecule, 200.
@@ -74,7 +76,7 @@ class Splitting(Method):
     2e-05
     """
 
-    coordinate: CoordinateLike | None = None
+    coordinate: Coordinates | None = None
     walkers: int | None = attrs.field(
         default=None, kw_only=True, converter=validate.field_or_none(validate.count, 16)
     )
@@ -84,11 +86,10 @@ class Splitting(Method):
     revision = 1
 
     def __attrs_post_init__(self) -> None:
-        if self.coordinate is not None:
-            as_coordinate(self.coordinate)
+        check_coordinates(self.coordinate)
 
     def prepare(self, context: ReactionContext) -> Options:
-        progress = Progress.of(context.reaction, self.coordinate)
+        progress = Progress.of(context.reaction, one_coordinate(self.coordinate))
         needed = _BYTES_PER_NUMBER * (self.walkers or 0) * context.reaction.dof
         if needed > (room := available_bytes()):
             raise TooLargeError(
@@ -97,6 +98,10 @@ class Splitting(Method):
             )
         refuse_tiny_step(context, self.max_steps)
         return Options(progress, self.walkers, self.max_steps)
+
+    def exits(self, network: Network) -> Exits:
+        ways = ways_out(network, self.coordinate)
+        return Exits([(attrs.evolve(self, coordinate=own), reaction) for own, reaction in ways])
 
     def stages(self, context: ReactionContext) -> Sequence[Stage]:
         placing = partial(pilot.run, context.prepared(self))

@@ -17,7 +17,7 @@ from pathsampler.errors import ShotError
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.driven import Driven
 from pathsampler.reactions.method import unpacked
-from pathsampler.reactions.reaction import anchors
+from pathsampler.reactions.reaction import all_points, anchors
 from pathsampler.reactions.recrossing import RELAXED, collision_time
 from pathsampler.reactions.splitting.basin import Basin, explore
 from pathsampler.reactions.splitting.population import Population, Track
@@ -161,8 +161,8 @@ class _Pilot:
 
     def _interfaces(self, population: Population) -> Array:
         interfaces: list[float] = []
-        ends = anchors(self._reaction)
-        goal = np.inf if self._reaction.product.point is None else self._options.progress(ends)[1]
+        farthest = self._options.progress(all_points(self._reaction)[1:]).max()
+        goal = np.inf if self._reaction.product.point is None else farthest
         for interface in population.climb():
             interfaces.append(interface)
             n_past = np.count_nonzero(np.array(interfaces) > goal)
@@ -217,11 +217,12 @@ class _Pilot:
         if self.motion is Motion.DIFFUSIVE and self.stiffness > 0:
             stride = min(stride, _STIFFEST_CHECK / self.stiffness)
         stride = int(np.clip(stride, 1, _LONGEST_STRIDE))
-        state = task.start(anchors(reaction).repeat(n, axis=0))
+        state = task.start(all_points(reaction).repeat(n, axis=0))
         x = task.advance(state, stride, check=False, dt=self._step)[1]
         leaving = 1 - reaction.reactant(x[:, :n]).mean(axis=1)
         if reaction.product.point is not None:
-            leaving = np.maximum(leaving, 1 - reaction.product(x[:, n:]).mean(axis=1))
+            staying = reaction.product(x[:, n:]).reshape(stride, -1, n).mean(axis=2).min(axis=1)
+            leaving = np.maximum(leaving, 1 - staying)
         # A point that lies on its region's boundary tells nothing.
         is_short = (leaving <= _MOST_LEAVING) | (leaving < 1.2 * leaving[0])
         return max(int(np.logical_and.accumulate(is_short).sum()), 1)

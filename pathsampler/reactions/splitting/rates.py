@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pathsampler._support import Array, xr
+from pathsampler.reactions.recrossing import Transmission
 from pathsampler.reactions.splitting.pilot import COARSER
 from pathsampler.results.rates import NEED_THE_PRODUCT, with_errors
 from pathsampler.results.weights import ratio_of_means
@@ -31,7 +32,11 @@ def by_population(paths: "xr.Dataset", name: str) -> Array:
 
 def lasting_shares(paths: "xr.Dataset") -> Array | float:
     """Each population's transmission coefficient. Without inertia it is 1."""
-    return by_population(paths, "lasting_share") if "lasting_share" in paths else 1.0
+    if "lasting_share" not in paths:
+        return 1.0
+    shares = by_population(paths, "lasting_share")
+    mean = Transmission(shares.mean(), 0.0, float(paths["state_memory_share"].mean()))
+    return shares if mean.where_it_holds() is mean else np.ones(len(shares))
 
 
 @np.errstate(all="ignore")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.errors import NonFinitePathError
-from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coordinate
+from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.geometry.states import NO_STATE, SOURCE
 from pathsampler.reactions.context import Task
 from pathsampler.reactions.reaction import Reaction, anchors
@@ -37,16 +37,15 @@ class Progress:
     direction: float = 1.0
 
     @classmethod
-    def of(cls, reaction: Reaction, given: CoordinateLike | None) -> "Progress":
+    def of(cls, reaction: Reaction, coordinate: Coordinate | None) -> "Progress":
         ends, periods = anchors(reaction), periods_of(reaction.system, reaction.dof)
-        if given is None and isinstance(space_of(reaction.system), AtomSpace):
+        if coordinate is None and isinstance(space_of(reaction.system), AtomSpace):
             raise ValueError(
                 "Atoms drift and tumble, so their distance from a point says nothing. Give "
                 "Splitting a coordinate, such as a Dihedral or a Distance."
             )
-        if given is None:
+        if coordinate is None:
             return cls(None, ends[0], periods)
-        coordinate = as_coordinate(given)
         values = np.asarray(coordinate(ends[[0, 1, 0, 1, 0]]), dtype=float)
         if values.shape != (5,) or not np.isfinite(values).all():
             raise ValueError(

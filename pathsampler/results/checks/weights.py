@@ -12,6 +12,7 @@ from pathsampler.results.weights import (
     families,
     is_refined,
     normalised_weights,
+    populations,
     quality_factor,
     worth,
 )
@@ -55,31 +56,32 @@ def judge(paths: "xr.Dataset", remedy: str) -> Iterator[Finding]:
         yield Finding(TOPIC, None, Verdict.UNCHECKED, advice)
         return
     n, size = len(weights), worth(paths, weights)
-    more = f"ask for more paths, or {remedy}" if "population" in paths else remedy
-    if is_refined(paths) and "population" not in paths and size > 0.99 * n:
+    in_populations = populations(paths) is not None
+    more = f"ask for more paths, or {remedy}" if in_populations else remedy
+    if is_refined(paths) and not in_populations and size > 0.99 * n:
         yield Finding(TOPIC, f"{n}, if converged (equal weights)")
     else:
         yield Finding(TOPIC, f"{size:.1f} of {n} paths", *_grade(paths, size, more), warns=False)
-    if "population" in paths:
+    if in_populations:
         yield from _populations(paths, remedy)
 
 
 def _grade(paths: "xr.Dataset", size: float, remedy: str) -> tuple[Verdict, str | None]:
-    n = paths.sizes["path"]
+    n, in_populations = paths.sizes["path"], populations(paths) is not None
     if size >= _NEARLY_EQUAL * n:
         if n >= _FEWEST_TO_JUDGE:
             return Verdict.RELIABLE, None
         advice = f"Run at least {_FEWEST_TO_JUDGE} paths; so few cannot show uneven weights."
         return Verdict.UNCHECKED, advice
     # A drift's weights can have a tail that no path has yet shown. A population's cannot.
-    if size >= max(_USABLE_POPULATIONS if "population" in paths else _USABLE, _USABLE_SHARE * n):
+    if size >= max(_USABLE_POPULATIONS if in_populations else _USABLE, _USABLE_SHARE * n):
         advice = f"Average with weighted_statistics, not with mean_path; or {remedy}."
         return Verdict.RELIABLE_ONLY_WITH_WEIGHTS, advice
-    if "population" in paths and size >= n / 2:
+    if in_populations and size >= n / 2:
         return Verdict.UNCHECKED, "Ask for more paths; so few give only rough errors."
     cause = (
         "Too few of these paths count"
-        if "population" in paths
+        if in_populations
         else "These paths are not the true ensemble, and weights cannot repair them"
     )
     return Verdict.UNRELIABLE, f"{cause}: {remedy}."

@@ -22,6 +22,8 @@ _STAGES = "pathsampler_stages"
 _READERS = {
     Content.KINETICS: "xarray.open_dataset",
     Content.HARMONIC: "xarray.open_dataset",
+    Content.OVERALL_RATE: "xarray.open_dataset",
+    Content.ARRHENIUS: "xarray.open_dataset",
     Content.MECHANISM: "read_mechanism",
 }
 

@@ -18,9 +18,11 @@ from pathsampler.run.job import Job
 from pathsampler.run.sampler import Sampler
 from pathsampler.run.storage.describe import flatten, label
 from pathsampler.run.storage.numbers import agree, readable, rounded
+from pathsampler.systems.base import System
 from pathsampler.systems.field import signature
 from pathsampler.systems.recipes import recipe_of
 from pathsampler.systems.space import length_unit, space_of
+from pathsampler.systems.tabulated.potential import tables_in
 from pathsampler.systems.traits import traits_of
 
 #: The newest stored form. Each sampler writes the oldest that can hold its result.
@@ -30,7 +32,7 @@ _FORCES = "size of the forces beside the straight line"
 _FINGERPRINT = "method's fingerprint along the straight line"
 # The settings that say what the true ensemble is, and not how it was sampled.
 _PROBLEM = re.compile(
-    "(potential|start|end|duration|reactant|product|kT|friction|diffusion|mass|collision_rate"
+    "(potential|start|end|duration|reactant|product|states|kT|friction|diffusion|mass|collision_rate"
     r"|dynamics)($|\.)"
 )
 _JIGGLE = {"angstrom": 0.05, "nm": 0.005}  # off a minimum, where a force is all rounding
@@ -52,12 +54,18 @@ def attributes(job: Job) -> dict[str, Any]:
         setup |= flatten(name, part, () if name == "potential" else (potential,))
     setup |= _probed(sampler)
     labels = {name: _attribute(part) for name, part in settings.items() if part is not None}
-    origin = provenance(sampler.content, sampler.format_version)
-    if recipe := recipe_of(potential):
-        origin["recipe"] = recipe
+    origin = provenance(sampler.content, sampler.format_version) | about_the_system(potential)
     if sampler.revision:
         origin["revision"] = sampler.revision
     return {**origin, **labels, "setup": json.dumps(setup)}
+
+
+def about_the_system(system: System) -> dict[str, str]:
+    """How to make it again, if it is a formula; and which table it holds, if any."""
+    found = {"recipe": recipe} if (recipe := recipe_of(system)) else {}
+    if tables := tables_in(system):
+        found["surface_checksum"] = f"{zlib.crc32(tables[0].values.tobytes()):08x}"
+    return found
 
 
 @np.errstate(all="ignore")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pathsampler._support import xr
+from pathsampler.results.networks import refuse_network
 from pathsampler.view.plots.axes import Axes, axes_for, label_of
 
 
@@ -12,8 +13,9 @@ def _in_the_plane(kinetics: "xr.Dataset") -> "xr.Dataset":
     """Three dimensions become the first two: sums along the third, and q where the paths are."""
     if "committor" not in kinetics:
         raise ValueError("kinetics must be the result of solve_kinetics.")
-    if kinetics["committor"].ndim < 3:
+    if kinetics["committor"].ndim < 3 and "state" not in kinetics.dims:
         return kinetics
+    refuse_network(kinetics, "use plot_network; or in a plane, select one state's committor")
     last = str(kinetics["committor"].dims[-1])
     plane = kinetics[["reactive_current"]].integrate(last).isel(dof=[0, 1])
     weights = kinetics["reactive_density"] + 1e-12 * kinetics["reactive_density"].max()
@@ -42,6 +44,7 @@ def plot_current(kinetics: "xr.Dataset", *, ax: Axes | None = None, **style: Any
     In one dimension the current is a curve. In three, it is summed over the last axis. `style` is
     for `matplotlib.axes.Axes.streamplot`.
     """
+    refuse_network(kinetics, "use plot_network")
     ax, current = axes_for(ax), _in_the_plane(kinetics)["reactive_current"]
     axes = [current[dim] for dim in current.dims[:-1]]
     if len(axes) == 1:

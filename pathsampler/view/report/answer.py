@@ -1,16 +1,18 @@
 """The top of the page: the numbers that a run was made for, and whether they can be trusted."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.results.checks.base import Finding
 from pathsampler.results.content import Content, content_of, is_reactive
+from pathsampler.results.networks import is_network, rows_of
 from pathsampler.results.proteins import is_protein
 from pathsampler.results.selection import run_labels
+from pathsampler.results.settings import recorded_setup
 from pathsampler.verdict import findings
 from pathsampler.view.report.subject import Subject
 
@@ -31,6 +33,11 @@ class Number(NamedTuple):
     meaning: str
 
 
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+
+
 def findings_of(subject: Subject) -> list[Finding]:
     """The worst first. A mechanism alone has none, since it has a conclusion of its own."""
     found = [] if subject.paths is None else findings(subject.paths)
@@ -43,7 +50,8 @@ def findings_of(subject: Subject) -> list[Finding]:
 
 def numbers_of(subject: Subject) -> list[Number]:
     result = subject.result
-    if is_protein(result) and not is_reactive(result):  # a steered path's weight means nothing
+    # A steered path's weight means nothing, and a network's numbers are tables.
+    if is_network(result) or (is_protein(result) and not is_reactive(result)):
         return []
     if (kinetics := subject.kinetics) is not None and "grid_error" in result.attrs:
         known = [name for name in kinetics if str(name).endswith("_surface_error")]
@@ -67,6 +75,31 @@ def _numbers(result: "xr.Dataset") -> Iterator[Number]:
             yield Number(name.replace("_", " ") + run, text, _MEANINGS[name])
 
 
+def tables_of(subject: Subject) -> list[Table]:
+    """A network's states and its pairs."""
+    if not is_network(result := subject.result):
+        return []
+    states, pairs = rows_of(result)
+
+    def heading(name: str) -> str:
+        unit = result[name].attrs.get("units", "1")
+        return name.replace("_", " ") + ("" if unit == "1" else f" ({unit})")
+
+    def cell(row: Mapping[str, float], name: str) -> str:
+        value, error = row[name], row[f"{name}_error"]
+        if value == 0:
+            return f"under {error:.2g}"
+        return with_error(value, error) if math.isfinite(value) else "not known"
+
+    def table(rows: Any, names: list[str]) -> Table:
+        keys = list(rows.index.names)
+        records = rows.reset_index().to_dict("records")
+        cells = [[*(row[k] for k in keys), *(cell(row, k) for k in names)] for row in records]
+        return Table([*keys, *map(heading, names)], cells)
+
+    return [table(states, ["population", "lifetime"]), table(pairs, ["rate", "mean_duration"])]
+
+
 def notes_on(subject: Subject, numbers: list[Number]) -> list[str]:
     """What a reader must know to quote the numbers."""
     result, notes = subject.result, []
@@ -74,9 +107,14 @@ def notes_on(subject: Subject, numbers: list[Number]) -> list[str]:
         notes.append(
             "An elastic network's time orders events. It is not seconds, and gives no rate."
         )
-    if not numbers:
+    if is_network(result):
+        notes.append(
+            "A rate counts the passages that touch no third state. One that no path took has an "
+            "upper bound."
+        )
+    elif not numbers:
         return notes
-    if "grid_error" not in result.attrs:
+    if "grid_error" not in result.attrs and recorded_setup(result).get("method") != "ExactGrid":
         notes.append("Each error is one standard error.")
     elif any("rate_surface_error" in one for one in (result, subject.kinetics) if one is not None):
         notes.append("The errors of the rates combine the grid's with the surface's own.")

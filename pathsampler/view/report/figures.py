@@ -9,11 +9,13 @@ import numpy as np
 
 from pathsampler._support import mpl
 from pathsampler.results.content import is_reactive
+from pathsampler.results.networks import is_network
 from pathsampler.results.proteins import is_protein
 from pathsampler.view.plots.axes import Axes
 from pathsampler.view.plots.kinetics import plot_committor, plot_current
 from pathsampler.view.plots.landscape import plot_density
 from pathsampler.view.plots.mechanism import plot_committor_test, plot_free_energy, plot_mechanism
+from pathsampler.view.plots.network import plot_network
 from pathsampler.view.plots.proteins import plot_protein
 from pathsampler.view.plots.statistics import plot_histogram, plot_profile
 from pathsampler.view.report.curves import curves_of
@@ -34,7 +36,7 @@ def as_image(figure: Any) -> str:
 
 
 def of_the_paths(subject: Subject) -> Iterator[Picture]:
-    if (paths := subject.paths) is None:
+    if (paths := subject.paths) is None or is_network(paths):
         return
     if is_reactive(paths) and "duration" in paths:
         yield _durations(subject.run)
@@ -56,6 +58,13 @@ def of_the_paths(subject: Subject) -> Iterator[Picture]:
 
 
 def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
+    if is_network(subject.result):
+        caption = (
+            "The states, as large as the logarithm of their population; and the direct passages, "
+            "as wide as that of their flux."
+        )
+        yield _picture(plot_network(subject.result, subject.system, ax=_axes()), caption)
+        return
     if (kinetics := subject.kinetics) is None:
         return
     ax = plot_committor(kinetics, ax=_axes())

@@ -6,6 +6,7 @@ from pathsampler._support import xr
 from pathsampler.results.checks.base import Verdict
 from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import unit_suffix
+from pathsampler.results.networks import is_network
 from pathsampler.results.settings import recorded_setup
 from pathsampler.view.report.subject import Subject
 
@@ -20,6 +21,7 @@ _WORKS = {
     "flux": "R. J. Allen, P. B. Warren and P. R. ten Wolde, Phys. Rev. Lett. 94, 018104 (2005); "
     "doi:10.1103/PhysRevLett.94.018104",
     "bursts": "T. S. van Erp, D. Moroni and P. G. Bolhuis, J. Chem. Phys. 118, 7762 (2003)",
+    "states": "J. Rogal and P. G. Bolhuis, J. Chem. Phys. 129, 224107 (2008)",
     "hmc": "A. Beskos, F. J. Pinski, J. M. Sanz-Serna and A. M. Stuart, Stoch. Proc. Appl. 121, "
     "2201 (2011); doi:10.1016/j.spa.2011.06.003",
     "smc": "P. Del Moral, A. Doucet and A. Jasra, J. R. Stat. Soc. B 68, 411 (2006); "
@@ -110,8 +112,9 @@ def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
         else ""
     )
     ends = "regions" if is_reactive(paths) else f"points, in a time of {about['duration']:g}{unit}"
+    among = f"among {paths.sizes['state']} states" if is_network(paths) else f"between two {ends}"
     yield (
-        f"We sampled {paths.sizes['path']:,} transition paths between two {ends}. The model was "
+        f"We sampled {paths.sizes['path']:,} transition paths {among}. The model was "
         f"{_dynamics(paths)}{heat}, with a time step of {about['dt']:.3g}{unit}."
     )
     for setting, known in _SENTENCES.items():
@@ -120,6 +123,8 @@ def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
             yield known[name]
         elif name != "None" and setting != "potential":
             yield f"The {setting} was {name} (describe it here)."
+    if is_network(paths):
+        yield "Each state had a run of its own, whose paths end in any other state [states]."
     if source := about.get("equilibrium"):
         yield _EQUILIBRIA.get(source, f"The equilibrium was {source} (describe it here).")
     if about.get("transmission", 1) != 1:

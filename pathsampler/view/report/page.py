@@ -13,6 +13,7 @@ from pathsampler.analysis.mechanism.result import Mechanism
 from pathsampler.errors import SamplingWarning
 from pathsampler.geometry.coordinates import CoordinateLike
 from pathsampler.results.content import content_of
+from pathsampler.results.networks import is_network
 from pathsampler.results.settings import readable_settings
 from pathsampler.systems.base import System
 from pathsampler.view.report import answer, figures
@@ -119,6 +120,7 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
         "system": "" if (name := result.attrs.get("potential", "None")) == "None" else str(name),
         "verdict": verdict,
         "numbers": numbers,
+        "tables": answer.tables_of(subject),
         "notes": answer.notes_on(subject, numbers),
         "findings": [finding for finding in findings if finding.summary or finding.advice],
         "players": [player for make in makers if (player := make(subject))],
@@ -135,7 +137,7 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
 
 
 def _channels(subject: Subject) -> list[dict[str, Any]]:
-    if (shares := subject.channel_shares) is None:
+    if is_network(subject.result) or (shares := subject.channel_shares) is None:
         return []
     colors = subject.channel_colors
     columns = (

@@ -13,6 +13,7 @@ from pathsampler.analysis.channels import channel_fractions, committor_channels
 from pathsampler.analysis.mechanism.result import Mechanism
 from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coordinate
 from pathsampler.results.content import Content, content_of, is_reactive
+from pathsampler.results.networks import is_network
 from pathsampler.results.selection import usable
 from pathsampler.results.weights import effective_size, normalised_weights, systematic
 from pathsampler.systems.base import System
@@ -76,6 +77,12 @@ class Subject:
     def run(self) -> Sample:
         """Every path, with its ``channel`` if that is known."""
         paths = self.result
+        if is_network(paths):
+            # By their weights, only the commonest pair's paths would be drawn.
+            paths = paths.isel(path=paths["source_label"].values.argsort(kind="stable"))
+            ends = zip(paths["path_source"].values, paths["path_target"].values, strict=True)
+            pairs = ["{} → {}".format(*pair) for pair in ends]
+            return Sample(paths.assign(channel=("path", pairs)), False, len(pairs))
         if "channel" in paths:
             paths = paths if paths["channel"].dims == ("path",) else paths.drop_vars("channel")
         elif self.kinetics is not None:
@@ -134,7 +141,7 @@ def subject_of(
 
 
 def _check_one_reaction(paths: "xr.Dataset", kinetics: "xr.Dataset") -> None:
-    for name in ("potential", "reactant", "product", "kT", "diffusion"):
+    for name in ("potential", "reactant", "product", "states", "kT", "diffusion"):
         ours, theirs = paths.attrs.get(name, 0), kinetics.attrs.get(name, 0)
         both_vary = name == "diffusion" and isinstance(ours, str) and isinstance(theirs, str)
         if not both_vary and not np.array_equal(ours, theirs):

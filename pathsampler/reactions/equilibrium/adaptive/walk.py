@@ -15,7 +15,7 @@ from pathsampler.reactions.dynamics.base import positions
 from pathsampler.reactions.dynamics.bias import MOST_MOVE, Bias
 from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.equilibrium.target import Target
-from pathsampler.reactions.reaction import mobility
+from pathsampler.reactions.process import mobility
 from pathsampler.systems.space import AtomSpace, nearest_shift, space_of
 
 Part = Mapping[str, np.ndarray]

@@ -23,7 +23,8 @@ class Origins:
         number = np.arange(setup.sizes.walkers)
         from_product = (number % 3 == 1) ^ bool(task.index % 2)
         is_preheated = (number // 3 % 3 == 1) ^ bool(task.index // 2 % 2)
-        x, n_forces = setup.starts[from_product.astype(int)], 0
+        part = from_product.cumsum() % (len(setup.starts) - 1)  # of a product that is a union
+        x, n_forces = setup.starts[from_product * (1 + part)], 0
         # In a window, walkers keep to the channel of their starts.
         if is_preheated.any() and not setup.grid.windowed:
             preheated = Walkers(setup, x[is_preheated], setup.heating, task)

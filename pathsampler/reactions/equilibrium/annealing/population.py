@@ -117,4 +117,5 @@ def gather(populations: Sequence[Mapping[str, np.ndarray]], context: ReactionCon
     spent = setup.n_forces + schedule.n_forces + sum(int(one["n_forces"]) for one in populations)
     n_walkers, scales = len(populations) * schedule.n_walkers, np.exp(logs - logs.max())
     target = attrs.evolve(setup, n_forces=spent)
-    return Samples.of_walkers(target, populations, schedule.biases[-1], scales, n_walkers)
+    samples = Samples.of_walkers(target, populations, schedule.biases[-1], scales, n_walkers)
+    return attrs.evolve(samples, has_tried_every_part=True)

@@ -62,7 +62,8 @@ def _explored(setup: Setup, task: Task, side: int) -> _State:
         on_its_side = past_the_end(s) > -np.ptp(grid.ends) / 4
         return on_its_side & ~other(x) if other else on_its_side
 
-    walkers = Walkers(setup, np.tile(setup.starts[side], (setup.sizes.explorers, 1)), 1.0, task)
+    starts = setup.starts[1:] if side else setup.starts[:1]
+    walkers = Walkers(setup, np.resize(starts, (setup.sizes.explorers, reaction.dof)), 1.0, task)
     walkers.allows = allows
     walkers.warm_up()
     walkers.settle(_MOVES)
@@ -82,11 +83,11 @@ def widened(
     """`setup`, with the nodes that the states need."""
     if not (found := unpacked(parts[0])):
         return setup
-    grid, starts, is_open = setup.grid, setup.starts.copy(), bool(found["is_open"])
+    grid, starts, is_open = setup.grid, setup.starts, bool(found["is_open"])
     # The tails go farther than so few walkers do.
     behind, beyond = (1.4 * found[name] + 3 for name in ("behind", "beyond"))
     if is_open:
-        starts[1] = _short_of_the_product(setup)
+        starts = np.array([starts[0], _short_of_the_product(setup)])
         grid = grid.redrawn(grid(starts)[1], behind, None)
         # Rounding must not leave the start off the nodes.
         starts[1] += 1e-6 * (starts[0] - starts[1])

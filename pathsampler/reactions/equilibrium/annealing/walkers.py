@@ -10,7 +10,8 @@ from pathsampler._support.metropolis import acceptance_chance
 from pathsampler._support.rigid import superpose
 from pathsampler.reactions.context import Task
 from pathsampler.reactions.equilibrium.annealing.setup import Setup
-from pathsampler.reactions.reaction import anchors, mobility
+from pathsampler.reactions.process import mobility
+from pathsampler.reactions.reaction import anchors
 from pathsampler.results.weights import systematic
 
 _ACCEPTANCE = 0.75

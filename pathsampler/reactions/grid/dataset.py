@@ -1,0 +1,139 @@
+"""A grid's solution, as the result of `solve_kinetics`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pathsampler._support import Array, xr
+from pathsampler.geometry.states import SOURCE
+from pathsampler.reactions.checks import network
+from pathsampler.reactions.grid import surface_error
+from pathsampler.reactions.grid.solution import Solution, filled
+from pathsampler.reactions.network import Network
+from pathsampler.reactions.process import state_points
+from pathsampler.results import networks
+from pathsampler.results.checks.base import as_json
+from pathsampler.results.content import Content, provenance
+from pathsampler.results.frames import labelled, point_coordinates
+from pathsampler.results.rates import RATES, rate_labels, with_errors
+from pathsampler.run.storage.describe import label
+from pathsampler.run.storage.setup import about_the_system
+from pathsampler.systems.field import VectorField
+from pathsampler.systems.space import XYZ, length_unit, space_of
+
+#: What a result's own variables are called.
+_TAKEN = re.compile(
+    rf"({'|'.join(RATES)}|(backward_)?committor)((_surface)?_error)?|dof(_name|_unit|_period)?"
+    r"|(reactive|stationary)_(density|current)"
+)
+Replicas = Sequence[Mapping[str, Any]]
+
+
+def as_dataset(solution: Solution, replicas: Replicas = ()) -> "xr.Dataset":
+    """`replicas` has the `Solution.numbers` of each."""
+    process, committor, scan = solution.process, solution.committor, solution.committor.mesh.scan
+    space, is_network = space_of(process.system), isinstance(process, Network)
+    titles, units = space.variables or XYZ[: process.dof], space.units or ("1",) * process.dof
+    own = _table(solution, replicas) if is_network else _rates(solution, replicas)
+    names = _dimension_names(titles, list(own))
+    dims, which = (("state", *names), slice(None)) if is_network else (names, 1)
+    q = np.where(
+        scan.no_data.reshape(scan.shape), np.nan, filled(committor, committor.ahead[which])
+    )
+    q_error = solution.errors["committor"]
+    variables = own | {
+        "committor": (dims, q, labelled("committor")),
+        "committor_error": ((), q_error, labelled("error of the committor where paths go")),
+    }
+    if not is_network:
+        density = committor.reactive / committor.reactive.sum() / scan.spacing.prod()
+        about = labelled("density of reactive paths")
+        variables["reactive_density"] = names, density.reshape(scan.shape), about
+        current = _current(solution)
+        variables["reactive_current"] = (*names, "dof"), current, labelled("reactive current")
+    if is_driven := isinstance(process.system, VectorField):
+        backward = filled(committor, committor.behind[slice(None) if is_network else SOURCE])
+        stationary = committor.mesh.probability.reshape(scan.shape) / scan.spacing.prod()
+        variables["backward_committor"] = dims, backward, labelled("backward committor")
+        variables["stationary_density"] = names, stationary, labelled("stationary density")
+    periods = np.multiply(scan.shape, scan.spacing) * scan.wraps
+    axes = zip(names, titles, units, scan.axes, periods, strict=True)
+    coords = {k: (k, x, labelled(title, unit) | {"period": p}) for k, title, unit, x, p in axes}
+    regions, diffusion = process.states.regions, process.diffusion
+    attributes = {
+        **provenance(Content.KINETICS, 3 if is_network else 2),
+        "potential": label(process.system),
+        **about_the_system(process.system),
+        **(
+            {"states": label(process.states)}
+            if is_network
+            else {k: label(v) for k, v in regions.items()}
+        ),
+        **({} if is_driven else {"kT": process.kT}),
+        "diffusion": "a function" if callable(diffusion) else np.asarray(diffusion).tolist(),
+        **solution.measures,
+    }
+    if is_network:
+        attributes |= network.Judged(as_json(network.judge(xr.Dataset(own)))).attributes()
+    return xr.Dataset(variables, coords | point_coordinates(space, process.dof), attributes)
+
+
+def _rates(solution: Solution, replicas: Replicas) -> dict[str, Any]:
+    of_the_surface = (
+        surface_error.from_replicas(solution.numbers, replicas)
+        if replicas
+        else surface_error.from_cells(solution)
+    )
+    labels = rate_labels(space_of(solution.process.system).time_unit)
+    labels |= dict.fromkeys(
+        of_the_surface, ("error that comes from the surface", labels["rate"][1])
+    )
+    numbers = with_errors(solution.numbers, solution.errors) | of_the_surface
+    return {name: ((), value, labelled(*labels[name])) for name, value in numbers.items()}
+
+
+def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
+    process, rate, space = (
+        solution.process,
+        solution.numbers["rate"],
+        space_of(solution.process.system),
+    )
+    of_the_surface = surface_error.variants(solution, replicas)
+    variants = np.vstack([networks.each_by_itself(rate, solution.errors["rate"]), of_the_surface])
+    variables = networks.table(process.states.names, rate, variants, space.time_unit)
+    labels = rate_labels(space.time_unit)
+    for name, found in {"": solution.numbers, "_error": solution.errors}.items():
+        about = labelled(*labels[f"mean_duration{name}"])
+        variables[f"mean_duration{name}"] = networks.PAIR, found["mean_duration"], about
+    if len(of_the_surface):
+        error = networks.propagated(np.asarray, rate, of_the_surface)[1]
+        about = labelled("part of the rate's error that comes from the surface", labels["rate"][1])
+        variables["rate_surface_error"] = networks.PAIR, error, about
+    about = labelled("the state's point", length_unit(space))
+    points = state_points(process.system, process.states)
+    return variables | {"state_position": (("state", "dof"), points, about)}
+
+
+def _dimension_names(variables: Sequence[str], taken: Sequence[str]) -> tuple[str, ...]:
+    """A variable may be called anything; a dimension must suit netCDF, and be a name of its own."""
+    names: list[str] = []
+    for variable in variables:
+        name = re.sub(r"^\W|[/\x00-\x1f\x7f]|\s$|^$", "_", variable[:60])
+        while name in (*names, *taken, "variant") or _TAKEN.fullmatch(name):
+            name += "_"
+        names.append(name)
+    return tuple(names)
+
+
+def _current(solution: Solution) -> Array:
+    """The mean of the fluxes on each node's two edges, per unit area."""
+    committor = solution.committor
+    scan, edges = committor.mesh.scan, committor.mesh.edges
+    current = np.zeros(scan.points.shape)
+    for nodes in (edges.low, edges.high):
+        current[nodes, edges.axis] += committor.fluxes * edges.length / 2
+    if np.isnan(solution.numbers["frequency"]):  # so that the total is the rate
+        current /= committor.mesh.probability @ committor.behind[SOURCE]
+    return current.reshape(*scan.shape, -1) / scan.spacing.prod()
