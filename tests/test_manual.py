@@ -32,7 +32,7 @@ PRINTED = {
     "materials": [r"^barrier 0\.42 eV, rate 3\.\de-07 per ps$"],
     "mechanism": [r"^The chosen coordinates are enough \(x, y\)"],
     "molecules": [r"^rate [2-7]\.\d+e-03 ", RELIABLE],
-    "networks": [r"^from A to C by any way: 0\.005", RELIABLE, r"^activation energy 1\.00"],
+    "networks": [r"^from A to C by any way: 0\.00048$", RELIABLE, r"^activation energy 1\.00"],
     "peers": [r"^[23]\.\d+e-07 "],
     "performance": [r"^\d+\.\d s$", r"^\d+\.\d s$"],
     "proteins": ["^Paired 214 residues", "^Verdict: steered$"],

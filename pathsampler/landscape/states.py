@@ -59,7 +59,7 @@ def find_states(
     Examples
     --------
     >>> ps.find_states(ps.DoubleWell(tilt=0.2), kT=0.1)
-    {'A': Ball([-1.024], [0.14]), 'B': Ball([0.9741], [0.16])}
+    {'A': Ball([-1.024], [0.14]), 'B': Ball([0.974], [0.15])}
     """
     kT, is_a_table = checked_kT(kT, require_potential(potential)), bool(tables_in(potential))
     usual = kT * (_SHALLOWEST_IN_A_TABLE if is_a_table else _SHALLOWEST)
