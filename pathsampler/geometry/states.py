@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.geometry.regions import Region
+from pathsampler.geometry.regions import Region, point_of
 
 #: The label of a point that no state holds.
 NO_STATE = -1
@@ -31,6 +31,14 @@ class States:
     def names(self) -> list[str]:
         """In the order of their labels."""
         return list(self.regions)
+
+    @property
+    def points(self) -> Array:
+        """Each region's own point, shape (state, dof). It is NaN for one that has none."""
+        points = [point_of(region) for region in self.regions.values()]
+        return np.array(
+            np.broadcast_arrays(*([np.nan] if x is None else x.ravel() for x in points))
+        )
 
     def title(self, label: int) -> str:
         """What a message calls the state, after "the"."""

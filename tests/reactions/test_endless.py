@@ -46,7 +46,7 @@ def test_a_deep_well_beside_the_reactant_is_named_long_before_max_steps():
     formula = "(x^2 - 1)^2 + 1.5*y^2*(y - 2)^2 - 0.8*exp(-((x + 1)^2 + (y - 2)^2)/0.3)"
     potential = Counting(ps.SymbolicPotential(formula, "x y"))
     reaction = ps.Reaction(potential, ps.Ball((-1, 0), 0.3), ps.Ball((1, 0), 0.3), 0.1, friction=1)
-    with pytest.raises(ps.TrappedPathError, match="Make that well part of a region") as caught:
+    with pytest.raises(ps.TrappedPathError, match="Make that well a state of its own") as caught:
         ps.Simulation(reaction, ps.Shooting(walkers=300), dt=0.005).run(100, seed=0)
     np.testing.assert_allclose(np.abs(caught.value.position), (1, 2), atol=0.1)
     assert len(potential.calls) < 300_000

@@ -15,7 +15,6 @@ from pathsampler.reactions.exits import balance
 from pathsampler.reactions.exits.shares import Row, row_of
 from pathsampler.reactions.method import Exits
 from pathsampler.reactions.network import Network
-from pathsampler.reactions.process import state_points
 from pathsampler.reactions.recrossing import Recrossed
 from pathsampler.reactions.sampler import ReactiveSampler
 from pathsampler.results import networks
@@ -102,9 +101,8 @@ class Summary:
             about = labelled(*rate_labels(space.time_unit)[name])
             variables[name] = networks.PAIR, [getattr(row, name) for row in self.rows], about
         if not isinstance(space, AtomSpace):
-            points = state_points(self.network.system, self.network.states)
             about = labelled("the state's point", length_unit(space))
-            variables["state_position"] = ("state", "dof"), points, about
+            variables["state_position"] = ("state", "dof"), self.network.states.points, about
         return xr.Dataset(variables)
 
     def variables(self) -> dict[str, Any]:

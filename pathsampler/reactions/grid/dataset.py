@@ -12,7 +12,6 @@ from pathsampler.reactions.checks import network
 from pathsampler.reactions.grid import surface_error
 from pathsampler.reactions.grid.solution import Solution, filled
 from pathsampler.reactions.network import Network
-from pathsampler.reactions.process import state_points
 from pathsampler.results import networks
 from pathsampler.results.checks.base import as_json
 from pathsampler.results.content import Content, provenance
@@ -112,8 +111,7 @@ def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
         about = labelled("part of the rate's error that comes from the surface", labels["rate"][1])
         variables["rate_surface_error"] = networks.PAIR, error, about
     about = labelled("the state's point", length_unit(space))
-    points = state_points(process.system, process.states)
-    return variables | {"state_position": (("state", "dof"), points, about)}
+    return variables | {"state_position": (("state", "dof"), process.states.points, about)}
 
 
 def _dimension_names(variables: Sequence[str], taken: Sequence[str]) -> tuple[str, ...]:
