@@ -76,6 +76,14 @@ from pathsampler.reactions.splitting.method import Splitting
 from pathsampler.results.checks.base import Finding
 from pathsampler.run.observers.base import Observer, Stretch
 from pathsampler.run.observers.frames import Energy, MeanPath, Observable
+from pathsampler.series.counting import count_transitions
+from pathsampler.series.free_energy import estimate_free_energy
+from pathsampler.series.langevin.fit import fit_langevin
+from pathsampler.series.langevin.model import LangevinModel
+from pathsampler.series.reading.files import read_series
+from pathsampler.series.reading.metadata import read_umbrellas
+from pathsampler.series.series import Series
+from pathsampler.series.umbrella import Umbrella
 from pathsampler.simulation import Simulation
 from pathsampler.systems.autodiff import JaxPotential
 from pathsampler.systems.base import Potential
@@ -127,6 +135,7 @@ __all__ = [
     "Integrator",
     "Interval",
     "JaxPotential",
+    "LangevinModel",
     "LowTemperature",
     "MeanPath",
     "Mechanism",
@@ -151,6 +160,7 @@ __all__ = [
     "Refiner",
     "Region",
     "SamplingWarning",
+    "Series",
     "Shooting",
     "Simulation",
     "Space",
@@ -165,18 +175,22 @@ __all__ = [
     "Task",
     "Traits",
     "TrappedPathError",
+    "Umbrella",
     "VectorField",
     "__version__",
     "channel_fractions",
     "check_derivatives",
     "classify",
     "committor_channels",
+    "count_transitions",
     "diagnose",
     "estimate_committor",
+    "estimate_free_energy",
     "find_mechanism",
     "find_minima",
     "find_states",
     "fit_arrhenius",
+    "fit_langevin",
     "harmonic_rate",
     "list_distances",
     "list_torsions",
@@ -190,8 +204,10 @@ __all__ = [
     "protein_simulation",
     "read_mechanism",
     "read_profile",
+    "read_series",
     "read_structure",
     "read_surface",
+    "read_umbrellas",
     "reconstruct_atoms",
     "resample",
     "rmsd",

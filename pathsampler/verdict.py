@@ -12,6 +12,7 @@ from pathsampler.reactions.grid import checks as grid_checks
 from pathsampler.reactions.harmonic import checks as harmonic
 from pathsampler.results.checks import protein, weights
 from pathsampler.results.checks.base import Finding, Record, Verdict, from_json
+from pathsampler.results.checks.series import Inherited
 from pathsampler.results.content import DERIVED, Content, content_of, is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.selection import RUN_VERDICT, run_labels
@@ -30,6 +31,10 @@ class Derived(Record):
 
 def findings(paths: "xr.Dataset") -> list[Finding]:
     """Of paths, or of any result that holds rates."""
+    return [*_own_findings(paths), *Inherited.judge(paths)]
+
+
+def _own_findings(paths: "xr.Dataset") -> list[Finding]:
     if content_of(paths) in DERIVED:
         return list(Derived.judge(paths))
     if content_of(paths) is Content.KINETICS:

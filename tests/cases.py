@@ -8,6 +8,7 @@ and data/networks.json.
 """
 
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,18 +27,16 @@ NETWORKS = json.loads((DATA / "networks.json").read_text())
 MUELLER = EXACT["mueller_AB"]["formula"]
 
 
-def structure_file(name):
-    path = SHARED / "structures" / name
+def public_file(folder, name):
+    path = SHARED / folder / name
     if not path.exists():
-        pytest.skip(f"the public structure {name} is not in ../shared/structures")
+        pytest.skip(f"the public file {name} is not in ../shared/{folder}")
     return path
 
 
-def surface_file(name):
-    path = SHARED / "surfaces" / name
-    if not path.exists():
-        pytest.skip(f"the public surface {name} is not in ../shared/surfaces")
-    return path
+structure_file, surface_file, series_file = (
+    partial(public_file, folder) for folder in ("structures", "surfaces", "series")
+)
 
 
 class Padded(ps.Potential):

@@ -67,6 +67,9 @@ def assert_calibrated(result_of, expected, name="rate", cap=0.15, n_seeds=12):
     results = [result_of(seed) for seed in range(n_seeds)]
     found, error = (np.array([float(k[key]) for k in results]) for key in (name, f"{name}_error"))
     scores, scatter = np.abs(found - expected) / error, np.linalg.norm(error) / n_seeds
-    print(f"{found.mean() / expected:.3f} ± {scatter / expected:.3f}; worst {scores.max():.1f}")
+    print(f"{found.mean() / expected:.3f} ± {scatter / expected:.3f}, worst {scores.max():.1f}")
+    print(
+        f"{np.sum(scores < 2)} of {n_seeds} within two errors; RMS {np.mean(scores**2) ** 0.5:.2f}"
+    )
     assert np.sum(scores > 2) <= n_seeds // 4 and scores.max() < LIMIT
     assert deviation(found.mean(), expected, scatter, cap * expected) < LIMIT

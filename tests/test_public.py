@@ -31,11 +31,14 @@ PUBLIC = """
     Mechanism estimate_committor find_mechanism read_mechanism list_torsions list_distances
     write_report write_paths States Traits Ensemble Equilibrium AdaptiveBias PopulationAnnealing
     Network Exits find_states overall_rate fit_arrhenius
+    Series Umbrella read_series read_umbrellas estimate_free_energy count_transitions fit_langevin
+    LangevinModel
 """
-HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase sklearn jinja2 plotly"
+HEAVY = "numba scipy sympy xarray matplotlib gemmi jax dask ase sklearn jinja2 plotly pandas"
 PLOTS = (
-    "channels committor committor_test coordinate current density energy field free_energy "
-    "histogram mechanism network paths potential profile projection protein scan"
+    "channels committor committor_test coordinate current density diffusion energy field "
+    "free_energy histogram mechanism network overlap paths potential profile projection protein "
+    "scan time_scales"
 )
 
 

@@ -1,5 +1,6 @@
 """Every tutorial runs, and its results are those that its prose or a reference gives."""
 
+import itertools
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
@@ -158,3 +159,10 @@ def test_17_many_states():
     assert verdict(t.kinetics) == verdict(t.paths) == "reliable"
     assert float(t.overall.rate / t.two_states.rate) == pytest.approx(1, abs=0.02)
     assert t.direct < 0.5 * t.overall.rate and "another basin" in ps.diagnose(t.two_states).findings
+
+
+def test_18_umbrella_windows():
+    t = run(18)
+    assert verdict(t.surface) == verdict(t.kinetics) == "reliable"
+    for pair in ({"source": a, "target": b} for a, b in itertools.permutations("ABC", 2)):
+        assert z(t.kinetics.sel(pair), t.truth.sel(pair), factor=2) < LIMIT

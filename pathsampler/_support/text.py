@@ -6,11 +6,12 @@ import gzip
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from io import BufferedIOBase
+from io import BufferedIOBase, TextIOWrapper
 from pathlib import Path
+from typing import Any
 
 _MOST_BYTES, _MOST_LINES = 500_000_000, 10_000_000
-_LONGEST_LINE = 2**20
+_LONGEST_LINE, _BLOCK = 2**20, 2**23
 _ARCHIVES: dict[bytes, tuple[str, Callable[..., BufferedIOBase]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
@@ -24,12 +25,13 @@ def numbered_lines(path: Path, remedy: str) -> Iterator[tuple[int, str]]:
     Lines keep their newline, so a last one without it shows that the file may have been cut.
     `remedy` says what to do with a file that is too large.
     """
-    from charset_normalizer import from_bytes
-
-    # The threshold would reject text that is unlike prose, as a table of numbers is.
-    text = str(from_bytes(_content(path, remedy), cp_isolation=_ENCODINGS, threshold=100).best())
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
-    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours would hide a heading
+    content = bytearray()
+    with _opened(path) as file:
+        while chunk := file.read(2**20):
+            content += chunk
+            if len(content) > _MOST_BYTES:
+                raise ValueError(f"{path} is over the limit of 500 MB; {remedy}.")
+    text = _cleaned(str(_guess(content)).replace("\r\n", "\n").replace("\r", "\n"))
     if not text or text.isspace():
         raise ValueError(f"{path} is empty.")
     if text.count("\n") > _MOST_LINES:
@@ -40,6 +42,18 @@ def numbered_lines(path: Path, remedy: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(lines, start=1):
         if line and not line.isspace():
             yield number, line + "\n" * (number < len(lines))
+
+
+def text_blocks(path: Path) -> Iterator[str]:
+    """Yield a file of any size as whole lines, some megabytes at a time."""
+    with _opened(path) as file:
+        start = file.read(2**16)
+        # The start may end within a character, which would rule out its own encoding.
+        whole = start if b"\0" in start else start[: start.rfind(b"\n") + 1] or start
+        file.seek(0)
+        text = TextIOWrapper(file, getattr(_guess(whole), "encoding", "utf_8"), "replace")
+        while block := text.read(_BLOCK) + text.readline():
+            yield _cleaned(block.removeprefix("\ufeff"))
 
 
 @contextlib.contextmanager
@@ -53,22 +67,32 @@ def fitting_in_memory(path: Path, remedy: str) -> Iterator[None]:
         raise MemoryError(f"There is too little memory to read {path}; {remedy}.") from None
 
 
-def _content(path: Path, remedy: str) -> bytearray:
-    kind, content = None, bytearray()
+def _guess(content: bytes | bytearray) -> object:
+    from charset_normalizer import from_bytes
+
+    # The threshold would reject text that is unlike prose, as a table of numbers is.
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=100)
+    # Other bytes are hardly ever valid UTF-8, but a lone "−" reads more like prose in cp1252.
+    return min(matches, key=lambda one: one.chaos - 0.1 * (one.encoding == "utf_8"), default=None)
+
+
+def _cleaned(text: str) -> str:
+    text = text.replace("\xa0", " ").rstrip("\x1a")
+    return re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours would hide a heading
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    kind = None
     try:
         with open(path, "rb") as raw:
             magic = raw.peek(3)
             archives = (archive for start, archive in _ARCHIVES.items() if magic.startswith(start))
             kind, unzip = next(archives, (None, None))
-            file = unzip(raw) if unzip else raw
-            while chunk := file.read(2**20):
-                content += chunk
-                if len(content) > _MOST_BYTES:
-                    raise ValueError(f"{path} is over the limit of 500 MB; {remedy}.")
+            yield unzip(raw) if unzip else raw
     except (EOFError, zlib.error, OSError) as error:
         if not isinstance(error, OSError) or (kind and not error.errno):
             raise ValueError(
                 f"{path} is a truncated or damaged {kind} file; fetch it again."
             ) from None
         raise type(error)(f"Cannot read {path}: {error.strerror}.") from None
-    return content

@@ -9,7 +9,11 @@ from pathsampler._support.markup import summary_html
 from pathsampler.results.checks.base import Verdict
 from pathsampler.results.content import DERIVED, Content, content_of
 from pathsampler.results.selection import usable
+from pathsampler.series.langevin.model import Estimate, estimate_in
 from pathsampler.verdict import findings
+
+#: These are judged as a whole, whatever paths they hold.
+_RATES = Content.KINETICS, Content.HARMONIC, *DERIVED
 
 
 @attrs.frozen(repr=False)
@@ -31,7 +35,8 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         lines = [f"Verdict: {self.verdict}"]
-        lines += [f"  {name:<22} {text}" for name, text in self.findings.items()]
+        width = max([22, *map(len, self.findings)])
+        lines += [f"  {name:<{width}} {text}" for name, text in self.findings.items()]
         lines += ["Next:"] if self.advice else []
         for text in self.advice:
             lines += textwrap.wrap(text, 96, initial_indent="  - ", subsequent_indent="    ")
@@ -43,33 +48,37 @@ class Diagnosis:
         return summary_html(title, self.findings.items(), [f"Next: {k}" for k in self.advice])
 
 
-def diagnose(paths: "xr.Dataset") -> Diagnosis:
+def diagnose(paths: Estimate) -> Diagnosis:
     """Judge a result: its weights or convergence, its time step and its duration.
 
     The duration never changes the verdict, since a bridge of any duration can be sampled truly.
 
     Parameters
     ----------
-    paths : xarray.Dataset
-        From `Simulation.run`, `solve_kinetics`, `harmonic_rate`, `overall_rate` or `fit_arrhenius`;
-        or opened from its file.
+    paths : xarray.Dataset, LangevinModel or TabulatedPotential
+        From `Simulation.run`, `solve_kinetics`, `harmonic_rate`, `overall_rate` or `fit_arrhenius`,
+        or opened from its file; or whatever was estimated from a `Series`.
 
     Returns
     -------
     Diagnosis
     """
-    is_dataset = isinstance(paths, xr.Dataset)
-    if is_dataset and "setup" in paths.attrs and "position" in paths:
-        paths = usable(paths)
-    elif not is_dataset or content_of(paths) not in (Content.KINETICS, Content.HARMONIC, *DERIVED):
+    result = estimate_in(paths)
+    if not isinstance(result, xr.Dataset) or not (
+        _has_paths(result) or content_of(result) in _RATES
+    ):
         raise ValueError(
             "paths must be a result of Simulation.run, solve_kinetics or harmonic_rate, with its "
-            "attributes."
+            "attributes; or an estimate from a time series."
         )
-    found = findings(paths)
+    found = findings(result if content_of(result) in _RATES else usable(result))
     urgent_first = sorted(found, key=lambda finding: not finding.warns)
     return Diagnosis(
         str(max(finding.verdict for finding in found)),
         {finding.topic: finding.summary for finding in found if finding.summary},
         tuple(finding.advice for finding in urgent_first if finding.advice),
     )
+
+
+def _has_paths(result: "xr.Dataset") -> bool:
+    return "setup" in result.attrs and "position" in result

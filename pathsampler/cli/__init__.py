@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pathsampler._version import __version__
-from pathsampler.cli import demo, info, protein, report
+from pathsampler.cli import demo, info, protein, report, series
 from pathsampler.cli.outputs import as_flags
 from pathsampler.cli.surface import command as surface
 from pathsampler.errors import NonFinitePathError, SamplingWarning
@@ -28,7 +28,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="pathsampler", description=_ABOUT, epilog=_FIRST_STEP)
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    modules = {"demo": demo, "surface": surface, "protein": protein, "report": report, "info": info}
+    modules = {
+        "demo": demo,
+        "surface": surface,
+        "series": series,
+        "protein": protein,
+        "report": report,
+        "info": info,
+    }
     for name, module in modules.items():
         about = str(module.__doc__)
         command = commands.add_parser(

@@ -17,7 +17,12 @@ from pathsampler.landscape.scan import Scan, own_box
 from pathsampler.systems.base import Potential, require_potential
 from pathsampler.systems.check import checked_kT
 from pathsampler.systems.space import bounding_box, nearest_shift, periods_of, wrapped
-from pathsampler.systems.tabulated.potential import TabulatedPotential, noise_near, tables_in
+from pathsampler.systems.tabulated.potential import (
+    TabulatedPotential,
+    noise_near,
+    tables_in,
+    unsupported,
+)
 
 # In kT. A formula's dip is exact, but a sampled surface has ripples of about 1 kT.
 _SHALLOWEST, _SHALLOWEST_IN_A_TABLE = 0.75, 1.5
@@ -88,11 +93,10 @@ def find_states(
         core_radii(potential, *k, limits) for k in zip(x, np.minimum(depth / 2, kT), strict=True)
     ]
     radii = _apart(x, np.array(cores), periods)
+    rounded = np.array(list(map(_rounded, x, radii)))
+    x = np.where(unsupported(potential, rounded)[:, None], x, rounded)  # as at a table's edge
     order = _order(x, limits, periods)
-    return {
-        name: Ball(_rounded(x[k], radii[k]), radii[k])
-        for name, k in zip(_names(), order, strict=False)
-    }
+    return {name: Ball(x[k], radii[k]) for name, k in zip(_names(), order, strict=False)}
 
 
 def _names() -> "itertools.chain[str]":

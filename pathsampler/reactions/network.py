@@ -68,7 +68,7 @@ class Network(Process):
         collision_rate: ArrayLike | None = None,
     ) -> None:
         system = system_of(potential)
-        states = checked_states(system, _named(states))
+        states = checked_states(system, named_regions(states))
         for label, region in enumerate(states.regions.values()):
             if region.point is None:
                 raise ValueError(
@@ -113,7 +113,7 @@ class Network(Process):
         return f"Network({self.system!r}, {self.states.regions!r}{kT})"
 
 
-def _named(given: Any) -> dict[str, Region]:
+def named_regions(given: Any) -> dict[str, Region]:
     given = given.regions if isinstance(given, States) else given
     try:
         items = given.items() if isinstance(given, Mapping) else given

@@ -17,6 +17,8 @@ from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.base import Dynamics
 from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.dynamics.integrated import Integrated
+from pathsampler.reactions.grid import fit_error
+from pathsampler.reactions.grid.solution import roughly
 from pathsampler.reactions.method import Method, ReactivePath, Stage
 from pathsampler.reactions.reaction import Reaction, anchors
 from pathsampler.results.checks import step
@@ -168,6 +170,15 @@ class ReactiveSampler(Sampler):
         }
 
     def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        numbers, reaction = self.as_sampled(paths), self.problem
+        if fit_error.fitted_table(reaction):
+            return fit_error.with_the_fits(
+                numbers, fit_error.log_changes(reaction, roughly(reaction))
+            )
+        return numbers
+
+    def as_sampled(self, paths: "xr.Dataset") -> Mapping[str, Any]:
+        """The summary, with the errors of the method alone."""
         size = worth(paths, np.asarray(normalised_weights(paths)))
         return {**self.method.summarize(paths, self.context), "effective_sample_size": size}
 

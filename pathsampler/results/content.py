@@ -16,10 +16,20 @@ class Content(enum.StrEnum):
     OVERALL_RATE = "an overall rate"
     ARRHENIUS = "an Arrhenius fit"
     MECHANISM = "a mechanism"
+    COUNTED = "counted paths"
+    FREE_ENERGY = "a free energy"
+    MODEL = "a Langevin model"
 
 
-#: These hold their findings, since those come from the results that they were made of.
-DERIVED = Content.OVERALL_RATE, Content.ARRHENIUS
+#: These hold their findings, since those come from the results or the series that they were made
+#: of.
+DERIVED = (
+    Content.OVERALL_RATE,
+    Content.ARRHENIUS,
+    Content.COUNTED,
+    Content.FREE_ENERGY,
+    Content.MODEL,
+)
 
 
 def provenance(content: Content, format_version: int) -> dict[str, str | int]:
@@ -50,4 +60,4 @@ def content_of(paths: "xr.Dataset") -> Content | None:
 
 
 def is_reactive(paths: "xr.Dataset") -> bool:
-    return content_of(paths) is Content.REACTION
+    return content_of(paths) in (Content.REACTION, Content.COUNTED)

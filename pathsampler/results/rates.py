@@ -5,6 +5,8 @@ from collections.abc import Mapping
 RATES = ("frequency", "rate", "reverse_rate", "mean_duration")
 #: These are NaN if the product's equilibrium weight is infinite or unknown.
 NEED_THE_PRODUCT = ("frequency", "reverse_rate")
+#: The part of ``rate_error`` that comes from a fitted model.
+FIT_ERROR = "rate_fit_error"
 
 
 def per(unit: str) -> str:
@@ -20,7 +22,11 @@ def rate_labels(time_unit: str) -> dict[str, tuple[str, str]]:
         "mean_duration": ("mean duration of a reactive path", time_unit),
     }
     errors = {f"{k}_error": (f"error of the {k.replace('_', ' ')}", labels[k][1]) for k in RATES}
-    return labels | errors
+    return (
+        labels
+        | errors
+        | {FIT_ERROR: ("part of the rate's error that comes from the fit", per_time)}
+    )
 
 
 def with_errors(values: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, float]:

@@ -59,3 +59,12 @@ def test_an_island_is_left_out_with_a_warning():
     table = ps.TabulatedPotential(np.where(np.abs(x) < 0.1, np.nan, 5 * (x**2 - 1) ** 2 + x), x)
     with pytest.warns(ps.SamplingWarning, match="unsampled"):
         assert list(ps.find_states(table, 1)) == ["A"]
+
+
+def test_states_at_a_tables_edges_lie_on_it():
+    x = np.linspace(0.00123, 0.99877, 100)
+    table = ps.TabulatedPotential(4 * np.sin(np.pi * x), x)
+    assert ps.Network(table, ps.find_states(table, kT=1), kT=1, diffusion=1).states.names == [
+        "A",
+        "B",
+    ]

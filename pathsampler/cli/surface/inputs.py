@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pathsampler._support import validate, xr
 from pathsampler._support.units import BOLTZMANN, known_energy
+from pathsampler.cli.outputs import as_text
 from pathsampler.geometry.regions import Ball
 from pathsampler.io.surfaces.kinds import Request
 from pathsampler.io.surfaces.profile import read_profile
@@ -35,10 +35,6 @@ def numbers(text: str) -> list[float]:
 
 def one_or_each(values: list[float]) -> float | list[float]:
     return values[0] if len(values) == 1 else values
-
-
-def as_text(x: ArrayLike) -> str:
-    return f"({', '.join(f'{value:.4g}' for value in np.ravel(x))})"
 
 
 def _column(text: str | None) -> int | str | None:

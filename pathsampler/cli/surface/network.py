@@ -5,16 +5,14 @@ import warnings
 from pathlib import Path
 
 from pathsampler._support import mpl, xr
-from pathsampler._support.files import atomic
 from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import existing_outputs, print_network, save
+from pathsampler.cli.outputs import existing_outputs, print_network, print_states, save, save_tables
 from pathsampler.cli.surface import inputs
 from pathsampler.errors import SamplingWarning
 from pathsampler.geometry.regions import Ball
 from pathsampler.landscape.states import find_states
 from pathsampler.reactions.grid.kinetics import solve_kinetics
 from pathsampler.reactions.network import Network
-from pathsampler.results.networks import rows_of
 from pathsampler.systems.tabulated.potential import TabulatedPotential
 from pathsampler.view.plots.network import plot_network
 from pathsampler.view.report.page import write_report
@@ -31,9 +29,7 @@ def run(
     states = find_states(surface, kT, min_depth=options.min_depth)
     if options.radius:
         states = {k: Ball(v.center, inputs.one_or_each(options.radius)) for k, v in states.items()}
-    print(f"\nStates at kT = {kT:.4g}")
-    for name, ball in states.items():
-        print(f"  {name:<3}{inputs.as_text(ball.center)}, within {inputs.as_text(ball.radius)}")
+    print_states(states, kT)
     if len(states) < 2:
         print("One state has no rates. For shallower basins, lower --min-depth.")
         return
@@ -60,15 +56,8 @@ def _write(
     kinetics: "xr.Dataset", surface: TabulatedPotential, directory: Path, title: str
 ) -> None:
     directory.mkdir(parents=True, exist_ok=True)
-    of_states, of_rates, dataset, picture, page = (directory / name for name in _FILES)
-    states, pairs = rows_of(kinetics)
-    places = kinetics["state_position"].to_pandas().set_axis(surface.variables, axis="columns")
-    for file, rows in {
-        of_states: states.join(places, rsuffix=" (position)"),
-        of_rates: pairs,
-    }.items():
-        with atomic(file) as temporary:
-            rows.to_csv(temporary)
+    dataset, picture, page = (directory / name for name in _FILES[2:])
+    save_tables(kinetics, surface.variables, *(directory / name for name in _FILES[:2]))
     save(kinetics, dataset)
     figure = mpl.figure.Figure((7, 5.5), layout="constrained")
     plot_network(kinetics, surface, ax=figure.subplots())

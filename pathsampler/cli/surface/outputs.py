@@ -8,9 +8,8 @@ from pathlib import Path
 from pathsampler._support import xr
 from pathsampler.analysis.channels import channel_fractions, committor_channels
 from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import existing_outputs, report_file, save
+from pathsampler.cli.outputs import as_text, existing_outputs, report_file, save
 from pathsampler.cli.surface.figures import draw_minima, draw_summary
-from pathsampler.cli.surface.inputs import as_text
 from pathsampler.errors import SamplingWarning
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.reactions.grid.kinetics import solve_kinetics

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from pathsampler.io.columns import Columns
 from pathsampler.io.surfaces import kinds
-from pathsampler.io.surfaces.columns import Columns
 from pathsampler.io.surfaces.grid import Surface, gridded
 
 _AXIS = re.compile(r"#\s*(\S+)\s+([-+.\deE]+)\s+(\d+)\s+([01])\s*$")

@@ -4,8 +4,8 @@ import itertools
 from pathlib import Path
 
 from pathsampler._support.text import numbered_lines
+from pathsampler.io.columns import Lines, read_columns
 from pathsampler.io.surfaces import colvars, kinds, plumed, xpm, xvg
-from pathsampler.io.surfaces.columns import Lines, read_columns
 from pathsampler.io.surfaces.grid import Surface, gridded
 
 MOST_ROWS = 4_000_000

@@ -8,8 +8,8 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.units import split_unit
+from pathsampler.io.columns import Columns
 from pathsampler.io.surfaces import kinds
-from pathsampler.io.surfaces.columns import Columns
 from pathsampler.systems.space import XYZ
 
 _ERROR = re.compile(r"(?i)(?<![a-z])(err|std|st\.?dev|sigma|uncert|(sd|sem?)(?![a-z]))|σ|±|\+/?-")

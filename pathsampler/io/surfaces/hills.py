@@ -13,8 +13,8 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.errors import warn
+from pathsampler.io.columns import Columns, Lines, is_comment, read_columns
 from pathsampler.io.surfaces import kinds, plumed
-from pathsampler.io.surfaces.columns import Columns, Lines, is_comment, read_columns
 from pathsampler.io.surfaces.grid import Surface
 
 _CUTOFF = 6.25  # of half the squared distance in widths, where PLUMED ends a hill

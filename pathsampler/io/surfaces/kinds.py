@@ -8,7 +8,7 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.units import known_energy, split_unit
-from pathsampler.io.surfaces.columns import Columns
+from pathsampler.io.columns import Columns
 
 ENERGY, GRADIENT, DIFFUSION = "energy", "gradient", "diffusion"
 _OVERRULE = "If it is a free energy, pass kind='energy'."
@@ -100,8 +100,8 @@ def refuse_time_series(table: Columns) -> None:
     if table.headings and _TIME.match(table.headings[0]) and 2 * len(set(first)) > len(first):
         raise table.error(
             None,
-            "this is a time series, not a surface. Make a histogram of it and take −kT times its "
-            "logarithm; or if the run was biased, reweight it first, as gmx wham does.",
+            "this is a time series, not a surface. The command 'pathsampler series' makes one of "
+            "it; so do read_series and estimate_free_energy.",
         )
 
 

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
+from pathsampler.io.columns import Columns
 from pathsampler.io.surfaces import kinds
-from pathsampler.io.surfaces.columns import Columns
 from pathsampler.io.surfaces.grid import Surface, gridded, whole_turn
 
 FIELDS = re.compile(r"#!\s*FIELDS")
@@ -18,11 +18,16 @@ def matches(table: Columns) -> bool:
     return any(map(FIELDS.match, table.preamble))
 
 
+def header(preamble: list[str]) -> tuple[list[str], dict[str, str]]:
+    """The fields and the settings."""
+    words = [line.removeprefix("#!").split() for line in preamble if line.startswith("#!")]
+    fields = next(line[1:] for line in words if line[:1] == ["FIELDS"])
+    return fields, {line[1]: line[2] for line in words if len(line) > 2 and line[0] == "SET"}
+
+
 def with_header(table: Columns) -> tuple[Columns, dict[str, str]]:
     """The table with its fields as headings; and its settings."""
-    words = [line.removeprefix("#!").split() for line in table.preamble if line.startswith("#!")]
-    fields = next(line[1:] for line in words if line[:1] == ["FIELDS"])
-    settings = {line[1]: line[2] for line in words if len(line) > 2 and line[0] == "SET"}
+    fields, settings = header(table.preamble)
     if len(fields) != table.values.shape[1]:
         raise table.error(
             0,
@@ -56,7 +61,7 @@ def _refuse_other_grids(surface: Surface, table: Columns) -> None:
         raise kinds.doubt(table.path, reason)
 
 
-def _bound(text: str) -> float:
+def as_bound(text: str) -> float:
     """A number, which PLUMED may write as "-pi" or "2*pi"."""
     factor, pi, divisor = text.lower().partition("pi")
     if not pi:
@@ -67,7 +72,7 @@ def _bound(text: str) -> float:
 
 def bounds(table: Columns, settings: dict[str, str], low: str, high: str) -> tuple[float, float]:
     try:
-        return _bound(settings[low]), _bound(settings[high])
+        return as_bound(settings[low]), as_bound(settings[high])
     except (KeyError, ValueError):
         raise table.error(None, f"its header lacks a usable {low} and {high}; mend it.") from None
 

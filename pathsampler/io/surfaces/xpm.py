@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.io.columns import Lines
 from pathsampler.io.surfaces import kinds
-from pathsampler.io.surfaces.columns import Lines
 from pathsampler.io.surfaces.grid import Surface, evened
 from pathsampler.io.surfaces.xvg import plain
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from pathsampler._support.units import known_energy, split_unit
+from pathsampler.io.columns import Columns
 from pathsampler.io.surfaces import empty, kinds
-from pathsampler.io.surfaces.columns import Columns
 from pathsampler.io.surfaces.grid import Surface, count_axes, gridded
 
 _LABEL = re.compile(r'(?m)^@\s*((?:sub)?title|[xyz]axis\s+label|s\d+\s+legend)\s+"(.*)"')
@@ -24,9 +24,13 @@ def plain(label: str) -> str:
     return re.sub(r"\\(f\{[^}]*\}|[sSNx0-9])", "", label)
 
 
+def labels_in(preamble: list[str]) -> dict[str, str]:
+    """By "title", "xaxis", "s0" and so on."""
+    return {key.split()[0]: plain(text) for key, text in _LABEL.findall("\n".join(preamble))}
+
+
 def read(table: Columns, request: kinds.Request) -> Surface:
-    preamble = "\n".join(table.preamble)
-    labels = {key.split()[0]: plain(text) for key, text in _LABEL.findall(preamble)}
+    preamble, labels = "\n".join(table.preamble), labels_in(table.preamble)
     title, quantity = labels.get("title", ""), _FIRST.split(labels.get("yaxis", ""))[0]
     legends = [labels.get(f"s{i}", "") for i in range(table.values.shape[1] - 1)]
     if re.search(r"(?m)^@\s*TYPE\s+xydy", preamble) and len(legends) > 1:

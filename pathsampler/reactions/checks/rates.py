@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.results.checks.base import Finding, Record, fault
-from pathsampler.results.rates import NEED_THE_PRODUCT, RATES
+from pathsampler.results.checks.base import Finding, Record, Verdict, fault
+from pathsampler.results.rates import FIT_ERROR, NEED_THE_PRODUCT, RATES
 
 
 @attrs.frozen
@@ -49,6 +49,8 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
     if "rate_surface_error" in result:
         share = float(result["rate_surface_error"] / result["rate"])
         yield Finding("error from the surface", f"{share:.0%} of the rate")
+    if FIT_ERROR in result:
+        yield _of_the_fit(float((result[FIT_ERROR] / result["rate"]).max()))
     impossible = []
     for rate in RATES:
         for name in (name for name in (rate, f"{rate}_error") if name in result):
@@ -62,3 +64,11 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
             "energy, and run again with more paths."
         )
         yield fault("rates", advice, "impossible")
+
+
+def _of_the_fit(share: float) -> Finding:
+    if not share > 1:
+        return Finding("error from the fit", f"{share:.0%} of the rate")
+    advice = "The series leaves this rate uncertain by over a factor of 2. Sample its barrier more."
+    summary = f"a factor of {1 + share:.2g}"
+    return Finding("error from the fit", summary, Verdict.UNCHECKED, advice, warns=True)

@@ -13,6 +13,8 @@ from pathsampler.reactions.checks import network as of_a_network
 from pathsampler.reactions.checks.rates import Withheld
 from pathsampler.reactions.exits import balance
 from pathsampler.reactions.exits.shares import Row, row_of
+from pathsampler.reactions.grid import fit_error
+from pathsampler.reactions.grid.solution import roughly
 from pathsampler.reactions.method import Exits
 from pathsampler.reactions.network import Network
 from pathsampler.reactions.recrossing import Recrossed
@@ -54,7 +56,7 @@ class Summary:
         for source, sampler in enumerate(self.samplers):
             run = own.isel(path=slice(source, None, len(self.samplers)))
             run = run.assign_attrs(seed=sampler.seed, block_size=sampler.block_size)
-            numbers = {k: v for k, v in sampler.summarize(run).items() if not np.ndim(v)}
+            numbers = {k: v for k, v in sampler.as_sampled(run).items() if not np.ndim(v)}
             runs.append(run.assign(numbers))
         return runs
 
@@ -96,10 +98,13 @@ class Summary:
                 drop=True
             )
         space, (rate, variants, _) = space_of(self.network.system), self.estimate
+        labels, names = rate_labels(space.time_unit), ("mean_duration", "mean_duration_error")
+        durations = {k: np.array([getattr(row, k) for row in self.rows]) for k in names}
+        if fit_error.fitted_table(self.network):
+            changes = fit_error.log_changes(self.network, roughly(self.network))
+            variants, durations = fit_error.table_with_the_fits(rate, variants, durations, changes)
         variables = networks.table(self.network.states.names, rate, variants, space.time_unit)
-        for name in ("mean_duration", "mean_duration_error"):
-            about = labelled(*rate_labels(space.time_unit)[name])
-            variables[name] = networks.PAIR, [getattr(row, name) for row in self.rows], about
+        variables |= {k: (networks.PAIR, v, labelled(*labels[k])) for k, v in durations.items()}
         if not isinstance(space, AtomSpace):
             about = labelled("the state's point", length_unit(space))
             variables["state_position"] = ("state", "dof"), self.network.states.points, about

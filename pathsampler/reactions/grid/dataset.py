@@ -9,7 +9,7 @@ import numpy as np
 from pathsampler._support import Array, xr
 from pathsampler.geometry.states import SOURCE
 from pathsampler.reactions.checks import network
-from pathsampler.reactions.grid import surface_error
+from pathsampler.reactions.grid import fit_error, surface_error
 from pathsampler.reactions.grid.solution import Solution, filled
 from pathsampler.reactions.network import Network
 from pathsampler.results import networks
@@ -24,7 +24,7 @@ from pathsampler.systems.space import XYZ, length_unit, space_of
 
 #: What a result's own variables are called.
 _TAKEN = re.compile(
-    rf"({'|'.join(RATES)}|(backward_)?committor)((_surface)?_error)?|dof(_name|_unit|_period)?"
+    rf"({'|'.join(RATES)}|(backward_)?committor)((_surface|_fit)?_error)?|dof(_name|_unit|_period)?"
     r"|(reactive|stationary)_(density|current)"
 )
 Replicas = Sequence[Mapping[str, Any]]
@@ -80,32 +80,39 @@ def as_dataset(solution: Solution, replicas: Replicas = ()) -> "xr.Dataset":
 
 
 def _rates(solution: Solution, replicas: Replicas) -> dict[str, Any]:
-    of_the_surface = (
-        surface_error.from_replicas(solution.numbers, replicas)
-        if replicas
-        else surface_error.from_cells(solution)
-    )
-    labels = rate_labels(space_of(solution.process.system).time_unit)
-    labels |= dict.fromkeys(
-        of_the_surface, ("error that comes from the surface", labels["rate"][1])
-    )
-    numbers = with_errors(solution.numbers, solution.errors) | of_the_surface
-    return {name: ((), value, labelled(*labels[name])) for name, value in numbers.items()}
+    process, numbers = solution.process, with_errors(solution.numbers, solution.errors)
+    if fit_error.fitted_table(process) and not replicas:
+        numbers = fit_error.with_the_fits(numbers, fit_error.log_changes(process, solution.rough))
+    elif replicas:
+        numbers |= surface_error.from_replicas(solution.numbers, replicas)
+    else:
+        numbers |= surface_error.from_cells(solution)
+    labels = rate_labels(space_of(process.system).time_unit)
+    from_the_surface = "error that comes from the surface", labels["rate"][1]
+    return {k: ((), v, labelled(*labels.get(k, from_the_surface))) for k, v in numbers.items()}
 
 
 def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
-    process, rate, space = (
-        solution.process,
-        solution.numbers["rate"],
-        space_of(solution.process.system),
+    process, rate = solution.process, solution.numbers["rate"]
+    space, variants = (
+        space_of(process.system),
+        networks.each_by_itself(rate, solution.errors["rate"]),
     )
-    of_the_surface = surface_error.variants(solution, replicas)
-    variants = np.vstack([networks.each_by_itself(rate, solution.errors["rate"]), of_the_surface])
+    durations = {
+        "mean_duration": solution.numbers["mean_duration"],
+        "mean_duration_error": solution.errors["mean_duration"],
+    }
+    if fit_error.fitted_table(process) and not replicas:
+        changes = fit_error.log_changes(process, solution.rough)
+        of_the_surface, durations = fit_error.table_with_the_fits(
+            rate, variants[:0], durations, changes
+        )
+    else:
+        of_the_surface = surface_error.variants(solution, replicas)
+    variants = np.vstack([variants, of_the_surface])
     variables = networks.table(process.states.names, rate, variants, space.time_unit)
     labels = rate_labels(space.time_unit)
-    for name, found in {"": solution.numbers, "_error": solution.errors}.items():
-        about = labelled(*labels[f"mean_duration{name}"])
-        variables[f"mean_duration{name}"] = networks.PAIR, found["mean_duration"], about
+    variables |= {k: (networks.PAIR, v, labelled(*labels[k])) for k, v in durations.items()}
     if len(of_the_surface):
         error = networks.propagated(np.asarray, rate, of_the_surface)[1]
         about = labelled("part of the rate's error that comes from the surface", labels["rate"][1])

@@ -13,6 +13,7 @@ from pathsampler.reactions.grid.solution import solved
 from pathsampler.reactions.network import Network
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.results.checks.base import warn_of
+from pathsampler.results.checks.series import Inherited
 from pathsampler.systems.base import Potential
 from pathsampler.systems.tabulated.replicas import check_alike
 
@@ -87,7 +88,7 @@ def solve_kinetics(
     with one_thread_per_library():
         others = [] if replicas is None else _of_each(replicas, reaction, box, spacing, max_bytes)
         kinetics = as_dataset(solved(reaction, box, spacing, max_bytes), others)
-    warn_of(judge_kinetics(kinetics))
+    warn_of([*judge_kinetics(kinetics), *Inherited.judge(kinetics)])
     return kinetics
 
 

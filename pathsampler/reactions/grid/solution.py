@@ -124,6 +124,13 @@ def solved(process: Process, box: object, spacing: object, max_bytes: int) -> So
     return Solution(process, fine, coarse[-1], numbers | unknown, errors | unknown, found_by_checks)
 
 
+@np.errstate(all="ignore")
+def roughly(process: Process) -> Committor:
+    """On one coarse grid, which is good to a few per cent."""
+    domain, nodes = find_domain(process, None), _FOR_A_POTENTIAL[process.dof].nodes
+    return _on_grid(process, domain, domain.counts(process, nodes / 4, 20 * nodes))
+
+
 def _numbers(process: Process, committor: Committor) -> dict[str, Any]:
     return committor.table if isinstance(process, Network) else committor.numbers
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pathsampler._support import netCDF4, xr
 from pathsampler._support.files import atomic
-from pathsampler.results.content import Content, content_of
+from pathsampler.results.content import DERIVED, Content, content_of
 from pathsampler.results.frames import FRAME_TIME
 from pathsampler.run.job import check_alike
 from pathsampler.run.sampler import Block
@@ -20,10 +20,7 @@ from pathsampler.run.storage.setup import FORMAT_VERSION
 _REQUIRED = ("setup", "seed", "dt")
 _STAGES = "pathsampler_stages"
 _READERS = {
-    Content.KINETICS: "xarray.open_dataset",
-    Content.HARMONIC: "xarray.open_dataset",
-    Content.OVERALL_RATE: "xarray.open_dataset",
-    Content.ARRHENIUS: "xarray.open_dataset",
+    **dict.fromkeys((Content.KINETICS, Content.HARMONIC, *DERIVED), "xarray.open_dataset"),
     Content.MECHANISM: "read_mechanism",
 }
 

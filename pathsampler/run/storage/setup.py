@@ -60,11 +60,18 @@ def attributes(job: Job) -> dict[str, Any]:
     return {**origin, **labels, "setup": json.dumps(setup)}
 
 
-def about_the_system(system: System) -> dict[str, str]:
-    """How to make it again, if it is a formula; and which table it holds, if any."""
-    found = {"recipe": recipe} if (recipe := recipe_of(system)) else {}
+def about_the_system(system: System) -> dict[str, Any]:
+    """How to make it again, if it is a formula; which table it holds; and where that came from."""
+    found: dict[str, Any] = {"recipe": recipe} if (recipe := recipe_of(system)) else {}
     if tables := tables_in(system):
         found["surface_checksum"] = f"{zlib.crc32(tables[0].values.tobytes()):08x}"
+    for estimate in (table.estimate for table in tables if table.estimate is not None):
+        kept = {
+            name: estimate.attrs[name]
+            for name in ("series", "windows", "lag_time")
+            if name in estimate.attrs
+        }
+        found |= kept | {"series_findings": estimate.attrs["derived_findings"]}
     return found
 
 

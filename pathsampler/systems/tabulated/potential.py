@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pathsampler._support import Array, scipy, validate
+from pathsampler._support import Array, scipy, validate, xr
 from pathsampler._support.units import thermal_energy
 from pathsampler.errors import warn
 from pathsampler.systems.base import System, terms_of
@@ -68,6 +68,8 @@ class TabulatedPotential(BuiltIn):
     space : Space
     smoothed_barrier : (float, float) or None
         The climb from the lowest well to the deepest other one, before and after smoothing.
+    estimate : xarray.Dataset or None
+        If it was estimated from a time series, all that was found, with its verdict.
 
     Warns
     -----
@@ -90,6 +92,7 @@ class TabulatedPotential(BuiltIn):
     smoothed_barrier: tuple[float, float] | None = attrs.field(metadata={"setting": False})
     error: Array | None = attrs.field(metadata={"setting": False})
     _suspect: np.ndarray | None = attrs.field(metadata={"setting": False})
+    estimate: "xr.Dataset | None" = attrs.field(default=None, metadata={"setting": False})
 
     def __init__(
         self,
@@ -204,13 +207,29 @@ def with_values(
     """A table on the same grid, and with the same cells in doubt."""
     grid = table.axes, table.variables, table.periods, table.space
     new = object.__new__(TabulatedPotential)
-    new.__attrs_init__(values, *grid, table.smoothed_barrier, error, table._suspect)  # type: ignore[attr-defined]
+    notes = table.smoothed_barrier, error, table._suspect, table.estimate
+    new.__attrs_init__(values, *grid, *notes)  # type: ignore[attr-defined]
     values.flags.writeable = False
+    return new
+
+
+def estimated_table(estimate: "xr.Dataset", space: Space) -> TabulatedPotential:
+    """That of a Dataset's ``free_energy``, which is known to hold no placeholders."""
+    energy, error = estimate["free_energy"], estimate["free_energy_error"].values
+    axes = tuple(estimate[dim].values for dim in energy.dims)
+    new = object.__new__(TabulatedPotential)
+    grid = axes, space.variables, space.periods, space
+    new.__attrs_init__(validate.real_array(energy, "values"), *grid, None, error, None, estimate)  # type: ignore[attr-defined]
     return new
 
 
 def tables_in(system: System) -> list[TabulatedPotential]:
     return [term for term in terms_of(system) if isinstance(term, TabulatedPotential)]
+
+
+def cell_of(table: TabulatedPotential, x: Array) -> np.ndarray:
+    """The flat index of the cell that holds each of the points `x`, shape (n, dof)."""
+    return np.ravel_multi_index(table._locate(x)[0], table.values.shape)
 
 
 def unsupported(system: System, x: Array) -> np.ndarray:

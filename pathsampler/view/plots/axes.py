@@ -32,3 +32,12 @@ def label_of(variable: "xr.DataArray") -> str:
 
 def variable_label(space: Space, axis: int, default: str) -> str:
     return with_unit(space.variables[axis], space.units[axis]) if space.variables else default
+
+
+def curve_in_a_band(ax: Axes, values: "xr.DataArray", error: "xr.DataArray", **style: Any) -> None:
+    """Of two errors on either side."""
+    along = values[values.dims[0]]
+    (line,) = ax.plot(along, values, **style)
+    band = values - 2 * error, values + 2 * error
+    ax.fill_between(along, *band, color=line.get_color(), alpha=0.25, lw=0)
+    ax.set(xlabel=label_of(along), ylabel=label_of(values))

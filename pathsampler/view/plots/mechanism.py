@@ -8,7 +8,7 @@ from pathsampler._support import Array, scipy, xr
 from pathsampler.analysis.mechanism.result import Mechanism, surface_of
 from pathsampler.results.selection import usable
 from pathsampler.systems.space import wrapped
-from pathsampler.view.plots.axes import Axes, as_text, axes_for, label_of
+from pathsampler.view.plots.axes import Axes, as_text, axes_for
 
 _CELLS, _NEIGHBOURS = 80, 60
 _REACH = 0.06  # of the plot's width, from the nearest frame, within which the fit is shown
@@ -108,16 +108,4 @@ def plot_committor_test(mechanism: Mechanism, *, ax: Axes | None = None) -> Axes
     ax.stairs(np.diff(below), edges / n, color="black", label="an exact fit")
     ax.set(xlabel="committor", ylabel="frames", xlim=(-0.5 / n, 1 + 0.5 / n))
     ax.legend()
-    return ax
-
-
-def plot_free_energy(paths: "xr.Dataset", *, ax: Axes | None = None, **style: Any) -> Axes:
-    """Draw the free energy along `Shooting`'s coordinate, in a band of two errors."""
-    if "free_energy_error" not in paths or paths["free_energy"].ndim != 1:
-        raise ValueError("paths must be the result of one run of Shooting.")
-    ax, energy, reach = axes_for(ax), paths["free_energy"], 2 * paths["free_energy_error"]
-    along = energy[energy.dims[0]]
-    (line,) = ax.plot(along, energy, **style)
-    ax.fill_between(along, energy - reach, energy + reach, color=line.get_color(), alpha=0.25, lw=0)
-    ax.set(xlabel=label_of(along), ylabel=label_of(energy))
     return ax

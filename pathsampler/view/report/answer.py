@@ -45,6 +45,8 @@ def findings_of(subject: Subject) -> list[Finding]:
         topics = {(finding.topic, finding.verdict) for finding in found}
         own = findings(kinetics)
         found += [finding for finding in own if (finding.topic, finding.verdict) not in topics]
+    if subject.result is subject.estimate:
+        found = findings(subject.result)
     return sorted(found, key=lambda finding: (-finding.verdict, not finding.advice))
 
 
@@ -114,7 +116,9 @@ def notes_on(subject: Subject, numbers: list[Number]) -> list[str]:
         )
     elif not numbers:
         return notes
-    if "grid_error" not in result.attrs and recorded_setup(result).get("method") != "ExactGrid":
+    if "lag_time" in result.attrs:
+        notes.append("Each error is one standard error, and includes that of the fitted model.")
+    elif "grid_error" not in result.attrs and recorded_setup(result).get("method") != "ExactGrid":
         notes.append("Each error is one standard error.")
     elif any("rate_surface_error" in one for one in (result, subject.kinetics) if one is not None):
         notes.append("The errors of the rates combine the grid's with the surface's own.")

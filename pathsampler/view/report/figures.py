@@ -12,11 +12,13 @@ from pathsampler.results.content import is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.proteins import is_protein
 from pathsampler.view.plots.axes import Axes
+from pathsampler.view.plots.free_energy import plot_free_energy
 from pathsampler.view.plots.kinetics import plot_committor, plot_current
 from pathsampler.view.plots.landscape import plot_density
-from pathsampler.view.plots.mechanism import plot_committor_test, plot_free_energy, plot_mechanism
+from pathsampler.view.plots.mechanism import plot_committor_test, plot_mechanism
 from pathsampler.view.plots.network import plot_network
 from pathsampler.view.plots.proteins import plot_protein
+from pathsampler.view.plots.series import plot_diffusion, plot_overlap, plot_time_scales
 from pathsampler.view.plots.statistics import plot_histogram, plot_profile
 from pathsampler.view.report.curves import curves_of
 from pathsampler.view.report.subject import Sample, Subject
@@ -77,6 +79,23 @@ def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
     density = density.integrate(density.dims[2]) if density.ndim == 3 else density
     density = density.assign_attrs(kinetics["reactive_density"].attrs)
     yield _picture(plot_density(density, ax=_axes()), "Where reactive paths spend their time.")
+
+
+def of_the_estimate(subject: Subject) -> Iterator[Picture]:
+    if (data := subject.estimate) is None:
+        return
+    band = ", in a band of two errors" * (data["free_energy"].ndim == 1)
+    yield _picture(plot_free_energy(data, ax=_axes()), f"The free energy{band}.")
+    if "diffusion" in data:
+        for axis in range(data.sizes["dof"]):
+            yield _picture(
+                plot_diffusion(data, axis, ax=_axes()), f"The diffusion coefficient{band}."
+            )
+        caption = "The model's slowest relaxation time at each lag. With no memory, it is level."
+        yield _picture(plot_time_scales(data, ax=_axes()), caption)
+    if "overlap" in data:
+        caption = "How much the umbrella windows overlap. A break in the band would be a gap."
+        yield _picture(plot_overlap(data, ax=_axes()), caption)
 
 
 def of_the_mechanism(subject: Subject) -> Iterator[Picture]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pathsampler._support import xr
 from pathsampler.results.checks.base import Verdict
-from pathsampler.results.content import is_reactive
+from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.frames import unit_suffix
 from pathsampler.results.networks import is_network
 from pathsampler.results.settings import recorded_setup
@@ -22,6 +22,9 @@ _WORKS = {
     "doi:10.1103/PhysRevLett.94.018104",
     "bursts": "T. S. van Erp, D. Moroni and P. G. Bolhuis, J. Chem. Phys. 118, 7762 (2003)",
     "states": "J. Rogal and P. G. Bolhuis, J. Chem. Phys. 129, 224107 (2008)",
+    "cores": "N.-V. Buchete and G. Hummer, J. Phys. Chem. B 112, 6057 (2008)",
+    "diffusion": "G. Hummer, New J. Phys. 7, 34 (2005)",
+    "mbar": "M. R. Shirts and J. D. Chodera, J. Chem. Phys. 129, 124105 (2008)",
     "hmc": "A. Beskos, F. J. Pinski, J. M. Sanz-Serna and A. M. Stuart, Stoch. Proc. Appl. 121, "
     "2201 (2011); doi:10.1016/j.spa.2011.06.003",
     "smc": "P. Del Moral, A. Doucet and A. Jasra, J. R. Stat. Soc. B 68, 411 (2006); "
@@ -85,7 +88,9 @@ _EQUILIBRIA = {
 
 def methods_of(subject: Subject, verdict: Verdict | None) -> tuple[str, list[str]]:
     """The paragraph, and the works that its numbers refer to."""
-    sentences = [] if subject.paths is None else list(_of_paths(subject.paths))
+    sentences = list(_of_the_series(subject))
+    if subject.paths is not None and content_of(subject.paths) is not Content.COUNTED:
+        sentences += _of_paths(subject.paths)
     if subject.kinetics is not None and not any(_ON_A_GRID in one for one in sentences):
         sentences.append(_ON_A_GRID)
     if mechanism := subject.mechanism:
@@ -101,6 +106,25 @@ def methods_of(subject: Subject, verdict: Verdict | None) -> tuple[str, list[str
     for number, key in enumerate(cited, start=1):
         text = text.replace(f"[{key}]", f"[{number}]")
     return text, [_WORKS[key] for key in cited]
+
+
+def _of_the_series(subject: Subject) -> Iterator[str]:
+    result = subject.result
+    if content_of(result) is Content.COUNTED:
+        yield (
+            f"We counted {result.sizes['path']:,} passages among {result.sizes['state']} states, "
+            "with each frame assigned to the state that was last visited [cores]."
+        )
+    elif "lag_time" in result.attrs:
+        lag = f"{result.attrs['lag_time']:.3g}{_unit(result, 'mean_duration', 'relaxation_time')}"
+        yield (
+            "A free energy and a position-dependent diffusion coefficient were fitted as penalised "
+            f"splines to the displacements over a lag of {lag}, by the mean and variance of the "
+            "Smoluchowski propagator (after [diffusion])."
+        )
+    elif "series" in result.attrs:
+        how = "MBAR [mbar]" if "windows" in result.attrs else "a histogram"
+        yield f"The free energy was estimated by {how}, with errors from blocks of time."
 
 
 def _of_paths(paths: "xr.Dataset") -> Iterator[str]:

@@ -15,6 +15,7 @@ from pathsampler.geometry.coordinates import CoordinateLike
 from pathsampler.results.content import content_of
 from pathsampler.results.networks import is_network
 from pathsampler.results.settings import readable_settings
+from pathsampler.series.langevin.model import Estimate
 from pathsampler.systems.base import System
 from pathsampler.view.report import answer, figures
 from pathsampler.view.report.methods import methods_of
@@ -27,7 +28,7 @@ _MOST_CHANNELS = 12
 
 
 def write_report(
-    paths: "xr.Dataset | Mechanism",
+    paths: "Estimate | Mechanism",
     file: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -45,15 +46,16 @@ def write_report(
 
     Parameters
     ----------
-    paths : xarray.Dataset or Mechanism
-        From `Simulation.run`, `solve_kinetics` or `find_mechanism`, or opened from a file. If the
-        paths have a variable ``channel``, as from `classify`, they are coloured and counted by it.
+    paths : xarray.Dataset, Mechanism, LangevinModel or TabulatedPotential
+        From `Simulation.run`, `solve_kinetics` or `find_mechanism`, or opened from a file; or what
+        was estimated from a `Series`. If the paths have a variable ``channel``, as from `classify`,
+        they are coloured and counted by it.
     file : path
         Such as "report.html". An earlier report of that name is replaced.
     title : str, optional
     potential : Potential or VectorField, optional
         To draw under the paths. A formula or a built-in model is found from the result itself, but
-        a table or a class of your own must be given.
+        a table or a class of your own must be given. A model's adds the figures of its fit.
     kinetics : xarray.Dataset, optional
         From `solve_kinetics`, for the same reaction. It adds the committor and the channels.
     mechanism : Mechanism, optional
@@ -115,8 +117,8 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
     n = result.sizes.get("path")
     counted = content if n is None else f"{n:,} {content.removesuffix('s' * (n == 1))}"
     return {
-        "title": content.removeprefix("a ").capitalize() if title is None else str(title),
-        "summary": counted.capitalize(),
+        "title": _capitalised(content.removeprefix("a ")) if title is None else str(title),
+        "summary": _capitalised(counted),
         "system": "" if (name := result.attrs.get("potential", "None")) == "None" else str(name),
         "verdict": verdict,
         "numbers": numbers,
@@ -126,7 +128,11 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
         "players": [player for make in makers if (player := make(subject))],
         "channels": _channels(subject),
         "is_weighted": subject.paths is not None and subject.run.is_weighted,
-        "pictures": [*figures.of_the_paths(subject), *figures.of_the_kinetics(subject)],
+        "pictures": [
+            *figures.of_the_paths(subject),
+            *figures.of_the_kinetics(subject),
+            *figures.of_the_estimate(subject),
+        ],
         "mechanism": subject.mechanism,
         "mechanism_pictures": list(figures.of_the_mechanism(subject)),
         "settings": readable_settings(result.attrs),
@@ -134,6 +140,10 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
         "works": works,
         "version": __version__,
     }
+
+
+def _capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def _channels(subject: Subject) -> list[dict[str, Any]]:

@@ -16,7 +16,11 @@ from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.selection import usable
 from pathsampler.results.weights import effective_size, normalised_weights, systematic
+from pathsampler.run.storage.setup import about_the_system
+from pathsampler.series.estimate import table_of
+from pathsampler.series.langevin.model import estimate_in
 from pathsampler.systems.base import System
+from pathsampler.systems.tabulated.potential import tables_in
 from pathsampler.view.plots.axes import CHANNEL_COLORS
 from pathsampler.view.report.recorded import recorded_system
 
@@ -55,11 +59,13 @@ class Sample(NamedTuple):
 
 @attrs.frozen(slots=False, eq=False)
 class Subject:
-    """The results that go on one page. Any of the three may be missing."""
+    """The results that go on one page. Any of the four may be missing."""
 
     paths: "xr.Dataset | None"
     kinetics: "xr.Dataset | None"
     mechanism: Mechanism | None
+    #: From a time series: a free energy, or a model.
+    estimate: "xr.Dataset | None"
     given_system: System | None
     coordinates: Mapping[str, Coordinate]
 
@@ -67,7 +73,7 @@ class Subject:
     def result(self) -> "xr.Dataset":
         """The one whose numbers and set-up the page gives."""
         fitted = self.mechanism.data if self.mechanism else None
-        return next(one for one in (self.paths, self.kinetics, fitted) if one is not None)
+        return next(k for k in (self.paths, self.kinetics, fitted, self.estimate) if k is not None)
 
     @cached_property
     def system(self) -> System | None:
@@ -121,11 +127,16 @@ def subject_of(
 ) -> Subject:
     """Sort `results` by what each is, and refuse those that do not belong together."""
     found: dict[str, Any] = {}
-    for result in results:
+    for result in map(estimate_in, results):
         if (kind := _kind(result)) in found:
             raise ValueError(f"A report takes one result of each kind, but got {kind} twice.")
         found[kind] = usable(result) if kind == "paths" else result
     paths, kinetics, mechanism = map(found.get, ("paths", "kinetics", "a mechanism"))
+    if (estimate := found.get("an estimate")) is not None:
+        system = table_of(estimate) if system is None else system
+        _check_one_surface(system, paths, kinetics)
+    elif system is not None:
+        estimate = next((table.estimate for table in tables_in(system)), None)
     if paths is not None and kinetics is not None:
         _check_one_reaction(paths, kinetics)
     if system is not None:
@@ -137,7 +148,17 @@ def subject_of(
     elif not isinstance(coordinates, Mapping) or len(coordinates) not in (1, 2):
         raise ValueError('coordinates must name one or two, as {"phi": phi, "psi": psi}.')
     named = {str(name): as_coordinate(one) for name, one in coordinates.items()}
-    return Subject(paths, kinetics, mechanism, system, named)
+    return Subject(paths, kinetics, mechanism, estimate, system, named)
+
+
+def _check_one_surface(system: System, *results: "xr.Dataset | None") -> None:
+    own = about_the_system(system).get("surface_checksum")
+    for result in results:
+        is_counted = result is None or content_of(result) is Content.COUNTED
+        if not is_counted and result is not None and result.attrs.get("surface_checksum") != own:
+            raise ValueError(
+                "The rates were not computed from this estimate. Write a report of each."
+            )
 
 
 def _check_one_reaction(paths: "xr.Dataset", kinetics: "xr.Dataset") -> None:
@@ -157,6 +178,8 @@ def _kind(result: Any) -> str:
     if isinstance(result, xr.Dataset):
         if content_of(result) is Content.KINETICS:
             return "kinetics"
+        if content_of(result) in (Content.FREE_ENERGY, Content.MODEL):
+            return "an estimate"
         if "setup" in result.attrs and "position" in result:
             return "paths"
     is_file = isinstance(result, str | os.PathLike)

@@ -1,15 +1,15 @@
 """Columns of numbers from text, whatever its separators, titles and decimal mark.
 
-The rows are not left to pandas. It is faster (0.05 s for 250,000 rows, against 0.6 s), but it gave
-the same table for the cut row "4,5" as for "4,5,", whose empty field marks an unsampled cell. It
-padded rows that blanks separate too. So a damaged file would be read as a surface with holes.
+A surface's rows are not left to pandas. It is faster (0.05 s for 250,000 rows, against 0.6 s), but
+it gave the same table for the cut row "4,5" as for "4,5,", whose empty field marks an unsampled
+cell. It padded rows that blanks separate too. So a damaged file would be read as having holes.
 """
 
 import collections
 import csv
 import itertools
 import re
-from collections.abc import Callable
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,32 +49,24 @@ class Columns(NamedTuple):
         return ValueError(f"{self.path}{place}: {message}")
 
 
-def _separated(separator: str) -> Callable[[str], list[str]]:
-    def split(line: str) -> list[str]:
-        if '"' not in line:
-            return line.rstrip("\n").split(separator)
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-    return split
+#: None stands for any blanks.
+SEPARATORS = (";", "|", ",", None, "\t")
 
 
-_SPLITTERS = (*map(_separated, ";|,"), str.split, _separated("\t"))
-
-
-def _number(field: str) -> float:
+def as_number(field: str) -> float:
     try:
         return float(field)
     except ValueError:
-        text = field.strip().strip("\"'").lower()
+        text = unicodedata.normalize("NFKC", field).strip().strip("\"'").lower()
         if text in _MISSING:
             return np.nan
         text = text.replace(",", ".").replace("−", "-").replace("∞", "inf")
         return float(re.sub(r"(?<=\d)d(?=[-+\d])", "e", text))  # Fortran's exponent
 
 
-def _numbers(fields: list[str]) -> list[float] | None:
+def numbers_in(fields: list[str]) -> list[float] | None:
     try:
-        return [_number(field) for field in fields]
+        return [as_number(field) for field in fields]
     except ValueError:
         return None
 
@@ -85,10 +77,15 @@ def is_comment(line: str) -> bool:
     return is_marked or not text.strip(' \t\n,;|"')
 
 
-class _Dialect(NamedTuple):
-    separate: Callable[[str], list[str]]
+class Dialect(NamedTuple):
+    separator: str | None
     #: The columns that hold remarks or labels.
     text: frozenset[int] = frozenset()
+
+    def separate(self, line: str) -> list[str]:
+        if self.separator is None or '"' not in line:
+            return line.rstrip("\n").split(self.separator)
+        return next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
 
     def kept(self, fields: list[str]) -> list[str]:
         return [field for i, field in enumerate(fields) if i not in self.text]
@@ -97,43 +94,43 @@ class _Dialect(NamedTuple):
         return self.kept(self.separate(line)) if self.text else self.separate(line)
 
 
-def _without_text(split: Callable[[str], list[str]], sample: list[str]) -> _Dialect:
-    rows = [split(line) for line in sample]
+def _without_text(separator: str | None, sample: list[str]) -> Dialect:
+    rows = [Dialect(separator).separate(line) for line in sample]
     fields = ((i, field) for row in rows for i, field in enumerate(row) if _LETTER.search(field))
-    words = collections.Counter(i for i, field in fields if not _numbers([field]))
-    return _Dialect(split, frozenset(i for i, n in words.items() if n > max(0.2 * len(rows), 3)))
+    words = collections.Counter(i for i, field in fields if not numbers_in([field]))
+    return Dialect(separator, frozenset(i for i, n in words.items() if n > max(0.2 * len(rows), 3)))
 
 
-def _dialect(lines: Lines, path: Path) -> tuple[_Dialect, int]:
+def dialect_of(lines: Lines) -> tuple[Dialect, int] | None:
     """The way of splitting that gives most lines the same two or more numbers, and how many.
 
     Of several that do, the first that fits the headings: blanks would hide an empty column.
     """
     body = [line for _, line in lines if not is_comment(line)]
     sample, found = body[:: len(body) // 500 + 1], []
-    for dialect in (*map(_Dialect, _SPLITTERS), *(_without_text(k, sample) for k in _SPLITTERS)):
-        rows = (_numbers(dialect.split(line)) for line in sample)
+    for dialect in (*map(Dialect, SEPARATORS), *(_without_text(k, sample) for k in SEPARATORS)):
+        rows = (numbers_in(dialect.split(line)) for line in sample)
         widths = collections.Counter(len(row) for row in rows if row and len(row) > 1)
         for width, votes in widths.most_common(1):
-            has_headings = bool(_headings(_above_the_rows(lines, dialect), dialect, width))
+            has_headings = bool(headings_in(_above_the_rows(lines, dialect), dialect, width))
             found.append(((votes, has_headings), (dialect, width)))
-    if not found:
-        raise ValueError(
-            f"{path} holds no table of numbers. Give a column for each coordinate, and one for the "
-            "energy."
-        )
-    return max(found, key=lambda one: one[0])[1]
+    return max(found, key=lambda one: one[0])[1] if found else None
 
 
-def _above_the_rows(lines: Lines, dialect: _Dialect) -> list[str]:
+def _above_the_rows(lines: Lines, dialect: Dialect) -> list[str]:
     def is_no_row(line: str) -> bool:
-        return is_comment(line) or _numbers(dialect.split(line)) is None
+        return is_comment(line) or numbers_in(dialect.split(line)) is None
 
     return list(itertools.takewhile(is_no_row, (line.strip("\n") for _, line in lines)))
 
 
 def read_columns(lines: Lines, path: Path) -> Columns:
-    dialect, width = _dialect(lines, path)
+    if (found := dialect_of(lines)) is None:
+        raise ValueError(
+            f"{path} holds no table of numbers. Give a column for each coordinate, and one for the "
+            "energy."
+        )
+    dialect, width = found
     split = dialect.split
     rows: list[list[float]] = []
     numbers, preamble, footer = [], [], None
@@ -141,19 +138,19 @@ def read_columns(lines: Lines, path: Path) -> Columns:
         if is_comment(line):
             preamble += [] if rows else [line.strip()]
             continue
-        row = _numbers(split(line))
+        row = numbers_in(split(line))
         if row is not None and not rows and np.isnan(row).all():
             continue  # a row of units, all of them blank
         if row is None and _is_text(split(line), width, has_begun=bool(rows)):
             # Text: a title, the headings again, or a footer if no more numbers follow.
-            if may_be_a_row := _is_nearly_a_row(split(line), width):
+            if may_be_a_row := is_nearly_a_row(split(line), width):
                 warn(
                     f"{path}, line {number}: {line.strip()[:60]!r} holds text, so it is not read "
                     "as a row. If it is one, mend it; if not, begin it with #."
                 )
             if rows and line.strip("\n") not in preamble:
                 footer = footer or (number, line)
-            elif not rows and not (may_be_a_row and _headings(preamble, dialect, width)):
+            elif not rows and not (may_be_a_row and headings_in(preamble, dialect, width)):
                 preamble.append(line.strip("\n"))
             continue
         if row is None or len(row) != width or footer:
@@ -166,7 +163,7 @@ def read_columns(lines: Lines, path: Path) -> Columns:
         rows.append(row)
         numbers.append(number)
     values = np.array(rows)
-    headings = _headings(preamble, dialect, width)
+    headings = headings_in(preamble, dialect, width)
     # Spreadsheets leave empty columns, and pandas an index with no heading.
     first_line = next(line for number, line in lines if number == numbers[0])
     first, name = split(first_line), dialect.separate(first_line)[0] * (0 in dialect.text)
@@ -183,18 +180,18 @@ def _is_text(fields: list[str], width: int, has_begun: bool) -> bool:
     """Whether a line that is not all numbers is a title or a footer, and not a damaged row."""
     if has_begun:
         return bool(_LETTER.search("".join(fields[:1])))
-    is_row = width > 2 and _numbers(fields[:1]) and _is_nearly_a_row(fields, width)
+    is_row = width > 2 and numbers_in(fields[:1]) and is_nearly_a_row(fields, width)
     return bool(_LETTER.search("".join(fields))) and not is_row
 
 
-def _is_nearly_a_row(fields: list[str], width: int) -> bool:
+def is_nearly_a_row(fields: list[str], width: int) -> bool:
     """Whether it lacks one number at most, and is not mostly words. A title's year is no row."""
-    numbers = [field for field in fields if field.strip() and _numbers([field])]
+    numbers = [field for field in fields if field.strip() and numbers_in([field])]
     has_enough = len(numbers) >= max(width - 1, len(fields) / 2)
     return has_enough and any(map(_FRACTION.search, numbers))
 
 
-def _headings(preamble: list[str], dialect: _Dialect, width: int) -> list[str]:
+def headings_in(preamble: list[str], dialect: Dialect, width: int) -> list[str]:
     """The last line's words; or an earlier line's, if tabs or units mark them as headings."""
     if len(listed := dialect.kept(_listed_columns(preamble))) == width:
         return listed
@@ -207,7 +204,7 @@ def _headings(preamble: list[str], dialect: _Dialect, width: int) -> list[str]:
         splits = [dialect.separate(line), re.split(r"\t+|\s{2,}", line.strip()), words]
         for fields in (fields for fields in splits if not any(map(_PROSE.fullmatch, fields))):
             names = [field.strip().strip("\"'").strip() for field in dialect.kept(fields)]
-            if len(names) == width and all(map(_is_whole, names)) and _numbers(names) is None:
+            if len(names) == width and all(map(_is_whole, names)) and numbers_in(names) is None:
                 return names
     return []
 

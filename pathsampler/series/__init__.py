@@ -1,0 +1,1 @@
+"""Time series from other programs: their free energy, transitions and Langevin model."""

@@ -1,0 +1,1 @@
+"""Fitting a free energy and a diffusion coefficient to the moves of a time series."""
