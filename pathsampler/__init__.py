@@ -48,7 +48,7 @@ from pathsampler.io.structures.atoms import to_atoms
 from pathsampler.io.structures.ensemble import write_paths
 from pathsampler.io.structures.formats.reading import read_structure
 from pathsampler.io.structures.structure import Structure, rmsd
-from pathsampler.io.structures.trajectory import write_trajectory
+from pathsampler.io.structures.trajectory import to_mdtraj, write_trajectory
 from pathsampler.io.surfaces.profile import read_profile
 from pathsampler.io.surfaces.reading import read_surface
 from pathsampler.landscape.action import minimum_action_path
@@ -70,6 +70,7 @@ from pathsampler.reactions.grid.method import ExactGrid
 from pathsampler.reactions.harmonic.rate import harmonic_rate
 from pathsampler.reactions.method import Exits, Method, ReactivePath, Stage
 from pathsampler.reactions.network import Network
+from pathsampler.reactions.path_sampling.method import PathSampling
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.reactions.shooting.method import Shooting
 from pathsampler.reactions.splitting.method import Splitting
@@ -77,6 +78,7 @@ from pathsampler.results.checks.base import Finding
 from pathsampler.run.observers.base import Observer, Stretch
 from pathsampler.run.observers.frames import Energy, MeanPath, Observable
 from pathsampler.series.counting import count_transitions
+from pathsampler.series.ensemble import read_ensemble
 from pathsampler.series.free_energy import estimate_free_energy
 from pathsampler.series.langevin.fit import fit_langevin
 from pathsampler.series.langevin.model import LangevinModel
@@ -150,6 +152,7 @@ __all__ = [
     "Observer",
     "OpenMMPotential",
     "PathHMC",
+    "PathSampling",
     "PathWeight",
     "PinnedEuler",
     "PopulationAnnealing",
@@ -202,6 +205,7 @@ __all__ = [
     "plotting",
     "protein_profiles",
     "protein_simulation",
+    "read_ensemble",
     "read_mechanism",
     "read_profile",
     "read_series",
@@ -216,6 +220,7 @@ __all__ = [
     "suggest_duration",
     "time_average",
     "to_atoms",
+    "to_mdtraj",
     "transition_path_times",
     "weighted_statistics",
     "write_paths",

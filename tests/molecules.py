@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import pathsampler as ps
-from tests.cases import DATA
+from tests.cases import DATA, public_file
 
 MOLECULES = json.loads((DATA / "molecules.json").read_text())
 
@@ -34,6 +34,28 @@ def alanine(kelvin, forces=("amber14/protein.ff14SB.xml",), **options):
     )
     kT = 0.00831446 * kelvin
     return ps.Reaction(potential, *regions, kT, mass=potential.masses, collision_rate=1), phi, psi
+
+
+def water_script(barostat=False):
+    """What an ordinary script has made of alanine dipeptide in water: its file and its system."""
+    app, path = openmm_app(), public_file("structures", "alanine/water.pdb")
+    import openmm
+
+    file = app.PDBFile(str(path))
+    system = app.ForceField("amber14/protein.ff14SB.xml", "amber14/tip3p.xml").createSystem(
+        file.topology, app.PME, 0.8, app.HBonds, hydrogenMass=1.5 * openmm.unit.amu
+    )
+    if barostat:
+        system.addForce(openmm.MonteCarloBarostat(1, 300))
+    return file, system
+
+
+def alanine_in_water(barostat=False):
+    """From the sheet, where the file's structure lies, to the helix; and ψ."""
+    (file, system), case = water_script(barostat), MOLECULES["alanine_water"]
+    potential, psi = ps.OpenMMPotential(system, file.topology), ps.Dihedral(6, 8, 14, 16)
+    ends = ps.Interval(psi, *case["sheet"], file.positions), ps.Interval(psi, *case["helix"])
+    return ps.Reaction(potential, *ends, 2.4943, mass=potential.masses, collision_rate=1), psi
 
 
 def ion_pair(topology, positions, cutoff=0.75, water="tip3p", method="CutoffPeriodic"):

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     partial = Partial(options.file)
     record = partial.record()
-    if options.file.exists() or record is None:
+    if options.file.exists() or not (record or partial.status()):
         with open_result(options.file) as paths:
             print(f"{options.file}: {paths.sizes['path']} paths of {paths.sizes['time']} frames")
             _print_setup(paths.attrs)
@@ -32,10 +32,11 @@ def run(options: argparse.Namespace) -> None:
                 print(f"  {name:<23}{float(paths[name]):.4g} ± {float(paths[name + '_error']):.1g}")
             print(diagnose(paths))
     else:
-        _print_setup(record)
-    if record is not None:
+        _print_setup(record or {})
+    if record or partial.status():
         stored = len(set().union(*partial.blocks()))
-        print(f"Unfinished: {stored} paths are stored beside {options.file}. Resume the run.")
+        print(f"Unfinished: {stored} paths are stored beside {options.file}.", partial.status())
+        print("If the run has stopped, resume it.")
 
 
 def _print_setup(attributes: Mapping[str, Any]) -> None:

@@ -311,3 +311,12 @@ def boundary(region: Callable[[Array], Any], outside: Array, inside: Array) -> A
         entered = region(middle)[:, None]
         outside, inside = np.where(entered, outside, middle), np.where(entered, middle, inside)
     return inside
+
+
+def first_atom_of(measure: object) -> int:
+    """One that a region or a coordinate is measured from, if it tells; or else 0."""
+    for name in ("first", "coordinate", "contains"):
+        if isinstance(part := getattr(measure, name, None), Region | Coordinate):
+            return first_atom_of(part)
+    parts, atoms = (getattr(measure, name, ()) for name in ("parts", "atoms"))
+    return first_atom_of(parts[0]) if len(parts) else int(next(iter(atoms), 0))

@@ -9,6 +9,7 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.errors import NonFinitePathError
 from pathsampler.reactions.dynamics.base import Dynamics, positions
+from pathsampler.reactions.dynamics.cells import CellDynamics
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.run.preparing import Preparing
 from pathsampler.systems.base import Potential, System, require_potential
@@ -66,11 +67,24 @@ class Task:
     tick: Callable[[], None]
     #: How many states have been started or stepped. Each takes one force in the default dynamics.
     n_forces: int = 0
+    #: Tell it what share of the task is done, from 0 to 1, for the progress bar.
+    report: Callable[[float], None] = lambda share: None
 
-    def start(self, x: Array) -> Array:
-        """The states at the positions `x`, shape (n, dof). Their first axis is n too."""
+    def start(self, x: Array, cell: Array | None = None) -> Array:
+        """The states at the positions `x`, shape (n, dof). Their first axis is n too.
+
+        In OpenMM, each may have a periodic `cell` of its own, shape (n, 3, 3).
+        """
         x, dynamics = np.array(x, dtype=float), self.context._dynamics
-        state = np.asarray(dynamics.start(x, self.rng), dtype=float)
+        if cell is None:
+            state = np.asarray(dynamics.start(x, self.rng), dtype=float)
+        elif isinstance(dynamics, CellDynamics):
+            state = dynamics.start_in(x, cell, self.rng)
+        else:
+            raise ValueError(
+                f"{type(dynamics).__name__} cannot give each frame a box of its own, as OpenMM's "
+                "own steps can. Use those, or give frames from a run at the system's volume."
+            )
         if state.ndim not in (2, 3) or positions(state).shape != x.shape:
             raise ValueError(
                 f"{type(dynamics).__name__}.start must return shape (n, dof) or (n, k, dof): given "
@@ -78,6 +92,11 @@ class Task:
             )
         self.n_forces += len(x)
         return state
+
+    def cells(self, state: Array) -> Array | None:
+        """The states' own cells, shape (n, 3, 3); None if they have the system's."""
+        dynamics = self.context._dynamics
+        return dynamics.cells(state) if isinstance(dynamics, CellDynamics) else None
 
     def advance(
         self,

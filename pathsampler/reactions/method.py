@@ -31,6 +31,8 @@ class ReactivePath:
     stride: int = attrs.field(default=1, kw_only=True)
     #: The time of each point, from 0, if the first or the last gap is shorter than the others.
     time: Array | None = attrs.field(default=None, kw_only=True)
+    #: Its periodic cell, shape (3, 3), if that is not the system's.
+    cell: Array | None = attrs.field(default=None, kw_only=True)
 
 
 @attrs.frozen
@@ -45,6 +47,8 @@ class Stage:
     gather: Callable[[list[dict[str, np.ndarray]], ReactionContext], Any] | None = None
     #: What the progress bar shows, if that is not the name.
     title: str = attrs.field(default=attrs.Factory(lambda self: self.name, takes_self=True))
+    #: What the stages before it have found, which ``pathsampler info`` shows of an unfinished run.
+    so_far: str = ""
 
 
 def unpacked(part: Mapping[str, np.ndarray]) -> dict[str, Any]:

@@ -20,9 +20,9 @@ from pathsampler.geometry.regions import (
     with_periods,
 )
 from pathsampler.geometry.states import States
-from pathsampler.reactions.diffusion import Profile
 from pathsampler.systems.base import Potential, System, require_potential
 from pathsampler.systems.check import check_ends, checked_kT, configuration
+from pathsampler.systems.diffusion import Profile
 from pathsampler.systems.field import VectorField
 from pathsampler.systems.space import frame_shape, lower_edges, periods_of, space_of
 from pathsampler.systems.tabulated.potential import tables_in

@@ -20,6 +20,7 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.geometry.states import SOURCE, TARGET
+from pathsampler.reactions.cells import cell_of
 from pathsampler.reactions.context import Task
 from pathsampler.reactions.dynamics.base import positions
 from pathsampler.reactions.state_checks import LOST, Pace, advance_and_check, one_step
@@ -149,7 +150,9 @@ class Recrossings:
         task, n = self._task, max(len(passages.weight) // 8, min(len(passages.weight), 64))
         home = task.context.reaction.reactant.point.reshape(1, -1)
         x = np.vstack([home.repeat(n, axis=0), positions(passages.future)[:n]])
-        walkers = _Walkers(task, task.start(x), np.arange(2 * n) >= n, self._stride)
+        if (cell := task.cells(passages.future[:n])) is not None:
+            cell = np.array([*[cell_of(task.context.system)] * n, *cell])
+        walkers = _Walkers(task, task.start(x, cell), np.arange(2 * n) >= n, self._stride)
         for redraw in range(1, _REDRAWS + 1):
             walkers.run_until(math.ceil(redraw * self._path_checks / 3))
             walkers.redraw()
@@ -195,7 +198,7 @@ class _Walkers:
     def redraw(self) -> None:
         """The velocities."""
         if len(self._running):
-            self._state = self._task.start(positions(self._state))
+            self._state = self._task.start(positions(self._state), self._task.cells(self._state))
 
     def keep(self, is_wanted: np.ndarray) -> None:
         """`is_wanted` is a mask over all the walkers."""

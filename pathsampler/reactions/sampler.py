@@ -1,5 +1,6 @@
 """The bookkeeping that every `Method` gets: blocks, random streams, stages, frames and checks."""
 
+import bisect
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,16 +25,17 @@ from pathsampler.reactions.reaction import Reaction, anchors
 from pathsampler.results.checks import step
 from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Run, as_json
 from pathsampler.results.content import Content
-from pathsampler.results.frames import FRAME_TIME, labelled
+from pathsampler.results.frames import CELL, FRAME_TIME, has_own_cells, labelled
 from pathsampler.results.proteins import is_protein
 from pathsampler.results.rates import rate_labels
 from pathsampler.results.weights import normalised_weights, population_label, worth
 from pathsampler.run.observers.base import Observer, Stretch
 from pathsampler.run.observers.recording import checked
-from pathsampler.run.sampler import Block, Group, Sampler, Tick, read_only
+from pathsampler.run.sampler import Block, Group, Sampler, Share, Tick, read_only
 from pathsampler.systems.base import Potential, offered
 from pathsampler.systems.prepare import evaluator_for, prepared
 from pathsampler.systems.space import AtomSpace, space_of
+from pathsampler.systems.traits import in_cell
 
 _HELD_POINTS = 6000  # that a method is taken to hold for each path of a block, if they are small
 _USED = "used_dynamics"
@@ -63,7 +65,8 @@ class ReactiveSampler(Sampler):
         # A task is always given its whole block, so no path depends on how many are asked for.
         index = paths[0] // self.block_size
         block = range(index * self.block_size, (index + 1) * self.block_size)
-        made = iter(self.method.sample(self._task(index, block, tick), self.context) or ())
+        share = Share(tick, len(paths))
+        made = iter(self.method.sample(self._task(index, block, share), self.context) or ())
         wanted = set(paths)
         for number in range(block.start, paths[-1] + 1):
             if not isinstance(path := next(made, None), ReactivePath):
@@ -75,7 +78,7 @@ class ReactiveSampler(Sampler):
                 raise _unused(self.method, next(iter(self.stepper)), "took steps of its own")
             if number in wanted:
                 yield self._group(number, path)
-                tick(1.0)
+                share.reach(bisect.bisect(paths, number) / len(paths))
 
     def next_stage(self) -> Stage | None:
         stages = self.method.stages(self.context)
@@ -86,8 +89,9 @@ class ReactiveSampler(Sampler):
     def run_stage(self, index: int, tick: Tick) -> Block:
         stage = self.next_stage()
         assert stage is not None
-        part = self._as_arrays(stage.run(self._task(index, range(0), tick), self.context))
-        tick(1.0)
+        share = Share(tick, 1)
+        part = self._as_arrays(stage.run(self._task(index, range(0), share), self.context))
+        share.reach(1.0)
         # The part may have been done in another process.
         return part | ({_USED: np.array(bool(self.context._used))} if self.stepper else {})
 
@@ -184,7 +188,8 @@ class ReactiveSampler(Sampler):
 
     def measure(self, paths: "xr.Dataset") -> dict[str, Any]:
         run, context = Run(self.problem, paths), self.context
-        if self.stored_atoms is not None:  # the regions' points are the only whole frames
+        if self.stored_atoms is not None or has_own_cells(paths):
+            # The regions' points are the only whole frames in the system's cell.
             run.points = anchors(self.problem).repeat(2, axis=0)
         found: dict[str, Any] = {
             "dt": context.dt,  # a stage may have shortened it
@@ -209,10 +214,10 @@ class ReactiveSampler(Sampler):
         found = [validate.instance(one, Finding, name, example) for one in self.method.judge(paths)]
         return checks.Concluded(as_json(found), self.method.remedy).attributes()
 
-    def _task(self, index: int, paths: range, tick: Tick) -> Task:
+    def _task(self, index: int, paths: range, share: Share) -> Task:
         stream = np.random.SFC64([self.seed, len(self.context.stages), index])
         rng = np.random.Generator(stream)
-        return Task(self.context, index, paths, rng, self.seed, lambda: tick(0.0))
+        return Task(self.context, index, paths, rng, self.seed, share.wait, report=share.reach)
 
     def _group(self, number: int, path: ReactivePath) -> Group:
         x, context = path.x, self.context
@@ -230,6 +235,9 @@ class ReactiveSampler(Sampler):
         variables = {"duration": time[-1:], "log_weight": np.array([path.log_weight], float)}
         if self.stored_atoms is not None:
             variables["joins_regions"] = ends.joins(self.problem, x[:1], x[-1:])
+        if path.cell is not None:
+            variables |= dict(zip(CELL, path.cell[:, None], strict=True))
+            context = attrs.evolve(context, system=in_cell(context.system, path.cell))
         if path.population is not None:
             variables["population"] = np.array([population_label(self.seed, path.population)])
         for name, value in self._as_arrays(path.variables, ("position", *variables)).items():

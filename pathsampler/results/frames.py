@@ -12,6 +12,22 @@ from pathsampler.systems.space import XYZ, AtomSpace, Space, is_plain
 CELL = ("cell_a", "cell_b", "cell_c")
 #: A coordinate of reactive paths of atoms, so that ``paths.position[0]`` knows its own times.
 FRAME_TIME = "frame_time"
+#: Variables of a block that become coordinates, so that a selection of positions keeps them.
+PATH_COORDINATES = (FRAME_TIME, *CELL)
+
+
+def has_own_cells(paths: "xr.Dataset") -> bool:
+    """Whether each path has a periodic cell of its own."""
+    return CELL[0] in paths.coords and "path" in paths[CELL[0]].dims
+
+
+def cells_of(frames: "xr.DataArray") -> np.ndarray | None:
+    """Each frame's periodic cell, shape (..., 3, 3), if it has one."""
+    if CELL[0] not in frames.coords:
+        return None
+    like = frames.isel(atom=0, drop=True)
+    vectors = (frames[k].broadcast_like(like).transpose(*like.dims).values for k in CELL)
+    return np.stack(list(vectors), axis=-2)
 
 
 def path_chunks(variable: "xr.DataArray") -> Iterator[tuple[slice, np.ndarray]]:

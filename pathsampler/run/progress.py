@@ -44,6 +44,7 @@ def progress_bar(
         initial=done,
         delay=0 if show else 1.0,
         miniters=0,
+        smoothing=0,  # work comes in bursts, so only the mean pace tells the time left
         bar_format="{percentage:3.0f}%|{bar}| {n:.0f}/{total} {unit} [{elapsed}<{remaining}]",
         unit=what,
     ) as bar:

@@ -30,6 +30,9 @@ class Work(Protocol):
     @property
     def title(self) -> str: ...
 
+    @property
+    def so_far(self) -> str: ...
+
 
 class Group(NamedTuple):
     """Paths that share their time steps, and so can be observed together."""
@@ -161,3 +164,18 @@ def read_only(x: Array) -> Array:
 
 def no_tick(work: float) -> None:
     """For work that nobody watches."""
+
+
+class Share:
+    """Tells `tick` how far a task has come, which is worth `size` paths or parts in all."""
+
+    def __init__(self, tick: Tick, size: int) -> None:
+        self._tick, self._size, self._done = tick, size, 0.0
+
+    def reach(self, share: float) -> None:
+        gain = max(min(share, 1.0) - self._done, 0.0)
+        self._done += gain
+        self._tick(self._size * gain)
+
+    def wait(self) -> None:
+        self._tick(0.0)

@@ -14,6 +14,7 @@ from pathsampler.systems.base import Potential, System, offered, terms_of
 Guard: TypeAlias = Callable[[Array], np.ndarray]
 
 _COSTS = "low", "high", "very high"
+_HOTTEST = 48.0  # times the reaction's kT, for a system that declares no limit
 
 
 def _mask(given: object) -> np.ndarray:
@@ -85,6 +86,10 @@ class Traits:
     check_point: Callable[[Array, str], None] | None = None
     #: By what share its forces differ from its energy's slope, at points of shape (n, dof).
     force_error: Callable[[Array], float] | None = None
+    #: ``in_cell(cell)`` is the same system in another periodic cell, shape (3, 3).
+    in_cell: Callable[[Array], Potential] | None = None
+    #: Whether its equilibrium is at constant pressure. Only the engine's own steps can sample that.
+    has_barostat: bool = False
 
     def __attrs_post_init__(self) -> None:
         if self.force_cost not in _COSTS:
@@ -108,6 +113,10 @@ class Traits:
     def massless(self) -> np.ndarray:
         """The coordinates that have no motion of their own."""
         return self.fixed | self.virtual
+
+    def most_heating(self, kT: float) -> float:
+        """How many times hotter than this a walker may get."""
+        return _HOTTEST if self.hottest is None else max(self.hottest / kT, 1.0)
 
     def guard(self, points: Array) -> Guard | None:
         """The test of which points are the same system as `points`, if there is one."""
@@ -136,6 +145,7 @@ def traits_of(system: System) -> Traits:
     main = max(each, key=lambda one: (_COSTS.index(one.force_cost), one is not _PLAIN))
     hottest = min((one.hottest for one in each if one.hottest is not None), default=None)
     is_intact, is_internal = _all_of([k.is_intact for k in each]), all(k.is_internal for k in each)
+    main = attrs.evolve(main, in_cell=None)
     return attrs.evolve(main, hottest=hottest, is_intact=is_intact, is_internal=is_internal)
 
 
@@ -154,3 +164,17 @@ def refuse_constrained(
         remedies = f"{instead}. Or {traits.how_to_free}" if instead else traits.how_to_free
         sentence = remedies[0].upper() + remedies[1:]
         raise ValueError(f"The system has {what}, which {mover} cannot keep. {sentence}.")
+
+
+def in_cell(system: System, cell: Array) -> Potential:
+    if (moved := traits_of(system).in_cell) is None:
+        raise ValueError("Only an OpenMMPotential can be given another cell than its own.")
+    return moved(cell)
+
+
+def refuse_barostat(system: System, mover: str, instead: str) -> None:
+    if traits_of(system).has_barostat:
+        raise ValueError(
+            f"The system has a barostat, which {mover} cannot follow. {instead}. Or remove it, and "
+            "give the system and the topology the box of an equilibrated structure."
+        )

@@ -133,10 +133,6 @@ def test_constraints_are_refused_wherever_they_would_be_ignored():
 
 
 def test_what_cannot_work_is_refused(potential):
-    squeezed = system()
-    squeezed.addForce(openmm.MonteCarloBarostat(1, 300))
-    with pytest.raises(ValueError, match="barostat; remove it"):
-        ps.OpenMMPotential(squeezed, FILE.topology)
     bridge = ps.Bridge(potential, X, FILE.getPositions(frame=1), 1, 2.5, friction=100)
     with pytest.raises(ValueError, match="thousands of forces"):
         ps.Simulation(bridge, ps.Guided(), dt=1e-4, refiner=ps.PathHMC()).run(4)

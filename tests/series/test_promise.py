@@ -41,6 +41,14 @@ def test_noise_is_outlasted_by_a_longer_lag():
     assert not ps.diagnose(ps.fit_langevin(series, KT, lag=series.dt)).reliable
 
 
+def test_noise_that_short_runs_cannot_outlast():
+    """The last lag that fits seems to agree with the one before, but only since it is vague."""
+    line = Line(barrier=8.2, tilt=0.465, contrast=2.17)
+    series = line.short_runs(5000, seed=153, dt=0.00153, noise=0.0775)
+    kinetics = ps.solve_kinetics(ps.fit_langevin(series, KT).reaction(*line.ends))
+    assert kinetics.rate > 3 * line.rate() and not ps.diagnose(kinetics).reliable
+
+
 def test_inertia_that_lasts_as_long_as_a_well_takes_to_relax():
     series = attrs.evolve(EVEN, barrier=6, collisions=60).windows(5000)
     assert_says(ps.fit_langevin(series, KT), "memory", "does not level off")

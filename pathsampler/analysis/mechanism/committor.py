@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate, xr
 from pathsampler.geometry.states import NO_STATE, TARGET
+from pathsampler.io.frames import frames_of
+from pathsampler.reactions import cells
 from pathsampler.reactions.context import ReactionContext, Task
+from pathsampler.reactions.given import for_shots
 from pathsampler.reactions.method import Method, ReactivePath, Stage
 from pathsampler.reactions.propagator import Propagator
 from pathsampler.reactions.reaction import Reaction, anchors
@@ -33,6 +36,7 @@ class _Shots(Method):
     """It has stages alone. The last leaves how many shots from each point reached the product."""
 
     x: Array
+    cell: Array | None
     n_shots: int
     stride: int
     max_steps: int
@@ -54,7 +58,8 @@ class _Shots(Method):
     def _probe(self, task: Task, context: ReactionContext) -> dict[str, ArrayLike]:
         n = int(np.clip(_NUMBERS_PER_STEP // 10 // self.x.shape[1], 8, 1024))
         noise = motion_of(task, anchors(context.reaction).repeat(n, axis=0))[1]
-        x = self.x[task.rng.permutation(len(self.x))[: min(n, _PROBES)]]
+        tried = task.rng.permutation(len(self.x))[: min(n, _PROBES)]
+        x = cells.rescaled(context.system, self.x[tried], cells.some(self.cell, tried))
         stiffness = np.quantile(context.dynamics.stiffness(x, context.dt), 0.95)
         return {"scatter": SCATTER * np.sqrt(self.stride) * noise, "stiffness": stiffness}
 
@@ -63,13 +68,14 @@ class _Shots(Method):
         point = np.arange(task.index, len(self.x) * self.n_shots, n_parts) // self.n_shots
         pace = Pace(self.stride, context.stages["step"][0]["scatter"])
         shots, reached, age = Propagator(task, pace, self.max_steps, "raise max_steps"), [], 0
-        shots.add(task.start(self.x[point]))
+        shots.add(task.start(self.x[point], cells.some(self.cell, point)))
         while len(shots.running):
             # Steps past a shot's end are wasted, so a call adds little to the shots' age.
             most = _MOST_NUMBERS // (self.stride * len(shots.running) * self.x.shape[1])
             segment = shots.advance(max(min(max(age // 8, _FEWEST_CHECKS), most), 1))
             reached.append(point[segment.walkers[segment.label == TARGET]])
             age += len(segment.x)
+            task.report(1 - len(shots.running) / len(point))
         return {"reached": np.concatenate(reached)}
 
     def _counted(self, parts: Sequence[Mapping[str, Any]], context: ReactionContext) -> np.ndarray:
@@ -79,9 +85,10 @@ class _Shots(Method):
 
 def estimate_committor(
     simulation: Simulation,
-    x: ArrayLike,
+    x: Any,
     n_shots: int = 100,
     *,
+    cell: ArrayLike | None = None,
     seed: int | None = None,
     dt: float | None = None,
     steps_per_look: int = 1,
@@ -105,9 +112,12 @@ def estimate_committor(
     simulation : Simulation
         Of a reaction. Its regions and its dynamics are used, and its method is not.
     x : array_like, shape (point, dof) or (point, atom, 3); or xarray.DataArray
-        Or one point. A DataArray, such as ``paths.position[0]``, keeps its other dimensions.
+        Or one point. A DataArray, such as ``paths.position[0]``, keeps its other dimensions. A
+        trajectory file or an mdtraj ``Trajectory`` serves too, and brings each frame's box.
     n_shots : int
         For each point.
+    cell : array_like, shape (point, 3, 3), optional
+        Each point's box, if it comes from a run at constant pressure.
     dt : float, optional
         The default is the simulation's, undivided. The step that a run found to be short enough is
         its ``paths.attrs["dt"]``.
@@ -138,7 +148,7 @@ def estimate_committor(
     array([0. , 0.5, 1. ])
     """
     reaction = reaction_of(simulation)
-    points, like = _points(x, reaction)
+    points, cell, like = _points(x, cell, reaction)
     n_shots, seed = validate.count(n_shots, "n_shots"), validate.seed(seed)
     limits = (
         validate.count(steps_per_look, "steps_per_look"),
@@ -149,7 +159,8 @@ def estimate_committor(
     reached, between = n_shots * (label == TARGET), label == NO_STATE
     about = {"n_shots": n_shots, "seed": str(seed), "dt": simulation.dt}
     if between.any():
-        simulation = attrs.evolve(simulation, method=_Shots(points[between], n_shots, *limits))
+        shots = _Shots(points[between], cells.some(cell, between), n_shots, *limits)
+        simulation = attrs.evolve(simulation, method=shots)
         stages = run_stages(simulation, seed, workers, executor, progress)
         reached[between] = stages["shots"]
         about["step_stiffness"] = float(stages["step"][0]["stiffness"])
@@ -174,16 +185,17 @@ def reaction_of(simulation: Simulation) -> Reaction:
     return simulation.problem
 
 
-def _points(x: ArrayLike, reaction: Reaction) -> tuple[Array, "xr.DataArray"]:
-    """Shape (n, dof); and an array of n values, with the dimensions that the result gets."""
+def _points(
+    x: Any, cell: ArrayLike | None, reaction: Reaction
+) -> tuple[Array, Array | None, "xr.DataArray"]:
+    """Shape (n, dof); their cells; and n values, with the dimensions that the result gets."""
     like, dof = None, reaction.dof
     if validate.is_labelled(x) and (frame := [k for k in ("dof", "atom", "axis") if k in x.dims]):
-        if "n_atoms" in x.coords and x.sizes["atom"] < x["n_atoms"]:
-            raise ValueError("A shot needs every atom, so run the paths without stored_atoms.")
         x, like = x.transpose(..., *frame), x.isel(dict.fromkeys(frame, 0), drop=True)
-    given = np.atleast_1d(validate.finite_array(x, "x"))
+    given = (frames := frames_of(x, "x")).x
     is_by_atom = given.shape[-2:] == frame_shape(space_of(reaction.system))
     if not given.size or not (given.shape[-1] == dof or is_by_atom or dof == given.ndim == 1):
         raise ValueError(f"x has shape {given.shape}; pass points of shape (point, {dof}).")
-    points = given.reshape(-1, dof)
-    return points, xr.DataArray(points[:, 0], dims="point") if like is None else like
+    frames = frames_of(frames._replace(x=given.reshape(-1, dof)), "x", cell)
+    points, cells_ = for_shots(frames, reaction, "x")
+    return points, cells_, xr.DataArray(points[:, 0], dims="point") if like is None else like

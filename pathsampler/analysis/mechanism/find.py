@@ -10,7 +10,7 @@ from pathsampler.analysis.mechanism import candidates as given
 from pathsampler.analysis.mechanism.choice import choose, needless
 from pathsampler.analysis.mechanism.committor import estimate_committor, reaction_of
 from pathsampler.analysis.mechanism.fit import Trials
-from pathsampler.analysis.mechanism.frames import Frames
+from pathsampler.analysis.mechanism.frames import Starts
 from pathsampler.analysis.mechanism.result import Mechanism, as_variables
 from pathsampler.errors import warn
 from pathsampler.geometry.coordinates import CoordinateLike, period_of
@@ -29,7 +29,7 @@ _NEAR_HALF = 0.05
 
 def find_mechanism(
     simulation: Simulation,
-    paths: "xr.Dataset",
+    paths: Any,
     candidates: Mapping[str, CoordinateLike],
     *,
     n_shots: int | None = None,
@@ -55,8 +55,9 @@ def find_mechanism(
     ----------
     simulation : Simulation
         The one that made the paths. Shots use its dynamics, at the step that the paths used.
-    paths : xarray.Dataset
-        From any method, with every atom stored.
+    paths : xarray.Dataset, Ensemble, array_like, path or mdtraj.Trajectory
+        From any method, with every atom stored. Or frames of your own from all along the
+        transition, such as those of umbrella windows.
     candidates : mapping of str to Coordinate or callable
         By name. `list_torsions` and `list_distances` give a molecule's usual ones.
     n_shots : int, optional
@@ -82,10 +83,12 @@ def find_mechanism(
     n_shots = (_COSTLY_SHOTS if is_costly else _SHOTS) if n_shots is None else n_shots
     n_shots, seed = validate.count(n_shots, "n_shots", _FEWEST_SHOTS), validate.seed(seed)
     max_chosen, rng = validate.count(max_chosen, "max_chosen"), np.random.default_rng(seed)
-    frames, names = Frames.of(paths, reaction, rng), list(coordinates)
+    frames, names = Starts.of(paths, reaction, rng), list(coordinates)
     values, probes = given.values_of(coordinates, frames.x), frames.x[frames.draw(8, rng)]
     axes = periods_of(reaction.system, reaction.dof)
     periods = np.array([period_of(one, probes, axes) or 0.0 for one in coordinates.values()])
+
+    about = paths.attrs if isinstance(paths, xr.Dataset) else {}
 
     def shoot(index: np.ndarray, n: int) -> "xr.Dataset":
         return estimate_committor(
@@ -93,8 +96,8 @@ def find_mechanism(
             frames.labelled(index),
             n,
             seed=int(rng.integers(2**63)),
-            dt=paths.attrs.get("dt"),
-            steps_per_look=int(paths.attrs.get("steps_per_look", 1)),
+            dt=about.get("dt"),
+            steps_per_look=int(about.get("steps_per_look", 1)),
             max_steps=max_steps,
             workers=workers,
             executor=executor,
@@ -167,7 +170,7 @@ def _table(
 
 
 def _test(
-    frames: Frames,
+    frames: Starts,
     fitted: Array,
     n_shots: int,
     shoot: Callable[[np.ndarray, int], "xr.Dataset"],

@@ -1,15 +1,30 @@
-"""The frames of reactive paths, from which shots begin."""
+"""The frames of reactive paths, or a user's own, from which shots begin."""
+
+from typing import Any
 
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, xr
+from pathsampler.geometry.states import NO_STATE
+from pathsampler.io.frames import frames_of
+from pathsampler.reactions.cells import rescaled, some
 from pathsampler.reactions.checks import ends
+from pathsampler.reactions.equilibrium.base import Ensemble
+from pathsampler.reactions.given import for_shots, refuse_another_system
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.results.content import is_reactive
-from pathsampler.results.frames import path_chunks
+from pathsampler.results.frames import (
+    CELL,
+    cells_of,
+    has_own_cells,
+    labelled,
+    path_chunks,
+    space_coordinates,
+)
 from pathsampler.results.selection import usable
 from pathsampler.results.weights import normalised_weights, systematic
+from pathsampler.systems.space import AtomSpace, frame_shape, length_unit, space_of
 
 _MOST_FRAMES, _MOST_NUMBERS = 60_000, 30_000_000
 _FEWEST_FRAMES = 100
@@ -17,22 +32,61 @@ _ENDS = 100  # paths whose first and last frames are kept
 
 
 @attrs.frozen(eq=False)
-class Frames:
+class Starts:
     #: Between the regions, shape (frame, dof); and the share of the paths that each stands for.
     x: Array
     weights: Array
+    #: Each one's periodic cell, if it has its own.
+    cell: Array | None
     #: In the reactant and in the product, where the committor is known: (2, frame, dof).
     ends: Array
     #: One frame, with its labels.
     like: "xr.DataArray"
 
     @classmethod
-    def of(cls, paths: "xr.Dataset", reaction: Reaction, rng: np.random.Generator) -> "Frames":
+    def of(cls, given: Any, reaction: Reaction, rng: np.random.Generator) -> "Starts":
+        is_result = isinstance(given, xr.Dataset)
+        starts = (
+            cls._of_paths(given, reaction, rng) if is_result else cls._of_frames(given, reaction)
+        )
+        between = (reaction.states.label(starts.x) == NO_STATE) & (starts.weights > 0)
+        if between.sum() < _FEWEST_FRAMES:
+            more = "Run more paths, or raise n_frames" if is_result else "Give more"
+            raise ValueError(
+                f"The paths have {between.sum()} frames between the regions, and {_FEWEST_FRAMES} "
+                f"are the least. {more}."
+            )
+        weights = starts.weights[between] / starts.weights[between].sum()
+        return attrs.evolve(
+            starts, x=starts.x[between], weights=weights, cell=some(starts.cell, between)
+        )
+
+    @classmethod
+    def _of_frames(cls, given: Any, reaction: Reaction) -> "Starts":
+        frames = given.frames if isinstance(given, Ensemble) else frames_of(given, "paths")
+        frames = frames.only(slice(None, None, len(frames.x) // _most_frames(reaction) + 1))
+        (x, cell), space = for_shots(frames, reaction, "paths"), space_of(reaction.system)
+        refuse_another_system(reaction, rescaled(reaction.system, x, cell), "paths")
+        inside = [x[region(x)] for region in (reaction.reactant, reaction.product)]
+        n = min(*map(len, inside), _ENDS)
+        tips = np.array([k[np.linspace(0, len(k) - 1, n).astype(int)] for k in inside])
+        dims = ("atom", "axis") if isinstance(space, AtomSpace) else ("dof",)
+        coords, about = (
+            space_coordinates(space, reaction.dof),
+            labelled("position", length_unit(space)),
+        )
+        like = xr.DataArray(x[0].reshape(frame_shape(space)), coords, dims, attrs=about)
+        return cls(x, np.ones(len(x)), cell, tips, like)
+
+    @classmethod
+    def _of_paths(
+        cls, paths: "xr.Dataset", reaction: Reaction, rng: np.random.Generator
+    ) -> "Starts":
         position, shares = _checked(paths := usable(paths), reaction), normalised_weights(paths)
         n_paths, n_frames = position.shape[:2]
         weights: np.ndarray = np.repeat(np.ones(n_paths) if shares is None else shares, n_frames)
         kept = np.arange(len(weights))
-        if len(kept) > (most := min(_MOST_FRAMES, _MOST_NUMBERS // reaction.dof)):
+        if len(kept) > (most := _most_frames(reaction)):
             # Evenly spaced marks would fall on the same times of every path.
             order = rng.permutation(kept)
             drawn = order[systematic(weights[order], most, rng.random())]
@@ -42,17 +96,10 @@ class Frames:
             own = kept - rows.start * n_frames
             frames = chunk.reshape(-1, reaction.dof)
             parts.append(frames[own[(own >= 0) & (own < len(frames))]])
-        x = np.concatenate(parts)
-        between = ~(reaction.reactant(x) | reaction.product(x)) & (weights > 0)
-        if between.sum() < _FEWEST_FRAMES:
-            raise ValueError(
-                f"The paths have {between.sum()} frames between the regions, and {_FEWEST_FRAMES} "
-                "are the least. Run more paths, or raise n_frames."
-            )
+        cell = some(cells_of(position[:, 0]), kept // n_frames) if has_own_cells(paths) else None
         tips = position.variable[:_ENDS, [0, -1]].values.reshape(-1, 2, reaction.dof).swapaxes(0, 1)
         like = position.isel(path=0, time=0, drop=True).load()
-        weights = weights[between] / weights[between].sum()
-        return cls(x[between], weights, tips[:, ends.joins(reaction, *tips)], like)
+        return cls(np.concatenate(parts), weights, cell, tips[:, ends.joins(reaction, *tips)], like)
 
     def draw(
         self, n: int, rng: np.random.Generator, preference: np.ndarray | float = 1.0
@@ -65,9 +112,18 @@ class Frames:
     def labelled(self, index: np.ndarray) -> "xr.DataArray":
         """These frames, along the dimension ``point``."""
         frames = self.x[index].reshape(-1, *self.like.shape)
-        return xr.DataArray(
-            frames, self.like.coords, ("point", *self.like.dims), attrs=self.like.attrs
-        )
+        coords = dict(self.like.coords)
+        if self.cell is not None:
+            about, vectors = (
+                labelled("vector of the cell", self.like.units),
+                self.cell[index].swapaxes(0, 1),
+            )
+            coords |= {k: (("point", "axis"), v, about) for k, v in zip(CELL, vectors, strict=True)}
+        return xr.DataArray(frames, coords, ("point", *self.like.dims), attrs=self.like.attrs)
+
+
+def _most_frames(reaction: Reaction) -> int:
+    return min(_MOST_FRAMES, _MOST_NUMBERS // reaction.dof)
 
 
 def _checked(paths: "xr.Dataset", reaction: Reaction) -> "xr.DataArray":

@@ -14,11 +14,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support import Array, convergence
 from pathsampler._support.metropolis import acceptance_chance
 from pathsampler.bridges.context import Context
 from pathsampler.bridges.noise import Noise
-from pathsampler.bridges.refiners import convergence
 from pathsampler.bridges.refiners.dynamics import PathDynamics, interpolate, typical_rate
 
 _ACCEPTANCE = 0.85
@@ -73,7 +72,7 @@ class Chains:
             if self._long.dynamics.stride > 1:
                 self._move(self._short, _SHORT_LENGTH, gain, shrink)
             chances.append(self._move(self._long, length, gain, shrink))
-            trace.append(convergence.features(self.x, self._action))
+            trace.append(_features(self.x, self._action))
             verdict = convergence.assess(np.array(trace), np.array(chances))
             if verdict.converged or self.spent >= self._budget:
                 break
@@ -141,3 +140,13 @@ def _shrinkage(count: int, chances: list[Array]) -> float:
     """Where a chain has stopped, every other move takes a short step, to let it out."""
     stuck = count > 4 and count % 2 and np.mean(chances[-4:], axis=0).min() < 0.1
     return 0.3 ** (1 + count // 2 % 3) if stuck else 1.0
+
+
+def _features(x: Array, action: Array) -> Array:
+    """Shape (chain, feature): A, the progress, and each coordinate's mean over thirds of the time.
+
+    The means tell channels apart; the progress follows the time of the crossing, the slow mode.
+    """
+    thirds = [part.mean(axis=0) for part in np.array_split(x[1:-1], min(3, len(x) - 2))]
+    progress = (sum(thirds) * (x[-1] - x[0])).sum(axis=1)
+    return np.column_stack([action, progress, *thirds])

@@ -6,11 +6,11 @@ from typing import Any
 import attrs
 
 from pathsampler._support import Array, validate
+from pathsampler._support.convergence import Assessment
 from pathsampler.bridges.context import Context
 from pathsampler.bridges.noise import Noise
 from pathsampler.bridges.refiners.base import Refiner
 from pathsampler.bridges.refiners.chains import Chains
-from pathsampler.bridges.refiners.convergence import Assessment
 
 
 @attrs.frozen(kw_only=True)

@@ -17,9 +17,9 @@ from pathsampler.io.surfaces.reading import read_replicas
 from pathsampler.landscape.basins import basin_bottom, core_radii
 from pathsampler.landscape.minima import find_minima
 from pathsampler.landscape.scan import own_box
-from pathsampler.reactions.diffusion import Profile
 from pathsampler.results.frames import unit_suffix
 from pathsampler.systems.check import check_ends
+from pathsampler.systems.diffusion import Profile
 from pathsampler.systems.tabulated.potential import TabulatedPotential
 from pathsampler.systems.tabulated.replicas import averaged
 

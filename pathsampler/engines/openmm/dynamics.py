@@ -6,23 +6,34 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler._support.helpers import HELPERS
 from pathsampler.engines.openmm.platforms import REFERENCE
-from pathsampler.engines.openmm.stepper import Recipe, Table, seeded_run, stepper_for
-from pathsampler.reactions.dynamics.base import Dynamics
+from pathsampler.engines.openmm.stepper import (
+    CELL,
+    Recipe,
+    Table,
+    seeded_run,
+    stepper_for,
+    unpacked,
+)
+from pathsampler.reactions.dynamics.cells import CellDynamics
 from pathsampler.reactions.dynamics.langevin import curvature
 from pathsampler.reactions.process import mobility
 from pathsampler.reactions.reaction import Reaction
+from pathsampler.systems.traits import in_cell
 
 
 @attrs.frozen(eq=False, repr=False)
-class OpenMMDynamics(Dynamics):
+class OpenMMDynamics(CellDynamics):
     """``LangevinMiddleIntegrator``, which holds velocities half a step behind the positions.
 
     So a state has three parts: positions, velocities, and the time by which those lag. That is 0
     after `start` and `reverse`, and the next step then takes the velocities back by (dt/2) F/m.
+    A fourth part holds the state's own cell, if it has one.
     """
 
     _reaction: Reaction
     _recipe: Recipe
+    #: The system's, as XML.
+    _barostat: str
     _table: Table | None = None
 
     reversible = True
@@ -32,12 +43,30 @@ class OpenMMDynamics(Dynamics):
         widths = np.sqrt(self._reaction.kT * mobility(self._reaction))
         return np.stack([x, widths * rng.standard_normal(x.shape), np.zeros(x.shape)], axis=1)
 
+    def start_in(self, x: Array, cell: Array, rng: np.random.Generator) -> Array:
+        state = np.concatenate([self.start(x, rng), np.zeros(x.shape)[:, None]], axis=1)
+        state[:, 3, :6] = cell[:, *CELL]
+        return state
+
+    def cells(self, state: Array) -> Array | None:
+        return unpacked(state[:, 3]) if state.shape[1] > 3 else None
+
+    def at_constant_pressure(self) -> "OpenMMDynamics":
+        return attrs.evolve(self, recipe=self._recipe._replace(barostat=self._barostat))
+
     def reverse(self, state: Array) -> Array:
-        x, velocity, lag = state.swapaxes(0, 1)
+        state = state.copy()
+        x, velocity, lag = state.swapaxes(0, 1)[:3]
         if lag.any():
-            force = -self._reaction.potential.gradient(x)
-            velocity = velocity + lag * mobility(self._reaction) * force
-        return np.stack([x, -velocity, np.zeros(x.shape)], axis=1)
+            velocity -= lag * mobility(self._reaction) * self._gradient(x, self.cells(state))
+        velocity[:], lag[:] = -velocity, 0
+        return state
+
+    def _gradient(self, x: Array, cell: Array | None) -> Array:
+        potential = self._reaction.potential
+        if cell is None:
+            return potential.gradient(x)
+        return np.array([in_cell(potential, k).gradient(y) for y, k in zip(x, cell, strict=True)])
 
     def step(self, x: Array, dt: float, rng: np.random.Generator) -> Array:
         return self.strides(x, dt, 1, 1, rng)[0]

@@ -1,5 +1,6 @@
 """A force field, evaluated by OpenMM."""
 
+import copy
 import hashlib
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
@@ -43,7 +44,8 @@ class OpenMMPotential(SteppingEngine):
     Parameters
     ----------
     system : openmm.System
-        It may have constraints, virtual sites, fixed atoms and a periodic box, but no barostat.
+        It may have constraints, virtual sites, fixed atoms and a periodic box. With a barostat,
+        equilibrium is at constant pressure, and each shot keeps the box of its frame.
     topology : openmm.app.Topology
         It labels the results. Its bonds tell which chiral centres and peptide bonds must stay.
     platform : str or openmm.Platform, optional
@@ -64,6 +66,7 @@ class OpenMMPotential(SteppingEngine):
     properties: Mapping[str, str]
     masses: Array
     _system: str = attrs.field(metadata=_HIDDEN)
+    _barostat: str = attrs.field(metadata=_HIDDEN)
     _bonds: np.ndarray = attrs.field(metadata=_HIDDEN)
     _rest_lengths: Array = attrs.field(metadata=_HIDDEN)
     _has_internal_forces: bool = attrs.field(metadata=_HIDDEN)
@@ -82,7 +85,7 @@ class OpenMMPotential(SteppingEngine):
         systems.check(system, topology)
         atoms, text = range(system.getNumParticles()), library().XmlSerializer.serialize(system)
         masses = plain([system.getParticleMass(i) for i in atoms])
-        system = systems.without_thermostats(systems.with_fixed_centroids(text, masses))
+        system, barostat = systems.without_baths(systems.with_fixed_centroids(text, masses))
         properties = {key: str(value) for key, value in (properties or {}).items()}
         self.__attrs_init__(  # type: ignore[attr-defined]
             hashlib.sha256(text.partition("<PeriodicBox")[2].encode()).hexdigest()[:16],
@@ -90,6 +93,7 @@ class OpenMMPotential(SteppingEngine):
             properties,
             np.repeat(masses, 3),
             library().XmlSerializer.serialize(system),
+            barostat,
             bonds_of(topology),
             systems.rest_lengths(system),
             all(map(systems.is_internal, system.getForces())),
@@ -125,6 +129,8 @@ class OpenMMPotential(SteppingEngine):
             guard_for=partial(Stereo.of, self.space.labels["element"][1], self._bonds),
             check_point=self._check_point,
             force_error=_exact,
+            in_cell=None if self.cell is None else self._in_cell,
+            has_barostat=bool(self._barostat),
         )
 
     def energy(self, x: Array) -> Array:
@@ -184,7 +190,7 @@ class OpenMMPotential(SteppingEngine):
             reaction.collision_rate,
         )
         if bias is None:
-            return OpenMMDynamics(reaction, recipe)
+            return OpenMMDynamics(reaction, recipe, self._barostat)
         if (force := as_force(bias.coordinate, reaction)) is None:
             return (
                 f"it cannot push along {bias.coordinate!r}. Give a Distance, an Angle or a "
@@ -193,7 +199,13 @@ class OpenMMPotential(SteppingEngine):
             )
         recipe = recipe._replace(coordinate=force, n_nodes=len(bias.table), closed=bias.closed)
         table = Table(bias.origin, bias.spacing, bias.wall, tuple(bias.padded.tolist()))
-        return OpenMMDynamics(reaction, recipe, table)
+        return OpenMMDynamics(reaction, recipe, self._barostat, table)
+
+    def _in_cell(self, cell: Array) -> "OpenMMPotential":
+        """It shares these contexts, and serves for energies and forces alone."""
+        moved, labels = copy.copy(self), self.space.labels
+        vars(moved)["space"] = AtomSpace(labels, "nm", cell, energy_unit="kJ/mol", time_unit="ps")
+        return moved
 
     def _check_point(self, x: Array, name: str) -> None:
         if not len(self._rest_lengths):
@@ -211,6 +223,8 @@ class OpenMMPotential(SteppingEngine):
         context, finite = self._contexts.get(self._new_context), np.abs(x).max(axis=1) < FARTHEST
         frames = np.ascontiguousarray(x).reshape(len(x), self.dof // 3, 3)
         has_sites = self._is_virtual.any()
+        if self.cell is not None:
+            context.setPeriodicBoxVectors(*self.cell)
         for atoms, usable in zip(frames, list(finite), strict=True):
             if usable:
                 context.setPositions(atoms)

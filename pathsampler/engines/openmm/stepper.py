@@ -6,10 +6,12 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler._support.threads import PerThread
-from pathsampler._support.units import BOLTZMANN
+from pathsampler._support.units import BOLTZMANN, plain
 from pathsampler.engines.openmm.platforms import REFERENCE, library, new_context, read_into
 
 FARTHEST = 1e6  # nm; a position past it has blown up, and OpenMM may raise or hang on it
+#: The numbers of a cell that are not 0. A state that has its own holds them in a fourth row.
+CELL = np.tril_indices(3)
 
 
 class Recipe(NamedTuple):
@@ -25,6 +27,8 @@ class Recipe(NamedTuple):
     coordinate: str = ""
     n_nodes: int = 0
     closed: bool = False
+    #: As XML, if one is at work.
+    barostat: str = ""
 
 
 class Table(NamedTuple):
@@ -45,6 +49,11 @@ class Stepper:
         if recipe.coordinate:
             self._bias = _bias_force(recipe)
             system.addForce(self._bias)
+        if recipe.barostat:
+            self._barostat = openmm.XmlSerializer.deserialize(recipe.barostat)
+            system.addForce(self._barostat)
+        self._cell = np.array(plain(system.getDefaultPeriodicBoxVectors()))
+        self._is_periodic = system.usesPeriodicBoundaryConditions()
         self._integrator = openmm.LangevinMiddleIntegrator(300, recipe.collision_rate, 1e-3)
         self._context = new_context(
             system, self._integrator, recipe.platform, dict(recipe.properties)
@@ -57,7 +66,9 @@ class Stepper:
         self.seeded_by: object = None
 
     def seed(self, seed: int) -> None:
-        if self.recipe.platform != REFERENCE:
+        if self.recipe.barostat:
+            self._barostat.setRandomNumberSeed(seed)
+        if self.recipe.platform != REFERENCE or self.recipe.barostat:
             self._integrator.setRandomNumberSeed(seed)
             self._context.reinitialize()
             self._table = None
@@ -75,7 +86,9 @@ class Stepper:
         self._set_bias(table)
         self._integrator.setStepSize(dt)
         self._integrator.setTemperature(kT / BOLTZMANN["kJ/mol"])
-        by_atom = np.array(state, order="C").reshape(len(state), 3, -1, 3)
+        if self.recipe.barostat:
+            self._context.setParameter(self._barostat.Temperature(), kT / BOLTZMANN["kJ/mol"])
+        by_atom = np.array(state, order="C").reshape(*state.shape[:2], -1, 3)
         trajectories = np.full((len(state), n_strides, *by_atom.shape[2:]), np.nan)
         for one, trajectory in zip(by_atom, trajectories, strict=True):
             if not (np.abs(one).max() < FARTHEST and self._run(one, trajectory, dt, stride)):
@@ -84,7 +97,9 @@ class Stepper:
         return by_atom.reshape(state.shape), by_time
 
     def _run(self, state: Array, trajectory: Array, dt: float, stride: int) -> bool:
-        (x, velocity, lag), context = state, self._context
+        (x, velocity, lag, *own), context = state, self._context
+        if self._is_periodic:
+            context.setPeriodicBoxVectors(*(unpacked(own[0].ravel()) if own else self._cell))
         context.setPositions(x)
         if lag[0, 0] != dt / 2:
             context.applyConstraints(self._integrator.getConstraintTolerance())
@@ -103,7 +118,9 @@ class Stepper:
             if not np.vdot(frame, frame) < FARTHEST**2:
                 frame[:] = np.nan
                 return False
-        read_into(velocity, context.getState(getVelocities=True), "Velocities")
+        read_into(velocity, last := context.getState(getVelocities=True), "Velocities")
+        if self.recipe.barostat:
+            own[0].flat[:6] = np.array(plain(last.getPeriodicBoxVectors()))[CELL]
         x[:], lag[:] = trajectory[-1], dt / 2
         return True
 
@@ -114,6 +131,13 @@ class Stepper:
             self._bias.getTabulatedFunction(0).setFunctionParameters(table.padded)
             self._bias.updateParametersInContext(self._context)
             self._table = table
+
+
+def unpacked(row: Array) -> Array:
+    """The cells, shape (..., 3, 3), in the fourth rows of states."""
+    cell = np.zeros((*row.shape[:-1], 3, 3))
+    cell[..., *CELL] = row[..., :6]
+    return cell
 
 
 def _bias_force(recipe: Recipe) -> Any:

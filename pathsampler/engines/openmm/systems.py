@@ -37,11 +37,6 @@ def check(system: Any, topology: Any) -> None:
             f"{topology.getNumAtoms()} atoms; give the topology that the system was made from."
         )
     forces = " ".join(type(force).__name__ for force in system.getForces())
-    if "Barostat" in forces:
-        raise ValueError(
-            "The system has a barostat; remove it, and give the system and the topology the box "
-            "of an equilibrated structure."
-        )
     if "Drude" in forces:
         raise ValueError(
             "The system has Drude particles, which need a second thermostat; use fixed charges."
@@ -63,17 +58,21 @@ def _check_alike(of_system: Array, of_topology: Array) -> None:
         )
 
 
-def without_thermostats(text: str) -> Any:
-    """The system in this XML. The reaction says how atoms collide.
+def without_baths(text: str) -> tuple[Any, str]:
+    """The system in this XML at constant energy and volume; and any barostat's XML.
 
-    An Andersen thermostat would also reseed the Reference platform with each new context.
+    The reaction says how atoms collide. An Andersen thermostat would also reseed the Reference
+    platform with each new context.
     """
-    openmm = library()
+    openmm, barostat = library(), ""
     system = openmm.XmlSerializer.deserialize(text)
     for i in reversed(range(system.getNumForces())):
-        if isinstance(system.getForce(i), openmm.CMMotionRemover | openmm.AndersenThermostat):
+        is_barostat = "Barostat" in type(force := system.getForce(i)).__name__
+        if is_barostat and force.getFrequency():
+            barostat = openmm.XmlSerializer.serialize(force)
+        if is_barostat or isinstance(force, openmm.CMMotionRemover | openmm.AndersenThermostat):
             system.removeForce(i)
-    return system
+    return system, barostat
 
 
 def rest_lengths(system: Any) -> Array:

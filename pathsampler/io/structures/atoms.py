@@ -7,7 +7,8 @@ import numpy as np
 from pathsampler._support import gemmi, scipy, xr
 from pathsampler._support.lattice import Lattice
 from pathsampler._support.lazy import extra
-from pathsampler.results.frames import CELL
+from pathsampler.geometry.molecules import Molecules
+from pathsampler.results.frames import CELL, cells_of
 
 _ANGSTROMS = {"angstrom": 1.0, "nm": 10.0}
 _ISOTOPES = {"D": 2.014102, "T": 3.016049}  # in dalton; ASE has no symbols for them
@@ -38,17 +39,18 @@ def to_atoms(frames: "xr.DataArray") -> Any:
     if _ISOTOPES.keys() & set(elements):
         template.set_masses([_ISOTOPES.get(name) for name in elements])
     if CELL[0] in frames.coords:
-        template.cell = scale * np.array([frames[name] for name in CELL])
         template.pbc = [bool(frames[name].attrs.get("periodic", 1)) for name in CELL]
     if "fixed" in frames.coords:
         template.set_masses(frames["atom_mass"].values)
         template.set_tags(frames["tag"].values)
         if (is_fixed := frames["fixed"].values.astype(bool)).any():
             template.set_constraint(constraints.FixAtoms(mask=is_fixed))
-    images = []
-    for positions in scale * frames.values.reshape(-1, *frames.shape[-2:]):
+    images, cells = [], cells_of(frames)
+    for i, positions in enumerate(scale * frames.values.reshape(-1, *frames.shape[-2:])):
         images.append(template.copy())
         images[-1].positions = positions
+        if cells is not None:
+            images[-1].cell = scale * cells.reshape(-1, 3, 3)[i]
     return images if frames.ndim == 3 else images[0]
 
 
@@ -66,26 +68,17 @@ def gathered(frames: "xr.DataArray") -> tuple[np.ndarray, np.ndarray | None]:
     """A path and its cell, in Å. Each molecule is whole, and at its image nearest to the first."""
     scale = angstroms_per_unit(frames)
     x = scale * frames.values
-    cell = scale * np.array([frames[k] for k in CELL]) if CELL[0] in frames.coords else None
+    cell = None if (cells := cells_of(frames)) is None else scale * cells[len(x) // 2]
     if cell is None or "molecule" not in frames.coords:
         return x, cell
-    if "joined_to" in frames.coords:
-        x = x + _joining_shifts(frames, x[len(x) // 2], Lattice(cell))
-    molecule = np.unique(frames["molecule"].values, return_inverse=True)[1]
-    sums = np.array([np.bincount(molecule, along) for along in x[len(x) // 2].T])
-    centres, lattice, middle = (sums / np.bincount(molecule)).T, Lattice(cell), cell.sum(0) / 2
-    first = middle + lattice.nearest(centres[0] - middle)
-    return x + (first + lattice.nearest(centres - first) - centres)[molecule], cell
-
-
-def _joining_shifts(frames: "xr.DataArray", x: np.ndarray, lattice: Lattice) -> np.ndarray:
-    """The cell vectors that bring each atom of the frame `x` next to the one it is joined to."""
     row = {atom: i for i, atom in enumerate(column(frames, "atom"))}
-    before = np.array([row.get(atom, i) for i, atom in enumerate(column(frames, "joined_to"))])
-    shifts = lattice.nearest(x - x[before]) - (x - x[before])
-    while (before[before] != before).any():  # each round adds up twice as many links
-        shifts, before = shifts + shifts[before], before[before]
-    return shifts
+    joined_to = [row.get(atom, i) for i, atom in enumerate(column(frames, "joined_to", -1))]
+    molecule = np.unique(frames["molecule"].values, return_inverse=True)[1]
+    molecules, halfway = Molecules(molecule, np.array(joined_to)), x[None, len(x) // 2]
+    whole = molecules.whole(halfway, cell[None])
+    centres, lattice, middle = molecules.centres(whole)[0], Lattice(cell), cell.sum(0) / 2
+    first = middle + lattice.nearest(centres[0] - middle)
+    return x + (whole - halfway) + first + lattice.nearest(centres - first) - centres, cell
 
 
 def bonds(frames: "xr.DataArray", x: np.ndarray) -> list[list[int]]:

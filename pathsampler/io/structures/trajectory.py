@@ -21,9 +21,16 @@ from pathsampler.io.structures.atoms import (
     lengths_and_angles,
     to_atoms,
 )
+from pathsampler.results.frames import FRAME_TIME, cells_of
 
 _OF_ASE = {".xyz": "extxyz", ".extxyz": "extxyz", ".traj": "traj"}
 _REMARK_WIDTH = 69
+_OF_A_RESIDUE: dict[str, str | int] = {
+    "chain": "A",
+    "residue": 1,
+    "insertion_code": "",
+    "residue_name": "UNK",
+}
 
 
 def write_trajectory(
@@ -66,12 +73,7 @@ def write_trajectory(
     pathlib.Path
         The file written.
     """
-    frames = frames.rename(point="time") if "point" in getattr(frames, "dims", ()) else frames
-    if not is_one_path(frames) or not {"chain", "element"} & set(frames.coords):
-        raise ValueError(
-            "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "
-            "paths.position[0] or paths.mean_path."
-        )
+    frames = _one_path(frames)
     path, scale = Path(path), angstroms_per_unit(frames)
     x, cell = gathered(frames)
     lines = [remarks] if isinstance(remarks, str) else list(remarks)
@@ -104,6 +106,51 @@ def write_trajectory(
         with atomic(path) as temporary:
             compact.write(x[kept], times, cell, temporary, path.suffix.lower())
     return path
+
+
+def to_mdtraj(frames: "xr.DataArray") -> Any:
+    """Return one path as an mdtraj ``Trajectory``, in nm, with its box and its times.
+
+    Its molecules are whole, as in `write_trajectory`. It has every frame, though a short path
+    fills several with one point.
+
+    Parameters
+    ----------
+    frames : xarray.DataArray, dimensions (time, atom, axis)
+        Such as ``paths.position[0]``, or a `Mechanism`'s ``transition_states.position``.
+    """
+    import mdtraj
+
+    frames = _one_path(frames)
+    (x, _), cells = gathered(frames), cells_of(frames)
+    topology, last = mdtraj.Topology(), (None, None, None, None)
+    residues = zip(*(column(frames, *default) for default in _OF_A_RESIDUE.items()), strict=True)
+    elements = column(frames, "element", "C")
+    names = column(frames, "atom_name", "CA") if "chain" in frames.coords else elements
+    for label, name, symbol in zip(residues, names, elements, strict=True):
+        if label[0] != last[0]:
+            chain = topology.add_chain(label[0])
+        if label != last:
+            residue, last = topology.add_residue(label[3], chain, label[1]), label
+        element = mdtraj.element.virtual if symbol == "X" else mdtraj.element.get_by_symbol(symbol)
+        topology.add_atom(name, element, residue)
+    for pair in bonds(frames, x[0]):
+        topology.add_bond(*map(topology.atom, pair))
+    clock = frames[FRAME_TIME if FRAME_TIME in frames.coords else "time"]
+    trajectory = mdtraj.Trajectory(0.1 * x, topology, clock.values)
+    if cells is not None and cells.any(axis=-1).all():
+        trajectory.unitcell_vectors = 0.1 * angstroms_per_unit(frames) * cells
+    return trajectory
+
+
+def _one_path(frames: "xr.DataArray") -> "xr.DataArray":
+    frames = frames.rename(point="time") if "point" in getattr(frames, "dims", ()) else frames
+    if not is_one_path(frames) or not {"chain", "element"} & set(frames.coords):
+        raise ValueError(
+            "frames must be one path of a molecule, with dimensions (time, atom, axis), such as "
+            "paths.position[0] or paths.mean_path."
+        )
+    return frames
 
 
 def is_one_path(frames: object) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from pathsampler._support.units import known_length, split_unit
 from pathsampler.io.surfaces import formats
 from pathsampler.io.surfaces.kinds import DIFFUSION, Request, is_energy
-from pathsampler.reactions.diffusion import Profile
+from pathsampler.systems.diffusion import Profile
 
 
 def read_profile(path: str | os.PathLike[str], *, column: int | str | None = None) -> Profile:

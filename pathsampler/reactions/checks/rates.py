@@ -28,7 +28,7 @@ class Withheld(Record):
 
     def findings(self) -> Iterator[Finding]:
         if self.paths_only:
-            yield Finding("rates", "none, since the shooting points do not cover the reactant")
+            yield Finding("rates", "none, since the reactant's equilibrium was not sampled")
         elif self.forward_only:
             yield Finding("reverse rate", "not sampled; for it, run reaction.reversed()")
         elif self.unweighed_product:

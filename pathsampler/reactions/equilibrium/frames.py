@@ -8,7 +8,8 @@ import numpy as np
 from pathsampler._support import Array
 from pathsampler.geometry.states import SOURCE, TARGET
 from pathsampler.reactions.equilibrium.bias_grid import OVER_THE_BARRIER, BiasGrid
-from pathsampler.reactions.equilibrium.samples import Samples, blocks_of
+from pathsampler.reactions.equilibrium.blocks import Blocks, stretches
+from pathsampler.reactions.equilibrium.samples import GROUPS, Samples
 from pathsampler.reactions.equilibrium.target import FARTHEST, Target
 from pathsampler.results.weights import effective_size
 
@@ -17,11 +18,8 @@ _OUTERMOST = 0.004  # of a side's frames. Unbiased ones then pass for covering t
 _NEGLIGIBLE = 30.0  # kT
 
 
-def samples_of(target: Target, x: Array, weight: Array, population: np.ndarray) -> Samples:
-    """`weight` is on one scale for all populations."""
-    if not np.isfinite(weight).all():
-        raise ValueError("A run's log_weight is −inf for all its frames; leave that run out.")
-    population = np.unique(population, return_inverse=True)[1]
+def samples_of(target: Target, x: Array, cell: Array | None, blocks: Blocks) -> Samples:
+    weight, population = blocks.weight, np.unique(blocks.population, return_inverse=True)[1]
     labels = target.reaction.states.label(x)
     grid = _covered(target.grid, target.grid(x))
     grid = attrs.evolve(grid, windowed=grid.windowed or SOURCE not in labels)
@@ -34,9 +32,11 @@ def samples_of(target: Target, x: Array, weight: Array, population: np.ndarray) 
         weight,
         population,
         bias,
-        group=blocks_of(population),
+        group=GROUPS * population + stretches(population, GROUPS),
         n_independent=effective_size(weight * np.exp(grid.read(bias, s))),
     )
+    influence = None if blocks.influence is None else blocks.influence[blocks.bin]
+    samples = attrs.evolve(samples, cell=cell, run=blocks.run, influence=influence)
     return attrs.evolve(samples, at_the_edge=_outermost(samples))
 
 

@@ -40,6 +40,12 @@ class Samples:
     reports: Sequence[Mapping[str, np.ndarray]] = ()
     #: Whether walkers began in every part of the product, so that one with no point weighs nothing.
     has_tried_every_part: bool = False
+    #: Each point's periodic cell, shape (point, 3, 3), if that is not the system's.
+    cell: Array | None = None
+    #: Of a user's frames: each one's run, in which they are in time order; and for windows, the
+    #: `Blocks.influence` of each, shape (point, population).
+    run: np.ndarray | None = None
+    influence: Array | None = None
 
     @classmethod
     def of(
@@ -89,8 +95,9 @@ class Samples:
         samples = cls.of(
             target, x, s, weight, population, bias, group=group, n_independent=n_independent
         )
-        reports = [{k: v for k, v in run.items() if k not in columns} for run in runs]
-        return attrs.evolve(samples, reports=reports)
+        reports = [{k: v for k, v in run.items() if k not in (*columns, "cell")} for run in runs]
+        cell = np.concatenate([run["cell"] for run in runs]) if "cell" in runs[0] else None
+        return attrs.evolve(samples, reports=reports, cell=cell)
 
     @property
     def n_populations(self) -> int:
@@ -110,18 +117,11 @@ class Samples:
 
     def by_population(self, values: np.ndarray) -> Array:
         """The sum of these values, one for each point, in each population."""
-        return np.bincount(self.population, values, self.n_populations).astype(float)
+        sums = np.bincount(self.population, values, self.n_populations).astype(float)
+        return sums if self.influence is None else sums + values @ self.influence
 
     def spread(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> np.ndarray:
         """The indices of points that are drawn from exp(−βU + bias)."""
         grid = self.target.grid
         chances = self.weight * np.exp(grid.read(self.bias, self.s)) * grid.covers(self.s)
         return rng.choice(len(chances), shape, p=chances / chances.sum())
-
-
-def blocks_of(population: np.ndarray) -> np.ndarray:
-    """Cut each population's frames, in their order, into groups."""
-    order, sizes = population.argsort(kind="stable"), np.bincount(population)
-    place = np.empty(len(order), dtype=int)
-    place[order] = np.arange(len(order)) - (sizes.cumsum() - sizes).repeat(sizes)
-    return GROUPS * population + GROUPS * place // sizes[population]

@@ -17,7 +17,6 @@ from pathsampler.systems.traits import Guard, Traits, traits_of
 
 #: In distances between the regions' points: how far a state may stretch along the coordinate.
 FARTHEST = 12.0
-_HOTTEST = 48.0  # times the reaction's kT, for a system that declares no limit
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -47,8 +46,7 @@ class Target:
     @property
     def hottest_allowed(self) -> float:
         """Over the reaction's kT."""
-        limit = self.traits.hottest
-        return _HOTTEST if limit is None else max(limit / self.reaction.kT, 1.0)
+        return self.traits.most_heating(self.reaction.kT)
 
     def allows(self, x: Array, s: Array) -> np.ndarray:
         """Where walkers may go. A window has soft walls instead, since they begin outside it."""

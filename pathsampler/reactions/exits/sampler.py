@@ -29,6 +29,7 @@ class _Stages(NamedTuple):
     title: str
     #: For each part, its state and its number in that state's stage.
     parts: list[tuple[int, int]]
+    so_far: str
 
     @property
     def n_parts(self) -> int:
@@ -91,7 +92,8 @@ class NetworkSampler(Sampler):
         if not stages:
             return None
         parts = [(k, part) for k, stage in stages.items() for part in range(stage.n_parts)]
-        return _Stages(f"exits {self.n_stages_done}", next(iter(stages.values())).title, parts)
+        first = next(iter(stages.values()))
+        return _Stages(f"exits {self.n_stages_done}", first.title, parts, first.so_far)
 
     def run_stage(self, index: int, tick: Tick) -> Block:
         stages = self.next_stage()

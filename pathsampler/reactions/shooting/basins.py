@@ -15,7 +15,7 @@ from pathsampler._support import Array
 from pathsampler.geometry.states import NO_STATE, SOURCE, TARGET
 from pathsampler.reactions.context import Task
 from pathsampler.reactions.equilibrium.samples import MOST_AT_THE_EDGE, Samples
-from pathsampler.reactions.shooting.legs import Legs
+from pathsampler.reactions.shooting.legs import FollowedLegs
 from pathsampler.reactions.shooting.setup import Setup
 from pathsampler.results.checks.base import Finding, Record, fault
 
@@ -64,7 +64,7 @@ def weigh(
     states = np.array([[SOURCE], [TARGET]])
     weights = (samples.label == states) * samples.weight  # points inside a state need no shot
     chosen, stands_for = _shooting_points(samples, pilot_shots, task.rng)
-    ends, s = _ends(Legs(setup, task, finds_traps=False), samples.x[chosen], patience)
+    ends, s = _ends(FollowedLegs(setup, task, finds_traps=False), chosen, patience)
     is_trapped = ends == NO_STATE
     ends = np.where(is_trapped, np.where(samples.near_side[chosen], SOURCE, TARGET), ends)
     belongs = stands_for * (ends == states[..., None]).all(axis=1)
@@ -94,11 +94,11 @@ def weighed(samples: Samples, found: Mapping[str, Array]) -> tuple[Array, Weighe
     )
 
 
-def _ends(legs: Legs, x: Array, patience: float) -> tuple[np.ndarray, Array]:
-    """The state and the node where the legs from these points end: each of shape (2, point)."""
-    last = np.zeros(2 * len(x))
-    if len(x):
-        legs.shoot(x)
+def _ends(legs: FollowedLegs, chosen: np.ndarray, patience: float) -> tuple[np.ndarray, Array]:
+    """The state and the node where the legs from these samples end: each of shape (2, point)."""
+    last = np.zeros(2 * len(chosen))
+    if len(chosen):
+        legs.shoot_from(chosen)
     for segment, s in legs.segments(_STEPS_AT_ONCE):
         last[segment.walkers] = s[-1]
         # Give up before the propagator would.

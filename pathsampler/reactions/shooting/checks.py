@@ -8,12 +8,13 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.reactions.checks.rates import Withheld
-from pathsampler.reactions.equilibrium.timestep import Divided
+from pathsampler.reactions.equilibrium import independence
 from pathsampler.reactions.recrossing import Recrossed
 from pathsampler.reactions.shooting import rates
 from pathsampler.reactions.shooting.balance import Balance
 from pathsampler.reactions.shooting.basins import Weighed
 from pathsampler.reactions.shooting.groundwork import Groundwork
+from pathsampler.reactions.timestep import Divided
 from pathsampler.results.checks.base import (
     Finding,
     Record,
@@ -58,7 +59,7 @@ class Swapped(Record):
 
 def measure(work: Groundwork, paths: "xr.Dataset", dt: float) -> dict[str, Any]:
     samples, points, step = work.samples, work.points, work.step
-    flux, time, (reactant, _) = rates.by_population(paths, points.at_rest)
+    flux, time, (reactant, _) = rates.by_population(paths, points)
     barrier = samples.by_population(samples.weight * samples.between * points.phi(samples.s))
     near = samples.by_population(samples.weight * samples.near_side)
     equilibrium = points.setup.equilibrium
@@ -66,14 +67,14 @@ def measure(work: Groundwork, paths: "xr.Dataset", dt: float) -> dict[str, Any]:
     name = type(equilibrium).__name__
     found = [Finding("shooting points", f"from {name}"), *(its_own.findings() if its_own else ())]
     no_reactant, no_product = np.isnan(points.at_rest[:, 0])
-    stride = step.stride if step.stride > 1 else None
     return attributes_of(
         its_own,
         Source(name, as_json(found)),
         points.weighed,
+        None if equilibrium.is_exact else independence.measure(samples, points.chance),
         Withheld(paths_only=True) if no_reactant else None,
         Withheld(unweighed_product=True) if no_product and not no_reactant else None,
-        Divided(dt, step.divisor, step.needed, step.error, stride),
+        step.record(dt),
         work.balance,
         Recrossed(*work.transmission) if work.transmission else None,
         Swapped(share) if (share := rates.swapped_share(paths)) else None,
@@ -82,5 +83,5 @@ def measure(work: Groundwork, paths: "xr.Dataset", dt: float) -> dict[str, Any]:
 
 
 def judge(paths: "xr.Dataset") -> Iterator[Finding]:
-    for kind in (Source, Weighed, Recrossed, Swapped, Divided, Balance):
+    for kind in (Source, independence.Independent, Weighed, Recrossed, Swapped, Divided, Balance):
         yield from kind.judge(paths)

@@ -28,6 +28,8 @@ def profile(samples: Samples, bins: BiasGrid) -> dict[str, "xr.Variable"]:
     weights, counts = np.zeros((2, samples.n_populations, len(centres)))
     np.add.at(weights, cells, samples.weight[counted])
     np.add.at(counts, cells, 1)
+    if samples.influence is not None:
+        np.add.at(weights.T, cells[1], (samples.weight[:, None] * samples.influence)[counted])
 
     edges = (centres + bins.spacing * np.array([[-0.5], [0.5]]) - grid.origin) / grid.spacing
     is_known = grid.covers(edges).all(axis=0) | grid.closed

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from pathsampler.reactions.context import ReactionContext
 from pathsampler.reactions.equilibrium.samples import Samples
-from pathsampler.reactions.equilibrium.timestep import Step
 from pathsampler.reactions.method import unpacked
 from pathsampler.reactions.recrossing import Transmission
 from pathsampler.reactions.shooting.balance import Balance
 from pathsampler.reactions.shooting.pilot import ShootingPoints
+from pathsampler.reactions.timestep import Step
 
 
 class Groundwork(NamedTuple):

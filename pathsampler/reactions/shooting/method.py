@@ -8,10 +8,12 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, name_of, xr
+from pathsampler.reactions import cells
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.endless import refuse_tiny_step
 from pathsampler.reactions.equilibrium import timestep
 from pathsampler.reactions.equilibrium.samples import Samples
+from pathsampler.reactions.legs import refuse_irreversible
 from pathsampler.reactions.method import Exits, Method, ReactivePath, Stage
 from pathsampler.reactions.network import Network
 from pathsampler.reactions.shooting import balance, checks, free_energy, pilot, rates, search, shots
@@ -86,7 +88,7 @@ class Shooting(Options, Method):
     def prepare(self, context: ReactionContext) -> Setup | None:
         """None until the product has a point."""
         reaction, potential = context.reaction, context.potential
-        balance.refuse_irreversible(context)
+        refuse_irreversible(context, "Shooting")
         check(reaction, self)
         refuse_tiny_step(context, self.max_steps)
         return None if reaction.product.point is None else set_up(reaction, potential, self)
@@ -101,7 +103,9 @@ class Shooting(Options, Method):
         stages = []
         if context.reaction.product.point is None:
             pushing = partial(search.push, self), partial(search.completed, self)
-            stages.append(Stage("search", 1, *pushing, title="search for the product"))
+            stages.append(
+                Stage("search", 1, *pushing, title="search for the product, which may end sooner")
+            )
         if (setup := self._setup(context)) is None:
             return stages
         stages += setup.equilibrium.stages(setup.target, context)
@@ -171,4 +175,5 @@ class Shooting(Options, Method):
 
 
 def _spread(samples: Samples, rng: np.random.Generator) -> Array:
-    return samples.x[samples.spread(rng, len(samples.x))]
+    chosen, system = samples.spread(rng, len(samples.x)), samples.target.reaction.system
+    return cells.rescaled(system, samples.x[chosen], cells.some(samples.cell, chosen))

@@ -18,8 +18,9 @@ from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.choice import SteppingEngine
 from pathsampler.reactions.equilibrium.bias_grid import BiasGrid
 from pathsampler.reactions.equilibrium.samples import Samples
+from pathsampler.reactions.legs import reacts
 from pathsampler.reactions.shooting import basins
-from pathsampler.reactions.shooting.legs import Legs, reacts
+from pathsampler.reactions.shooting.legs import FollowedLegs
 from pathsampler.reactions.shooting.setup import Setup
 
 _FEWEST_SHOTS, _ENOUGH_REACTIVE, _ROUNDS = 100, 25, 4
@@ -84,15 +85,19 @@ class ShootingPoints:
             n_forces=int(pilot["n_forces"]),
         )
 
+    @property
+    def chance(self) -> np.ndarray:
+        """That of each sample, to begin a shot."""
+        return np.bincount(self.used, np.diff(self.chances, prepend=0), len(self.samples.s))
+
     def phi(self, s: Array) -> Array:
         """φ / ⟨φ⟩ at these nodes."""
         grid = self.samples.target.grid
         return np.exp(grid.read(self.log_phi, s)) * grid.covers(s)
 
-    def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, np.ndarray]:
-        """Points, shape (n, dof), and their populations."""
-        chosen = self.used[self.chances[:-1].searchsorted(rng.random(n))]
-        return self.samples.x[chosen], self.samples.population[chosen]
+    def draw(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """The indices of `n` samples."""
+        return self.used[self.chances[:-1].searchsorted(rng.random(n))]
 
 
 class _Trials(NamedTuple):
@@ -118,7 +123,8 @@ def shoot(setup: Setup, task: Task, context: ReactionContext) -> dict[str, Array
     shape = 0.05 + np.exp(np.minimum(bias - grid.barrier(bias), 0) / 2)  # a guess: near the top
     shape *= np.exp(-_behind(grid) / _PILOT_REACH)
     for _ in range(_ROUNDS):
-        rounds.append(_trials(Legs(setup, task), samples, _chances(samples, shape), n_shots, task))
+        legs = FollowedLegs(setup, task)
+        rounds.append(_trials(legs, samples, _chances(samples, shape), n_shots, task))
         trials = _Trials(*map(np.concatenate, zip(*rounds, strict=True)))
         if (reactive := trials.reactive).any():
             shape = _shape(grid, samples.s[trials.chosen], reactive, bias)
@@ -187,10 +193,10 @@ def _log_phi(samples: Samples, shape: Array) -> Array:
     return np.log(shape) + samples.bias - np.log(mean)
 
 
-def _trials(legs: Legs, samples: Samples, chances: Array, n: int, task: Task) -> _Trials:
+def _trials(legs: FollowedLegs, samples: Samples, chances: Array, n: int, task: Task) -> _Trials:
     grid, chosen = samples.target.grid, task.rng.choice(len(chances), n, p=chances)
     steps, visits = np.zeros(2 * n), np.zeros(n * grid.n_nodes)
-    legs.shoot(samples.x[chosen])
+    legs.shoot_from(chosen)
     for segment, s in legs.segments(_STEPS_AT_ONCE):
         legs.keep(legs.outcomes.flat[legs.running] == NO_STATE)
         steps[segment.walkers] += segment.n_outside

@@ -6,6 +6,7 @@ import numpy as np
 
 from pathsampler._support import Array, xr
 from pathsampler.reactions.shooting.groundwork import Groundwork
+from pathsampler.reactions.shooting.pilot import ShootingPoints
 from pathsampler.results.rates import RATES, with_errors
 from pathsampler.results.weights import (
     effective_size,
@@ -15,15 +16,18 @@ from pathsampler.results.weights import (
 )
 
 
-def by_population(paths: "xr.Dataset", at_rest: Array) -> tuple[Array, Array, Array]:
+def by_population(paths: "xr.Dataset", points: ShootingPoints) -> tuple[Array, Array, Array]:
     """Each one's flux, its time on reactive paths, and its weight of the two states."""
-    n, n_shots = at_rest.shape[1], paths["n_shots"].values.sum()
+    n, n_shots = points.samples.n_populations, paths["n_shots"].values.sum()
     labels = [population_label(int(paths.attrs["seed"]), index) for index in range(n)]
     member = paths["population"].values == np.array(labels)[:, None]
     weights, duration = np.exp(paths["log_weight"].values), paths["duration"].values
     flux = n * (member @ weights) / (2 * n_shots)
     time = n * (member @ (weights * duration)) / (2 * n_shots)
-    return flux, time, at_rest + time
+    if (influence := points.samples.influence) is not None:
+        moved = points.chance @ influence
+        flux, time = flux + flux.sum() * moved, time + time.sum() * moved
+    return flux, time, points.at_rest + time
 
 
 def swapped_share(paths: "xr.Dataset") -> float:
@@ -48,8 +52,8 @@ def shared_errors(paths: "xr.Dataset", work: Groundwork) -> dict[str, float]:
 @np.errstate(all="ignore")
 def estimate(paths: "xr.Dataset", work: Groundwork) -> dict[str, float]:
     """The rates that need a state whose weight is NaN are NaN."""
-    at_rest, kappa = work.points.at_rest, work.transmission
-    flux, time, (reactant, product) = by_population(paths, at_rest)
+    kappa = work.transmission
+    flux, time, (reactant, product) = by_population(paths, work.points)
     weights, n_shots = np.exp(paths["log_weight"].values), paths["n_shots"].values.sum()
     lasting = flux * (kappa.value if kappa else 1.0)
     estimates = {

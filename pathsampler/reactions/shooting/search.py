@@ -25,6 +25,10 @@ def push(options: Options, task: Task, context: ReactionContext) -> dict[str, Ar
     reaction, coordinate = context.reaction, one_coordinate(options.coordinate)
     assert coordinate is not None
     start = reaction.reactant.point.reshape(1, -1)
+    known = options.equilibrium.known_points(reaction) if options.equilibrium else start[:0]
+    if len(known) and len(inside := known[reaction.product(known)]):
+        typical = inside[np.argsort(coordinate(inside))[len(inside) // 2]]
+        return {"position": typical, "n_forces": 0}
     task.advance(task.start(start), _CHECKS)  # a step that blows up here is a mistake
     plain = [_run(task, start[0], None)]
     for _ in range(3):
@@ -32,7 +36,8 @@ def push(options: Options, task: Task, context: ReactionContext) -> dict[str, Ar
     values = coordinate(np.concatenate(plain[1:]))
     width = np.std(nearest_shift(values - values[0], coordinate.period or 0.0))
     farthest = {1: plain[-1][-1], -1: plain[-1][-1]} if width > 0 else {}
-    for force in _FORCES * reaction.kT / (width or 1.0):
+    for done, force in enumerate(_FORCES * reaction.kT / (width or 1.0)):
+        task.report(done / len(_FORCES))
         for way, x in farthest.items():
             pushed = _run(task, x, _slope(coordinate, x, way * 1e4 * width, force))
             pushed = pushed[np.isfinite(pushed).all(axis=1)]

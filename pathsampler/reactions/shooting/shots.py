@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 
+import attrs
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.geometry.regions import Region, boundary
-from pathsampler.geometry.states import NO_STATE, SOURCE
+from pathsampler.geometry.states import NO_STATE
 from pathsampler.reactions.context import ReactionContext, Task
+from pathsampler.reactions.legs import has_failed, reacts
 from pathsampler.reactions.method import ReactivePath
 from pathsampler.reactions.propagator import Segment
 from pathsampler.reactions.recrossing import Passages, Recrossings
-from pathsampler.reactions.shooting.legs import Legs, reacts
+from pathsampler.reactions.shooting.legs import FollowedLegs
 from pathsampler.reactions.shooting.pilot import ShootingPoints
-from pathsampler.reactions.shooting.tracks import Joined, Tracks
+from pathsampler.reactions.tracks import Tracks, joined_paths
 
 #: A shot may yet react; or has; or has failed, or been given up.
 _OPEN, _REACTIVE, _OVER = np.arange(3, dtype=np.int8)
@@ -28,7 +29,7 @@ class Shots:
     def __init__(self, task: Task, wanted: int) -> None:
         self._points: ShootingPoints = task.context.stages["pilot"]
         self._target, self._task = self._points.samples.target, task
-        self._legs, self._wanted = Legs(self._points.setup, task), wanted
+        self._legs, self._wanted = FollowedLegs(self._points.setup, task), wanted
         self._tracks = Tracks(self._points.stride, self._target.reaction.dof)
         self._dt = self._legs.interval
         # For every shot so far: its status, its population, its ∫φ dt, and the value at which it
@@ -40,7 +41,9 @@ class Shots:
     def paths(self) -> Iterator[ReactivePath]:
         for _ in self._segments():
             pass
-        return self._joined(np.flatnonzero(self._status == _REACTIVE))
+        numbers = np.flatnonzero(self._status == _REACTIVE)
+        joined = joined_paths(self._target.reaction, self._legs, self._tracks, numbers)
+        return map(self._weighed, joined, numbers.tolist(), np.diff(numbers, prepend=-1).tolist())
 
     def passages(self) -> Passages:
         ends: dict[int, Array] = {}
@@ -48,7 +51,9 @@ class Shots:
             has_ended = segment.label != NO_STATE
             ends |= zip(segment.walkers[has_ended], segment.seen.state[has_ended], strict=True)
         numbers = np.flatnonzero(self._status == _REACTIVE)
-        past, future = (np.array([ends[leg] for leg in legs]) for legs in self._ways(numbers).T)
+        past, future = (
+            np.array([ends[leg] for leg in legs]) for legs in self._legs.ways(numbers).T
+        )
         return Passages(self._weights(numbers), future, past)
 
     def _segments(self) -> Iterator[Segment]:
@@ -68,11 +73,6 @@ class Shots:
             if lacking > 0:
                 self._refill(lacking)
 
-    def _ways(self, numbers: np.ndarray) -> np.ndarray:
-        """Each reactive shot's leg to the reactant, and that to the product: shape (shot, 2)."""
-        to_reactant = 2 * numbers + (self._legs.outcomes[numbers, 1] == SOURCE)
-        return np.column_stack([to_reactant, to_reactant ^ 1])
-
     def _weights(self, numbers: np.ndarray | int) -> Array:
         return 1 / np.minimum(self._integral[numbers], self._points.threshold)
 
@@ -83,55 +83,31 @@ class Shots:
         room = min(at_once, 4 * lacking + at_once // 4) - n_open
         if room <= 0 or room < n_open // 16:
             return
-        x, population = points.draw(rng, room)
+        chosen = points.draw(rng, room)
+        x, population = points.samples.x[chosen], points.samples.population[chosen]
         phi = points.phi(self._target.grid(x))
         self._status = np.append(self._status, np.full(room, _OPEN))
         self._population = np.append(self._population, population)
         self._integral = np.append(self._integral, self._dt * phi)
         self._limit = np.append(self._limit, points.threshold / (1 - rng.random(room)))
         self._tracks.begin(x)
-        self._legs.shoot(x)
+        self._legs.shoot_from(chosen)
 
     def _decide(self, segment: Segment, s: Array) -> None:
         """Add to each shot's ∫φ dt. It is over if that passes its limit, or its legs end alike."""
         shots, phi = segment.walkers // 2, np.where(segment.outside, self._points.phi(s), 0.0)
         np.add.at(self._integral, shots, self._dt * phi.sum(axis=0))
-        forward, backward = (outcomes := self._legs.outcomes[shots]).T
-        has_failed = (forward == backward) & (forward != NO_STATE)
+        outcomes = self._legs.outcomes[shots]
         self._status[shots[reacts(outcomes)]] = _REACTIVE
-        self._status[shots[has_failed | (self._integral[shots] > self._limit[shots])]] = _OVER
+        is_given_up = self._integral[shots] > self._limit[shots]
+        self._status[shots[has_failed(outcomes) | is_given_up]] = _OVER
 
-    def _joined(self, numbers: np.ndarray) -> Iterator[ReactivePath]:
-        entries, shots = self._tracks.joined(self._ways(numbers))
-        reaction, n_shots = self._target.reaction, np.diff(numbers, prepend=-1)
-        starts = self._crossings(reaction.reactant, entries[:, 0])
-        ends = self._crossings(reaction.product, entries[:, 1])
-        return map(self._path, shots, starts, ends, numbers.tolist(), n_shots.tolist())
-
-    def _crossings(self, region: Region, entries: Array) -> Array:
-        """Where legs cross into the region, given their last points outside and first inside."""
-        outside, inside = entries.swapaxes(0, 1)
-        # A point between two others would not keep the constraints.
-        return inside if self._target.traits.is_constrained else boundary(region, outside, inside)
-
-    def _path(
-        self, shot: Joined, start: Array, end: Array, number: int, n_shots: int
-    ) -> ReactivePath:
-        shot.x[0], shot.x[-1] = start, end
-        (n_before, n_after), (back, on) = shot.ages // shot.stride, shot.ages + self._legs.last_step
-        checks = shot.stride * np.arange(-n_before - 1.0, n_after + 2)
-        checks[0], checks[-1] = -back, on
+    def _weighed(self, path: ReactivePath, number: int, n_shots: int) -> ReactivePath:
         variables = {"n_shots": n_shots, "shot_forces": self._task.n_forces / self._wanted}
         if intact := self._target.intact:
-            variables["is_intact"] = bool(intact(shot.x[[0, -1]]).all())
-        return ReactivePath(
-            shot.x,
-            log_weight=float(np.log(self._weights(number))),
-            time=self._dt * (back + checks),
-            stride=shot.stride * self._legs.stride,
-            population=int(self._population[number]),
-            variables=variables,
-        )
+            variables["is_intact"] = bool(intact(path.x[[0, -1]]).all())
+        log_weight, population = float(np.log(self._weights(number))), int(self._population[number])
+        return attrs.evolve(path, log_weight=log_weight, population=population, variables=variables)
 
 
 def transmission(task: Task, context: ReactionContext) -> dict[str, float]:

@@ -24,6 +24,7 @@ from pathsampler.reactions.ways_out import Coordinates, check_coordinates, one_c
 from pathsampler.results.checks.base import Finding
 from pathsampler.results.rates import per
 from pathsampler.systems.space import space_of
+from pathsampler.systems.traits import refuse_barostat
 
 _MOST_EXTINCT = 20  # in a row
 _BYTES_PER_NUMBER = 500  # of a walker's position: its leg keeps about 64 points
@@ -89,6 +90,7 @@ class Splitting(Method):
         check_coordinates(self.coordinate)
 
     def prepare(self, context: ReactionContext) -> Options:
+        refuse_barostat(context.system, "Splitting", "Shooting can")
         progress = Progress.of(context.reaction, one_coordinate(self.coordinate))
         needed = _BYTES_PER_NUMBER * (self.walkers or 0) * context.reaction.dof
         if needed > (room := available_bytes()):

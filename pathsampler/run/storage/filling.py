@@ -15,6 +15,9 @@ from pathsampler.run.workers import Workers
 class Unstored:
     """For stages that need not be resumed."""
 
+    def announce(self, title: str, so_far: str = "") -> None:
+        """Nobody can ask."""
+
     def stage_parts(self, stage: Work) -> dict[int, Block]:
         return {}
 
@@ -65,6 +68,8 @@ def _parts(sink: Store | Unstored, job: Job, stage: Work, workers: Workers) -> l
         sink.add_stage_part(stage, indices.start, part)
 
     missing = [range(i, i + 1) for i in range(stage.n_parts) if i not in parts]
+    if missing:
+        sink.announce(stage.title, stage.so_far)
     workers.compute(job, missing, stage.n_parts, stage.title, keep)
     return [parts[i] for i in range(stage.n_parts)]
 
@@ -73,5 +78,6 @@ def fill(sink: Store | InMemory, job: Job, n_paths: int, workers: Workers) -> No
     """Compute the blocks that `sink` lacks."""
     if blocks := [paths for paths in job.blocks(n_paths) if not sink.has(paths)]:
         job.prepare()
+        sink.announce("paths")
         seconds = (job.sampler.seconds_per_path() or 0) * sum(map(len, blocks))
         workers.compute(job, blocks, n_paths, "paths" + expectation(seconds), sink.add)

@@ -1,5 +1,6 @@
 """The result file: ordinary netCDF, written a block at a time."""
 
+import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from pathsampler._support import netCDF4, xr
 from pathsampler._support.files import atomic
 from pathsampler.results.content import DERIVED, Content, content_of
-from pathsampler.results.frames import FRAME_TIME
+from pathsampler.results.frames import PATH_COORDINATES
 from pathsampler.run.job import check_alike
 from pathsampler.run.sampler import Block
 from pathsampler.run.storage.locks import LIBRARY, lock_problem
@@ -130,19 +131,18 @@ def survives_storage(data: "xr.Dataset", path: Path) -> str | None:
 
 
 def write_result(
-    path: Path, schema: Schema, n_paths: int, blocks: Iterable[tuple[range, Block]]
+    path: Path, schema: Schema, n_paths: int, blocks: Iterator[tuple[range, Block]]
 ) -> None:
-    _write(schema.empty(n_paths), path, "w")
+    first = (begun := next(blocks))[1]
+    _write(schema.empty(n_paths, first), path, "w")
     with LIBRARY:
         file = netCDF4.Dataset(path, "a")
     try:
-        first: Block = {}
-        for paths, block in blocks:
-            check_alike(block, first or block)
+        with LIBRARY:
+            _define(file, schema, first)
+        for paths, block in itertools.chain([begun], blocks):
+            check_alike(block, first)
             with LIBRARY:
-                if not first:
-                    first = block
-                    _define(file, schema, block)
                 for name, values in block.items():
                     file[name][paths.start : paths.stop] = values
     finally:
@@ -211,5 +211,5 @@ def _define(file: Any, schema: Schema, block: Block) -> None:
         dtype = np.int8 if boolean else values.dtype
         variable = file.createVariable(name, dtype, dims, fill_value=False)
         variable.setncatts(schema.label(name) | ({"dtype": "bool"} if boolean else {}))
-    if FRAME_TIME in block:
-        file["position"].coordinates = FRAME_TIME
+    if coordinates := [name for name in PATH_COORDINATES if name in block]:
+        file["position"].coordinates = " ".join(coordinates)

@@ -29,7 +29,7 @@ _WITHOUT_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
 class Partial:
     def __init__(self, output: Path) -> None:
         self._output, self.directory = output, output.with_name(output.name + ".partial")
-        self._setup = self.directory / "setup.json"
+        self._setup, self._status = self.directory / "setup.json", self.directory / "status.txt"
 
     def block_file(self, paths: range) -> Path:
         return self.directory / f"{paths.start}-{paths.stop}.npz"
@@ -62,6 +62,14 @@ class Partial:
     def write_record(self, attributes: Any) -> None:
         with self.writing(self._setup) as temporary:
             temporary.write_text(json.dumps(attributes), encoding="ascii")
+
+    def status(self) -> str:
+        """What the run was last at, in words."""
+        return self._status.read_text(encoding="utf-8") if self._status.exists() else ""
+
+    def write_status(self, text: str) -> None:
+        with self.writing(self._status) as temporary:
+            temporary.write_text(text, encoding="utf-8")
 
     def write(self, file: Path, block: Block) -> None:
         with self.writing(file) as temporary, zipfile.ZipFile(temporary, "w") as archive:
@@ -122,7 +130,7 @@ class Partial:
         finally:
             if not self.archives():
                 with contextlib.suppress(OSError):
-                    self.remove("setup.json", "lock")
+                    self.remove("setup.json", "status.txt", "lock")
             lock.release()
             self._tidy()
 

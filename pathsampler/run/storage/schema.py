@@ -1,6 +1,6 @@
 """Turning blocks into a labelled Dataset."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from pathsampler._support import one_thread_per_library, xr
 from pathsampler.results.checks import protein
 from pathsampler.results.checks.base import attributes_of
-from pathsampler.results.frames import FRAME_TIME, labelled, space_coordinates
+from pathsampler.results.frames import CELL, PATH_COORDINATES, labelled, space_coordinates
 from pathsampler.results.selection import PROBLEM, RUN_VERDICT
 from pathsampler.run.job import Job
 from pathsampler.run.observers.base import Observer
@@ -28,11 +28,12 @@ class Schema:
         self.job, self.attributes, sampler = job, attributes, job.sampler
         self._space = space_of(sampler.problem.system)
         self._labels = {"position": ("position", length_unit(self._space)), **sampler.describe()}
+        self._labels |= dict.fromkeys(CELL, ("vector of the cell", length_unit(self._space)))
         for observer in job.observers:
             self._labels |= observer.describe(sampler.context)
 
-    def empty(self, n_paths: int) -> "xr.Dataset":
-        """The coordinates and attributes, with no variables yet."""
+    def empty(self, n_paths: int, block: Container[str] = ()) -> "xr.Dataset":
+        """The coordinates and attributes, with no variables yet. A `block` may bring its cells."""
         sampler = self.job.sampler
         coords = {
             "path": ("path", np.arange(n_paths), labelled("path index")),
@@ -40,6 +41,7 @@ class Schema:
             **space_coordinates(self._space, sampler.problem.dof),
         }
         empty = xr.Dataset(coords=coords, attrs=self.attributes)
+        empty = empty.drop_vars([name for name in CELL if name in block], errors="ignore")
         if sampler.stored_atoms is None:
             return empty
         n_atoms = (), empty.sizes["atom"], labelled("atoms in the whole system")
@@ -50,6 +52,8 @@ class Schema:
         if name == "position":
             frame = ("atom", "axis") if isinstance(self._space, AtomSpace) else ("dof",)
             return ("path", "time", *frame)
+        if name in CELL:
+            return "path", "axis"
         if name in (own := self.job.sampler.dimensions()):
             return own[name]
         known = ("path", "time") if shape[1:2] == (self.job.sampler.n_frames,) else ("path",)
@@ -95,10 +99,10 @@ def _anonymous(name: str, ndim: int) -> tuple[str, ...]:
 
 def labelled_paths(schema: Schema, block: Block) -> "xr.Dataset":
     """The variables of `block`, with their coordinates."""
-    empty = schema.empty(len(block["position"]))
+    empty = schema.empty(len(block["position"]), block)
     if taken := sorted(block.keys() & empty.coords.keys()):
         raise VariableError(
             f"An observer adds {taken[0]!r}, which the result already has; use another name."
         )
     variables = {k: (schema.dims(k, a.shape), a, schema.label(k)) for k, a in block.items()}
-    return empty.assign(variables).set_coords(list(block.keys() & {FRAME_TIME}))
+    return empty.assign(variables).set_coords([k for k in PATH_COORDINATES if k in block])

@@ -37,7 +37,7 @@ class Store:
         if not isinstance(output, str | os.PathLike):
             raise TypeError(f"output must be a file name; got {output!r}.")
         self._path, self._resume = Path(output).expanduser().resolve(), resume
-        self._partial = Partial(self._path)
+        self._partial, self._so_far = Partial(self._path), ""
 
     def __enter__(self) -> "Store":
         path, partial = self._path, self._partial
@@ -90,6 +90,11 @@ class Store:
     @property
     def is_finished(self) -> bool:
         return self._stored.n_finished == self._n_paths
+
+    def announce(self, title: str, so_far: str = "") -> None:
+        """Say what the run is at, and what it has found, unless that is no news."""
+        self._so_far = so_far or self._so_far
+        self._partial.write_status(f"It is at the stage: {title}.\n{self._so_far}".strip())
 
     def stage_parts(self, stage: Work) -> dict[int, Block]:
         files = {i: self._stage_file(stage, i) for i in range(stage.n_parts)}

@@ -44,6 +44,14 @@ def _is_level(rung: Rung, rungs: Sequence[Rung], slack: float) -> bool:
     )
 
 
+def _may_go_on(rung: Rung, rungs: Sequence[Rung]) -> bool:
+    """Whether the time changed much up to this lag, and the next is too vague to show an end."""
+    shorter = [one for one in rungs if one.lag < rung.lag]
+    expected = change(shorter[-1], rung)[0] / 2 if shorter else 0.0
+    size, error = _changes(rung, rungs)[0]
+    return abs(expected) > _LEVEL[-1] and abs(size - expected) < _STANDARD_ERRORS * error
+
+
 def check(rung: Rung, rungs: Sequence[Rung], series: Series) -> Checked:
     lag = f"{rung.lag * series.dt:.3g}"
     if (is_forgotten := rungs[0].kept < LEAST_KEPT).any():
@@ -69,8 +77,8 @@ def check(rung: Rung, rungs: Sequence[Rung], series: Series) -> Checked:
             "coordinate; or if the runs have no bias, use count_transitions."
         )
         return Checked(fault("memory", advice, "the time scale does not level off"), drift)
-    if changes[0][1] > _VAGUE:
-        advice = "There are too few frames to compare two lags. Run for longer."
+    if changes[0][1] > _VAGUE or _may_go_on(rung, rungs):
+        advice = "There are too few frames to show that a longer lag agrees. Run for longer."
         return Checked(
             Finding("lag", f"{lag}; memory would not show", Verdict.UNCHECKED, advice), drift
         )

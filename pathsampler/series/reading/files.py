@@ -64,7 +64,7 @@ def read_series(
     -------
     Series
     """
-    paths, of_weights = _paths(files), {"bias": bias, "log_weight": log_weight, "weight": weight}
+    paths, of_weights = paths_of(files), {"bias": bias, "log_weight": log_weight, "weight": weight}
     further = [key for given in of_weights.values() for key in as_keys(given) or ()]
     if sum(given is not None for given in of_weights.values()) > 1:
         raise ValueError("Give only one of bias, log_weight and weight.")
@@ -112,7 +112,7 @@ def as_keys(given: Key | Sequence[Key] | None) -> list[Key] | None:
     return [given] if isinstance(given, str | int | np.integer) else list(given)
 
 
-def _paths(files: File | Iterable[File]) -> list[Path]:
+def paths_of(files: File | Iterable[File]) -> list[Path]:
     paths = []
     for file in [files] if isinstance(files, str | os.PathLike) else files:
         matches = [] if os.path.exists(file) else sorted(glob.glob(os.fspath(file)))

@@ -29,6 +29,7 @@ class Record(NamedTuple):
     columns: list[Column]
     #: Each has shape (frame, column), with any further columns after the coordinates.
     runs: list[Array]
+    times: list[Array]
     dt: float
     time_unit: str
     findings: list[Finding]
@@ -56,7 +57,8 @@ def read_record(
     by_name = {names[column]: values[longest, n + i] for i, column in enumerate(biases)}
     found = list(bias.findings(path, values[longest, 0], by_name))
     columns = [table.columns[i] for i in chosen]
-    return Record(path, columns, [values[rows, :n] for rows in runs], dt, time_unit, found)
+    frames, clocks = [values[rows, :n] for rows in runs], [times[rows] for rows in runs]
+    return Record(path, columns, frames, clocks, dt, time_unit, found)
 
 
 def _whole_runs(times: Array, x: Array, dt: float, skip: float, path: Path) -> list[np.ndarray]:

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import ortho_group
 
 import pathsampler as ps
-from pathsampler.bridges.refiners.convergence import assess
+from pathsampler._support.convergence import assess
 from tests.cases import EXACT, bridge_of, ou_bridge, paper_job
 from tests.comparisons import LIMIT, ensemble_z, moments_z
 from tests.marks import calibration

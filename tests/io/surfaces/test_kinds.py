@@ -40,7 +40,7 @@ def test_the_shared_faults_that_can_be_read():
     [
         ("abf.count", "counts.*pmf"),
         ("probability.xvg", "probabilities.*logarithm"),
-        ("pullx.xvg", "time series.*histogram"),
+        ("pullx.xvg", "time series.*read_series"),
         ("KERNELS", "OPES kernels.*FES_from_State"),
         ("matrix.dat", "axes are missing.*TabulatedPotential"),
     ],

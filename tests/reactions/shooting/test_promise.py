@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import pathsampler as ps
-from pathsampler.reactions.equilibrium import timestep as step
+from pathsampler.reactions import timestep as step
 from pathsampler.reactions.shooting import legs
 from tests.comparisons import LIMIT, z
 from tests.marks import calibration, quietly

@@ -132,7 +132,7 @@ def test_long_legs_are_thinned_evenly(monkeypatch):
         )
 
     whole = sample()
-    monkeypatch.setattr("pathsampler.reactions.shooting.tracks._MOST_NUMBERS", 20)
+    monkeypatch.setattr("pathsampler.reactions.tracks._MOST_NUMBERS", 20)
     thinned = sample()
     assert thinned.duration.equals(whole.duration) and thinned.uneven.max() < 1e-9
     assert thinned.stride.min() > whole.stride.max()

@@ -8,6 +8,8 @@ import numpy as np
 from pathsampler._support import Array, validate
 from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.io.frames import Frames, frames_of
+from pathsampler.reactions.cells import refuse_forces_on_images, rescaled
 from pathsampler.reactions.context import ReactionContext
 from pathsampler.reactions.dynamics.bias import Bias
 from pathsampler.reactions.dynamics.choice import described_by
@@ -17,7 +19,9 @@ from pathsampler.reactions.equilibrium.adaptive.walk import Setup
 from pathsampler.reactions.equilibrium.base import Equilibrium
 from pathsampler.reactions.equilibrium.samples import Samples
 from pathsampler.reactions.equilibrium.target import Target
+from pathsampler.reactions.given import for_shots, transitions
 from pathsampler.reactions.method import Stage
+from pathsampler.reactions.reaction import Reaction
 
 #: By the cost of a force: the walkers in a population, and the crossings of each.
 _DEFAULTS = {"low": (96, 8), "high": (1, 144), "very high": (1, 24)}
@@ -47,6 +51,9 @@ class AdaptiveBias(Equilibrium):
     hottest : float, optional
         Over the reaction's temperature. Half of a small, free molecule's walkers are preheated so
         far, to find other valleys. The default is the limit in the system's `Traits`; 1 is off.
+    first_path : array_like, path or mdtraj.Trajectory, optional
+        A transition, as `PathSampling` takes one. The walkers begin along it, and not at the
+        regions' points. That helps where the coordinate alone would not find the way.
     """
 
     crossings: int | None = attrs.field(default=None, converter=validate.COUNT_OR_NONE)
@@ -55,9 +62,17 @@ class AdaptiveBias(Equilibrium):
         default=None, converter=validate.field_or_none(validate.count, 4)
     )
     hottest: float | None = attrs.field(default=None, converter=validate.POSITIVE_OR_NONE)
+    first_path: Frames | None = attrs.field(
+        default=None, converter=validate.field_or_none(frames_of)
+    )
 
     is_exact = True
     remedy = "raise crossings in AdaptiveBias"
+
+    def known_points(self, reaction: Reaction) -> Array:
+        if self.first_path is None:
+            return super().known_points(reaction)
+        return rescaled(reaction.system, *for_shots(self.first_path, reaction, "first_path"))
 
     def check(self, target: Target) -> None:
         if target.grid.windowed or target.grid.wrapping:
@@ -67,6 +82,8 @@ class AdaptiveBias(Equilibrium):
             )
         described_by(target.reaction, target.potential, level_bias(target.grid.coordinate))
         setup = self._setup(target)
+        if target.traits.has_barostat:
+            refuse_forces_on_images(target.reaction)
         needed = 8 * setup.populations * setup.walkers * _COPIES * target.reaction.dof
         if needed > (room := available_bytes()):
             raise TooLargeError(
@@ -82,12 +99,16 @@ class AdaptiveBias(Equilibrium):
 
     def _setup(self, target: Target) -> Setup:
         walkers, crossings = _DEFAULTS[target.traits.force_cost]
+        given = self.known_points(target.reaction)
         return Setup(
             **{field.name: getattr(target, field.name) for field in attrs.fields(Target)},
             populations=self.populations or 8,
             walkers=self.walkers or walkers,
             crossings=self.crossings or crossings,
             hottest=self.hottest or target.hottest_allowed,
+            path=given[transitions(target.reaction, given, "first_path")[0]]
+            if len(given)
+            else None,
         )
 
 

@@ -14,8 +14,10 @@ import numpy as np
 
 from pathsampler._support import Array
 from pathsampler.errors import ShotError
+from pathsampler.reactions.cells import rescaled
 from pathsampler.reactions.context import ReactionContext
 from pathsampler.reactions.equilibrium import timestep
+from pathsampler.reactions.equilibrium.adaptive import status
 from pathsampler.reactions.equilibrium.adaptive.checks import BROKEN
 from pathsampler.reactions.equilibrium.adaptive.profile import Profile
 from pathsampler.reactions.equilibrium.adaptive.walk import (
@@ -31,6 +33,7 @@ from pathsampler.reactions.equilibrium.bias_grid import BiasGrid
 from pathsampler.reactions.equilibrium.samples import MOST_AT_THE_EDGE, Samples
 from pathsampler.reactions.equilibrium.target import FARTHEST, running_off
 from pathsampler.reactions.method import Stage
+from pathsampler.run.progress import expectation
 
 _FIRST_CHECKS, _LONGER = 100, 1.5  # in the first round; and the growth from each to the next
 _MOST_STEPS = 2_000_000  # of each walker, unless max_steps is more
@@ -45,6 +48,7 @@ _KEPT_ROUNDS = 12  # about
 _KEPT_NUMBERS, _FEWEST_KEPT, _MOST_KEPT = 6_000_000, 1500, 24_000  # in all; and as frames
 _KEPT_PER_WALKER = 200  # frames, if that is more
 _TRIAL_FRAMES = 32  # of each walker, for the trials of the time step
+_CHECKS_PER_CELL = 10  # at least, since the dynamics must pause to tell a frame's own cell
 _PAST_AN_OPEN_PRODUCT = 6  # nodes
 _HOPELESS_RESTARTS, _RESTARTS_PER_CROSSING = 16, 0.25  # a run that passes both is stopped
 
@@ -63,6 +67,8 @@ class Progress(Round):
     n_restarts: int = 0
     #: The age at the end of the last round in which a walker crossed.
     last_crossed: int = 0
+    #: For all the walkers, on one core.
+    seconds_per_check: float = 0.0
 
     @property
     def crossings(self) -> Array:
@@ -86,6 +92,13 @@ class Progress(Round):
         return bool(self.kept) and (self.share_done >= enough or self.checks_left <= 0)
 
     @property
+    def seconds_left(self) -> float:
+        """On one core, if the walkers go on crossing as they have."""
+        n_kept = len(self.kept)
+        n_rounds = n_kept / self.share_done - n_kept if self.share_done else _KEPT_ROUNDS
+        return self.seconds_per_check * min(max(n_rounds, 1) * self.n_checks, self.checks_left)
+
+    @property
     def checks_left(self) -> int:
         return max(self.setup.max_steps, _MOST_STEPS) // STRIDE - self.age
 
@@ -94,9 +107,12 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
     """Up to the first that is not yet done, since each decides what comes after it."""
     progress, done, n = _begun(setup), context.stages, setup.populations
 
+    users_dt = context.dt * (done["step"].divisor if "step" in done else 1)
+
     def round_(name: str, title: str, gather: Callable[..., object] = _gathered) -> Stage:
         work = partial(walk, progress), partial(gather, progress)
-        return Stage(name, n, *work, title=f"walkers: {title}")
+        title = f"walkers: {title}; {status.simulated(progress, users_dt)} so far"
+        return Stage(name, n, *work, title=title, so_far=status.table(progress.profile, setup))
 
     names = (f"round {number}" for number in itertools.count(1))
     while not progress.is_settled:
@@ -110,12 +126,11 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
         return
     progress, frames = done["burn-in"]
     most = _TRIAL_POINTS_PER_CROSSING * setup.crossings * setup.walkers
-    yield timestep.stage(progress.setup, lambda _: frames, most)
+    step = timestep.stage(progress.setup, lambda _: frames, most)
+    yield attrs.evolve(step, so_far=status.table(progress.profile, setup))
     while not progress.is_done:
-        so_far = (
-            f"{min(progress.share_done, 1):.0%} sampled, {progress.crossings.sum():.0f} crossings"
-        )
-        yield round_(name := next(names), so_far)
+        so_far = f"{progress.share_done:.0%} sampled, {progress.crossings.sum():.0f} crossings"
+        yield round_(name := next(names), so_far + expectation(progress.seconds_left))
         if name not in done:
             return
         progress = done[name]
@@ -133,8 +148,12 @@ def _begun(setup: Setup) -> Progress:
     grid = grid.within(*_short_of_the_far_side(grid)) if is_open else grid
     setup = attrs.evolve(setup, grid=grid, is_open=is_open)
     side = side[:, None].repeat(setup.walkers, axis=1)
-    unbiased, x = np.zeros(grid.n_nodes), setup.starts[side]
-    return Progress(setup, unbiased, x, x, side, _FIRST_CHECKS, profile=Profile.unknown(grid))
+    unbiased, x, cell = np.zeros(grid.n_nodes), setup.starts[side], setup.first_cells(*side.shape)
+    if setup.path is not None:  # each on its own half
+        away = np.linspace(0, 0.5, side.size, endpoint=False).reshape(side.shape)
+        x = setup.path[np.rint(np.abs(side - away) * (len(setup.path) - 1)).astype(int)]
+    profile = Profile.unknown(grid)
+    return Progress(setup, unbiased, x, x, side, _FIRST_CHECKS, cell=cell, profile=profile)
 
 
 def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
@@ -154,6 +173,8 @@ def _moved_on(progress: Progress, parts: Sequence[Part]) -> Progress:
         setup=attrs.evolve(progress.setup, n_forces=n_forces),
         profile=progress.profile.with_counts(stacked("counts").sum(axis=0), progress.bias),
         x=stacked("last"),
+        cell=None if progress.cell is None else stacked("last_cell"),
+        seconds_per_check=stacked("seconds").sum() / progress.n_checks,
         on_the_way=stacked("on_the_way"),
         last_state=stacked("last_state"),
         age=age,
@@ -213,8 +234,12 @@ def _with_its_edges(progress: Progress) -> Progress:
     profile = profile.within(*_short_of_the_far_side(grid))
     s = profile.grid(progress.x.reshape(-1, setup.reaction.dof))
     is_covered = profile.grid.covers(s).reshape(progress.last_state.shape)
+    cell = setup.first_cells(*is_covered.shape)
+    if cell is not None and progress.cell is not None:
+        cell[is_covered] = progress.cell[is_covered]
     return attrs.evolve(
         progress,
+        cell=cell,
         setup=attrs.evolve(setup, grid=profile.grid, is_open=True),
         profile=profile,
         bias=profile.bias,
@@ -232,13 +257,15 @@ def _burnt_in(
     before: Progress, parts: Sequence[Part], context: ReactionContext
 ) -> tuple[Progress, Array]:
     """Also some points of the walkers. The rate of their crossings tells how long to sample."""
-    progress, frames = _moved_on(before, parts), np.concatenate([k["position"] for k in parts])
+    progress, system = _moved_on(before, parts), before.setup.reaction.system
+    frames = np.concatenate([rescaled(system, k["position"], k.get("cell")) for k in parts])
     crossings = max(sum(int(part["crossings"]) for part in parts), progress.last_state.size / 4)
     least = _CHECKS_PER_CROSSING * progress.setup.crossings
     n_checks = max(min(before.n_checks * progress.wanted / crossings, progress.checks_left), least)
     most = max(_MOST_KEPT, _KEPT_PER_WALKER * progress.last_state.size)
     n_frames = np.clip(_KEPT_NUMBERS // frames.shape[1], _FEWEST_KEPT, most)
     spacing = math.ceil(n_checks * progress.last_state.size / n_frames)
+    spacing = spacing if progress.cell is None else max(spacing, _CHECKS_PER_CELL)
     n_checks = spacing * math.ceil(n_checks / _KEPT_ROUNDS / spacing)
     return attrs.evolve(progress, n_checks=n_checks, frame_spacing=spacing), frames
 
@@ -246,7 +273,7 @@ def _burnt_in(
 def _samples(progress: Progress, _: Sequence[Part], context: ReactionContext) -> Samples:
     populations = []
     for parts, crossings in zip(zip(*progress.kept, strict=True), progress.crossings, strict=True):
-        columns = "position", "s", "walker", "level"
+        columns = parts[0].keys() & {"position", "cell", "s", "walker", "level"}
         joined = {k: np.concatenate([part[k] for part in parts]) for k in columns}
         early, late = np.array_split(level := joined.pop("level"), 2)
         report = {

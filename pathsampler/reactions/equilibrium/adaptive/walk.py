@@ -1,6 +1,8 @@
 """One population's round of the reaction's own dynamics, under a fixed bias."""
 
+import itertools
 import math
+import time
 from collections.abc import Mapping
 
 import attrs
@@ -10,9 +12,11 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array
 from pathsampler._support.rigid import superpose
 from pathsampler.geometry.states import NO_STATE
+from pathsampler.reactions import cells
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.base import positions
 from pathsampler.reactions.dynamics.bias import MOST_MOVE, Bias
+from pathsampler.reactions.dynamics.cells import CellDynamics
 from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.equilibrium.target import Target
 from pathsampler.reactions.process import mobility
@@ -41,6 +45,13 @@ class Setup(Target):
     walkers: int
     crossings: int
     hottest: float
+    #: Frames from the reactant to the product, shape (n, dof), for the walkers to begin at.
+    path: Array | None
+
+    def first_cells(self, *shape: int) -> Array | None:
+        """The system's cell for so many walkers, if a barostat changes it."""
+        cell = cells.cell_of(self.reaction.system) if self.traits.has_barostat else None
+        return None if cell is None else np.tile(cell, (*shape, 1, 1))
 
     @property
     def preheats(self) -> bool:
@@ -57,6 +68,7 @@ class Round:
     bias: Array
     #: Each walker's position, and its last between the two ends: shape (population, walker, dof).
     x: Array
+    #: That is in the system's own cell.
     on_the_way: Array
     #: The label of the state that each was last in, shape (population, walker).
     last_state: np.ndarray
@@ -65,6 +77,8 @@ class Round:
     frame_spacing: int = 0
     #: How many checks came before it.
     age: int = 0
+    #: Each walker's cell, shape (population, walker, 3, 3), if the system has a barostat.
+    cell: Array | None = attrs.field(default=None, kw_only=True)
 
 
 def groups(n_populations: int) -> tuple[np.ndarray, np.ndarray]:
@@ -85,17 +99,21 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
     bias = grid.as_bias(-reaction.kT * round_.bias, reaction.kT * _WALL)
     task = _under(bias, setup, task, reaction.kT, users_dt, users_dt / divisor)
 
-    state, last_state = task.start(start), round_.last_state[task.index].copy()
+    began, cell = time.perf_counter(), None if round_.cell is None else round_.cell[task.index]
+    state, last_state = task.start(start, cell), round_.last_state[task.index].copy()
     counts, crossings, spacing = np.zeros(grid.n_nodes), 0, round_.frame_spacing
     frames, owners, broken = [start[:0]], [np.empty(0, dtype=int)], [start[:0]]
-    at_once = int(np.clip(_NUMBERS_AT_ONCE // start.size, 1, _CHECKS_AT_ONCE))
-    for first in range(0, round_.n_checks, at_once):
-        n_checks = min(at_once, round_.n_checks - first)
-        state, x = task.advance(state, n_checks, stride=STRIDE * divisor)
+    kept_cells = [np.empty((0, 3, 3))]
+    for first, last in itertools.pairwise(_pauses(round_, start.size)):
+        task.report(first / round_.n_checks)
+        state, x = task.advance(state, last - first, stride=STRIDE * divisor)
+        if (cell := task.cells(state)) is not None:
+            x[-1] = state[:, 0] = cells.gathered(reaction, x[-1], cell)
         is_intact = setup.intact(x[-1]) if setup.intact else np.ones(len(start), dtype=bool)
         if not is_intact.all():  # they begin again, and the verdict counts them
             broken.append(x[-1, ~is_intact])
-            state[~is_intact] = task.start(setup.starts[last_state[~is_intact]])
+            again = setup.starts[last_state[~is_intact]]
+            state[~is_intact] = task.start(again, setup.first_cells(len(again)))
         if not len(sound := np.flatnonzero(is_intact)):
             continue
         points = (x := x[:, sound]).reshape(-1, reaction.dof)
@@ -105,14 +123,22 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
         crossings += int(np.count_nonzero(np.diff(visited, axis=0)))
         last_state[sound] = visited[-1]
         is_between = grid.is_on_the_way(s).reshape(x.shape[:2])
-        on_the_way[sound] = _latest(np.vstack([on_the_way[None, sound], x]), is_between)[-1]
         if spacing:
             kept = x[-(first + 1) % spacing :: spacing]
             frames.append(kept.reshape(-1, reaction.dof).copy())
             owners.append(np.tile(sound, len(kept)))
-    seen = np.concatenate(frames), np.concatenate(owners)
+            kept_cells += [] if cell is None else [cell[sound]] * len(kept)
+        if cell is not None:  # which is known for the last point alone
+            x, is_between = (
+                cells.rescaled(reaction.system, x[-1], cell[sound])[None],
+                is_between[-1:],
+            )
+        on_the_way[sound] = _latest(np.vstack([on_the_way[None, sound], x]), is_between)[-1]
+    seen = {"position": np.concatenate(frames), "walker": np.concatenate(owners)}
+    seen |= {} if cell is None else {"cell": np.concatenate(kept_cells)}
     return {
-        **(_kept(round_, bias, *seen, task.rng) if spacing else {}),
+        **(_kept(round_, bias, seen, task.rng) if spacing else {}),
+        **({} if cell is None else {"last_cell": np.asarray(task.cells(state))}),
         "last": positions(state),
         "on_the_way": on_the_way,
         "last_state": last_state,
@@ -120,7 +146,16 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
         "crossings": crossings,
         "broken": np.concatenate(broken),
         "n_forces": n_forces + task.n_forces,
+        "seconds": time.perf_counter() - began,
     }
+
+
+def _pauses(round_: Round, n_numbers: int) -> list[int]:
+    """The checks at which calls of the dynamics begin and end. A cell is known only there."""
+    at_once = int(np.clip(_NUMBERS_AT_ONCE // n_numbers, 1, _CHECKS_AT_ONCE))
+    spacing = round_.frame_spacing if round_.cell is not None else 0
+    gaps = at_once, spacing or at_once
+    return sorted({round_.n_checks}.union(*(range(0, round_.n_checks, gap) for gap in gaps)))
 
 
 def _latest(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -165,6 +200,8 @@ def _under(bias: Bias, setup: Setup, task: Task, kT: float, users_dt: float, dt:
         collisions = np.clip(collisions, *np.divide(_COLLISIONS, users_dt))
     reaction = attrs.evolve(setup.reaction, kT=kT, collision_rate=collisions)
     dynamics = described_by(reaction, setup.potential, bias)
+    if setup.traits.has_barostat and isinstance(dynamics, CellDynamics):
+        dynamics = dynamics.at_constant_pressure()
     return attrs.evolve(task, context=attrs.evolve(task.context, dynamics=dynamics, dt=dt))
 
 
@@ -182,9 +219,7 @@ def _preheated(setup: Setup, task: Task, start: Array, dt: float) -> Array:
     return x if is_sound else start
 
 
-def _kept(
-    round_: Round, bias: Bias, x: Array, walker: np.ndarray, rng: np.random.Generator
-) -> dict[str, ArrayLike]:
+def _kept(round_: Round, bias: Bias, seen: Part, rng: np.random.Generator) -> dict[str, ArrayLike]:
     """The frames; and for some, the ``level`` of the biased energy, to see whether it drifts.
 
     They are thinned a little, so that they follow a bias that is linear between the nodes.
@@ -195,13 +230,14 @@ def _kept(
         return grid.read(round_.bias, s) + bias.at(s.clip(0, grid.n_nodes - 1))[0] / kT
 
     most = excess(np.arange(grid.n_nodes, dtype=float)).max(initial=0.0)
-    is_kept = np.log(rng.random(len(x))) < excess(grid(x)) - most
-    x, walker = x[is_kept], walker[is_kept]
-    if not len(x):
-        return {"position": x, "s": np.empty(0), "walker": walker, "level": np.empty(0)}
+    is_kept = np.log(rng.random(len(seen["walker"]))) < excess(grid(seen["position"])) - most
+    kept = {name: values[is_kept] for name, values in seen.items()}
+    if not len(x := kept["position"]):
+        return {**kept, "s": np.empty(0), "level": np.empty(0)}
     if setup.is_free:  # so that paths can be averaged and viewed
         home = setup.reaction.reactant.point.reshape(-1, 3)
         x = superpose(x.reshape(len(x), -1, 3), home).reshape(x.shape)
-    s, some = grid(x), slice(None, None, math.ceil(len(x) / _ENERGIES / setup.walkers))
-    level = setup.potential.energy(x[some]) / kT - grid.read(round_.bias, s[some])
-    return {"position": x, "s": s, "walker": walker, "level": level}
+    s, some = grid(x), np.arange(0, len(x), math.ceil(len(x) / _ENERGIES / setup.walkers))
+    typical = cells.rescaled(setup.potential, x[some], cells.some(kept.get("cell"), some))
+    level = setup.potential.energy(typical) / kT - grid.read(round_.bias, s[some])
+    return {**kept, "position": x, "s": s, "level": level}

@@ -4,20 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pathsampler._support import Array
+from pathsampler._support.validate import Array
 
 WINDOW = 24  # moves
 _R_HAT = 1.1
-
-
-def features(x: Array, action: Array) -> Array:
-    """Shape (chain, feature): A, the progress, and each coordinate's mean over thirds of the time.
-
-    The means tell channels apart; the progress follows the time of the crossing, the slow mode.
-    """
-    thirds = [part.mean(axis=0) for part in np.array_split(x[1:-1], min(3, len(x) - 2))]
-    progress = (sum(thirds) * (x[-1] - x[0])).sum(axis=1)
-    return np.column_stack([action, progress, *thirds])
 
 
 class Assessment(NamedTuple):

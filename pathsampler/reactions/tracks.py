@@ -7,9 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pathsampler._support import Array
+from pathsampler.geometry.regions import boundary
 from pathsampler.geometry.states import NO_STATE
+from pathsampler.reactions.legs import Legs
+from pathsampler.reactions.method import ReactivePath
 from pathsampler.reactions.propagator import Segment
+from pathsampler.reactions.reaction import Reaction
 from pathsampler.reactions.trace import Trace
+from pathsampler.systems.traits import traits_of
 
 _MOST_NUMBERS = 1_000_000  # kept of a leg; a longer one is thinned by half
 _GROWTH = 1.5  # of what is held, from one pruning to the next
@@ -94,6 +99,25 @@ class Tracks:
             away = direction[points.leg] * points.age // self._stride[points.leg]
             x[origin[points.leg] + away] = points.x
         return ends.x[rows], map(Joined, np.split(x, stops[:-1]), strides.tolist(), ends.age[rows])
+
+
+def joined_paths(
+    reaction: Reaction, legs: Legs, tracks: Tracks, numbers: np.ndarray
+) -> Iterator[ReactivePath]:
+    """The paths of these reactive shots, from where they cross out of one region into the other."""
+    entries, shots = tracks.joined(legs.ways(numbers))
+    outside, ends = entries[:, :, 0], entries[:, :, 1]
+    # A point between two others would not keep the constraints.
+    if not traits_of(reaction.system).is_constrained:
+        for i, region in enumerate(reaction.states.regions.values()):
+            ends[:, i] = boundary(region, outside[:, i], ends[:, i])
+    for number, shot, own_ends in zip(numbers.tolist(), shots, ends, strict=True):
+        shot.x[0], shot.x[-1] = own_ends
+        (n_before, n_after), (back, on) = shot.ages // shot.stride, shot.ages + legs.last_step
+        checks = shot.stride * np.arange(-n_before - 1.0, n_after + 2)
+        checks[0], checks[-1] = -back, on
+        time, cell = legs.interval * (back + checks), legs.cells[number] if legs.cells else None
+        yield ReactivePath(shot.x, time=time, stride=shot.stride * legs.stride, cell=cell)
 
 
 def _concatenated(traces: list[Trace]) -> Trace:

@@ -1,0 +1,1 @@
+"""Transition path sampling: Markov chains of paths, by two-way shooting from a first one."""
