@@ -31,6 +31,7 @@ PUBLIC = """
     Mechanism estimate_committor find_mechanism read_mechanism list_torsions list_distances
     write_report write_paths States Traits Ensemble Equilibrium AdaptiveBias PopulationAnnealing
     Network Exits find_states overall_rate fit_arrhenius
+    PathSampling read_ensemble to_mdtraj
     Series Umbrella read_series read_umbrellas estimate_free_energy count_transitions fit_langevin
     LangevinModel
 """

@@ -1,5 +1,6 @@
 """The molecules of a periodic system: making them whole, and moving them by cell vectors."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from pathsampler._support import Array, scipy
 from pathsampler._support.lattice import Lattice
+from pathsampler.geometry.fitted import FittedCoordinate
+from pathsampler.geometry.molecular import Angle, Dihedral, Distance
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -50,9 +53,11 @@ class Molecules:
             shifts, before = shifts + shifts[:, before], before[before]
         return x + shifts
 
-    def gathered(self, x: Array, cell: Array, atom: int = 0) -> Array:
-        """With each molecule whole, and at its image nearest to `atom`, whose own stays."""
+    def gathered(self, x: Array, cell: Array, atom: int | None) -> Array:
+        """With each molecule whole; and at its image nearest to any `atom`, whose own stays."""
         x = self.whole(x, cell)
+        if atom is None:
+            return x
         shifts = _to_the_nearest(self.centres(x) - x[:, [atom]], cell)
         return x + shifts * (self.molecule != self.molecule[atom])[:, None]
 
@@ -68,6 +73,16 @@ def _to_the_nearest(shift: Array, cell: Array) -> Array:
     as_in_the_first = shift @ np.linalg.solve(cell, cell[0])
     moves = Lattice(cell[0]).nearest(as_in_the_first) - as_in_the_first
     return np.rint(moves @ np.linalg.inv(cell[0])) @ cell
+
+
+def first_atom_of(coordinates: Iterable[object]) -> int | None:
+    """An atom of the first of these that is known to depend on its atoms' nearest images alone."""
+    for one in coordinates:
+        if isinstance(one, Distance | Angle | Dihedral):
+            return one.atoms[0]
+        if isinstance(one, FittedCoordinate) and (atom := first_atom_of(one.parts)) is not None:
+            return atom
+    return None
 
 
 def reduced(cell: Array) -> Array:

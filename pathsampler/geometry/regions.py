@@ -313,10 +313,10 @@ def boundary(region: Callable[[Array], Any], outside: Array, inside: Array) -> A
     return inside
 
 
-def first_atom_of(measure: object) -> int:
-    """One that a region or a coordinate is measured from, if it tells; or else 0."""
-    for name in ("first", "coordinate", "contains"):
-        if isinstance(part := getattr(measure, name, None), Region | Coordinate):
-            return first_atom_of(part)
-    parts, atoms = (getattr(measure, name, ()) for name in ("parts", "atoms"))
-    return first_atom_of(parts[0]) if len(parts) else int(next(iter(atoms), 0))
+def coordinates_of(region: Region) -> list[CoordinateLike]:
+    """Those of all the intervals that it is made from."""
+    if isinstance(region, _Combination):
+        return coordinates_of(region.first) + coordinates_of(region.second)
+    if isinstance(region.contains, Region):  # one that was given another point
+        return coordinates_of(region.contains)
+    return [region.coordinate] if isinstance(region, Interval) else []

@@ -7,9 +7,9 @@ atoms that define the states, where no image is taken, and a distance is the sam
 import numpy as np
 
 from pathsampler._support import Array
-from pathsampler.geometry.molecules import Molecules, reduced
-from pathsampler.geometry.regions import first_atom_of
-from pathsampler.reactions.process import Process
+from pathsampler.geometry.molecules import Molecules, first_atom_of, reduced
+from pathsampler.geometry.regions import coordinates_of
+from pathsampler.reactions.process import Process, state_points
 from pathsampler.systems.base import System
 from pathsampler.systems.space import AtomSpace, space_of
 from pathsampler.systems.traits import traits_of
@@ -44,28 +44,40 @@ def placed(reaction: Process, x: Array, cell: Array | None) -> tuple[Array, Arra
             f"The frames' box, with edges of {sizes[0]}, is not the system's, with {sizes[1]}. "
             f"Give frames of this system, or give the system their box.{only}"
         )
-    is_own = strain > _SAME or traits.has_barostat
-    return gathered(reaction, x, cell), np.tril(cell) if is_own else None
+    if strain <= _SAME and not traits.has_barostat:
+        return whole(reaction.system, x, cell), None
+    refuse_what_feels_images(reaction)
+    return gathered(reaction, x, cell), np.tril(cell)
 
 
-def gathered(reaction: Process, x: Array, cell: Array | None) -> Array:
-    """With whole molecules, round the first atom that the first state is measured from."""
-    if cell is None or (molecules := _molecules(reaction.system)) is None:
+def whole(system: System, x: Array, cell: Array | None, atom: int | None = None) -> Array:
+    """With whole molecules, which are gathered round `atom` if one is given."""
+    if cell is None or (molecules := _molecules(system)) is None:
         return x
-    atom = first_atom_of(next(iter(reaction.states.regions.values())))
     return molecules.gathered(x.reshape(len(x), -1, 3), cell, atom).reshape(x.shape)
 
 
-def refuse_forces_on_images(reaction: Process) -> None:
-    """Gathering must not change the energy."""
-    x = next(iter(reaction.states.regions.values())).point.reshape(1, -1)
-    moved = gathered(reaction, x, np.asarray(cell_of(reaction.system))[None])
-    before, after = reaction.potential.energy(np.vstack([x, moved]))
-    if abs(after - before) > reaction.kT + 1e-4 * abs(before):
+def gathered(reaction: Process, x: Array, cell: Array | None) -> Array:
+    """With the molecules round the first atom that the states are measured from, or else atom 0."""
+    if cell is None:
+        return x
+    measures = (
+        one for region in reaction.states.regions.values() for one in coordinates_of(region)
+    )
+    return whole(reaction.system, x, cell, first_atom_of(measures) or 0)
+
+
+def refuse_what_feels_images(reaction: Process) -> None:
+    """Gathering must change neither the energy nor the state."""
+    x = state_points(reaction.system, reaction.states)
+    moved = gathered(reaction, x, np.array([cell_of(reaction.system)] * len(x)))
+    before, after = reaction.potential.energy(np.stack([x, moved]))
+    is_alike = np.abs(after - before) < reaction.kT + 1e-4 * np.abs(before)
+    if not (is_alike & (reaction.states.label(x) == reaction.states.label(moved))).all():
         raise ValueError(
-            "A force of the system tells a molecule from its periodic images, so the box cannot "
-            "change. Make restraints periodic, with periodicdistance() or "
-            "setUsesPeriodicBoundaryConditions(True)."
+            "A force or a region tells a molecule from its periodic images, so the box cannot "
+            "change. Give coordinates cell=potential.cell, and make restraints periodic, with "
+            "periodicdistance() or setUsesPeriodicBoundaryConditions(True)."
         )
 
 

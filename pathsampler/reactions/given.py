@@ -30,7 +30,7 @@ def for_shots(frames: Frames, reaction: Reaction, name: str) -> tuple[Array, Arr
         )
     x = frames.x.reshape(-1, dof)
     if check_point := traits_of(reaction.system).check_point:
-        check_point(cells.gathered(reaction, x[:1], frames.only(slice(1)).cell)[0], name)
+        check_point(cells.whole(reaction.system, x[:1], frames.only(slice(1)).cell)[0], name)
     return cells.placed(reaction, x, frames.cell)
 
 

@@ -10,8 +10,7 @@ import numpy as np
 from pathsampler._support import Array, one_thread_per_library, validate
 from pathsampler._support.units import thermal_energy
 from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coordinate
-from pathsampler.geometry.molecules import Molecules
-from pathsampler.geometry.regions import first_atom_of
+from pathsampler.geometry.molecules import Molecules, first_atom_of
 from pathsampler.io.frames import Frames, chunks_of, is_file, joined, needs_a_topology
 from pathsampler.reactions.equilibrium.base import Ensemble
 from pathsampler.reactions.equilibrium.blocks import Blocks, blocks_of
@@ -89,7 +88,7 @@ def read_ensemble(
         raise ValueError(
             f"There are {len(sources)} files, but {len(biases)} biases; give one each."
         )
-    reader = _Reader(sources, topology, first_atom_of(coordinates[0]))
+    reader = _Reader(sources, topology, first_atom_of(coordinates))
     values, times = zip(*(reader.survey(i, coordinates, skip) for i in range(len(sources))))  # noqa: B905
 
     found: list[Finding] = []
@@ -125,7 +124,7 @@ def _sources(files: Any) -> list[Any]:
 class _Reader:
     """Gives each frame with its molecules whole, and gathered round the coordinate's atoms."""
 
-    def __init__(self, sources: list[Any], topology: Any, atom: int) -> None:
+    def __init__(self, sources: list[Any], topology: Any, atom: int | None) -> None:
         if topology is None and (bare := next(filter(needs_a_topology, sources), None)):
             raise ValueError(f"{bare} does not say what its atoms are; give topology=, as a PDB.")
         own = (getattr(source, "topology", None) for source in sources)

@@ -164,6 +164,7 @@ def refuse_constrained(
         remedies = f"{instead}. Or {traits.how_to_free}" if instead else traits.how_to_free
         sentence = remedies[0].upper() + remedies[1:]
         raise ValueError(f"The system has {what}, which {mover} cannot keep. {sentence}.")
+    refuse_barostat(potential, mover)
 
 
 def in_cell(system: System, cell: Array) -> Potential:
@@ -172,9 +173,10 @@ def in_cell(system: System, cell: Array) -> Potential:
     return moved(cell)
 
 
-def refuse_barostat(system: System, mover: str, instead: str) -> None:
+def refuse_barostat(system: System, mover: str) -> None:
     if traits_of(system).has_barostat:
         raise ValueError(
-            f"The system has a barostat, which {mover} cannot follow. {instead}. Or remove it, and "
-            "give the system and the topology the box of an equilibrated structure."
+            f"The system has a barostat, which {mover} cannot follow. Shooting can, with "
+            "inertia and AdaptiveBias. Or remove it, and give the system and the topology the box "
+            "of an equilibrated structure."
         )

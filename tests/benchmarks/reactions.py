@@ -68,8 +68,9 @@ def reactive():
     """Effective reactive paths per second on Müller, on one core, set-up included."""
     case, reaction, dt = REACTIONS["mueller"], reaction_of("mueller", ps.MuellerBrown()), 1e-5
     rates = {}
-    for name, method, n in METHODS:
-        ps.Simulation(reaction, method, dt=dt).run(20, seed=1)
+    line = np.linspace(reaction.reactant.point, reaction.product.point, 20)
+    for name, method, n in [("PathSampling", ps.PathSampling(line), 10_000), *METHODS]:
+        ps.Simulation(reaction, method, dt=10 * dt).run(20, seed=1)
         began = time.perf_counter()
         paths = ps.Simulation(reaction, method, dt=dt).run(n, seed=0, workers=1)
         rates[name] = float(paths.effective_sample_size) / (time.perf_counter() - began)

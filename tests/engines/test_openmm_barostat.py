@@ -118,7 +118,7 @@ def test_what_cannot_follow_a_barostat_says_so():
     reaction = attrs.evolve(reaction, product=ps.Region(reaction.product, frames[-1]))
     for method, message in [
         (ps.Splitting(r), "barostat, which Splitting cannot follow"),
-        (ps.Shooting(r, equilibrium=ps.PopulationAnnealing()), "AdaptiveBias can"),
+        (ps.Shooting(r, equilibrium=ps.PopulationAnnealing()), "PopulationAnnealing cannot follow"),
         (ps.Shooting(r, equilibrium=ps.Ensemble(frames)), "needs its own box"),
         (
             ps.Shooting(r, equilibrium=ps.Ensemble(frames, cell=20 * np.eye(3))),

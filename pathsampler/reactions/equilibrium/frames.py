@@ -20,6 +20,7 @@ _NEGLIGIBLE = 30.0  # kT
 
 def samples_of(target: Target, x: Array, cell: Array | None, blocks: Blocks) -> Samples:
     weight, population = blocks.weight, np.unique(blocks.population, return_inverse=True)[1]
+    x = target.turned(x)
     labels = target.reaction.states.label(x)
     grid = _covered(target.grid, target.grid(x))
     grid = attrs.evolve(grid, windowed=grid.windowed or SOURCE not in labels)

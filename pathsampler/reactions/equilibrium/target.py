@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import Array, scipy
+from pathsampler._support.rigid import superpose
 from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.reactions.equilibrium.bias_grid import BiasGrid, bias_grid
 from pathsampler.reactions.reaction import Reaction, all_points, anchors
@@ -47,6 +48,13 @@ class Target:
     def hottest_allowed(self) -> float:
         """Over the reaction's kT."""
         return self.traits.most_heating(self.reaction.kT)
+
+    def turned(self, x: Array) -> Array:
+        """A free molecule is laid on the reactant's point, so that its paths can be averaged."""
+        if not self.is_free:
+            return x
+        home = self.reaction.reactant.point.reshape(-1, 3)
+        return superpose(x.reshape(len(x), -1, 3), home).reshape(x.shape)
 
     def allows(self, x: Array, s: Array) -> np.ndarray:
         """Where walkers may go. A window has soft walls instead, since they begin outside it."""

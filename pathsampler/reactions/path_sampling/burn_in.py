@@ -57,7 +57,7 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
 
 
 def burnt_in(context: ReactionContext) -> Chains:
-    return list(context.stages.values())[-1]
+    return [one for one in context.stages.values() if isinstance(one, Chains)][-1]
 
 
 def _begun(setup: Setup, context: ReactionContext) -> Chains:

@@ -90,7 +90,7 @@ class Splitting(Method):
         check_coordinates(self.coordinate)
 
     def prepare(self, context: ReactionContext) -> Options:
-        refuse_barostat(context.system, "Splitting", "Shooting can")
+        refuse_barostat(context.system, "Splitting")
         progress = Progress.of(context.reaction, one_coordinate(self.coordinate))
         needed = _BYTES_PER_NUMBER * (self.walkers or 0) * context.reaction.dof
         if needed > (room := available_bytes()):

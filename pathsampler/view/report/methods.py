@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathsampler._support import xr
 from pathsampler.results.checks.base import Verdict
 from pathsampler.results.content import Content, content_of, is_reactive
-from pathsampler.results.frames import unit_suffix
+from pathsampler.results.frames import has_own_cells, unit_suffix
 from pathsampler.results.networks import is_network
 from pathsampler.results.settings import recorded_setup
 from pathsampler.view.report.subject import Subject
@@ -20,6 +20,8 @@ _WORKS = {
     "shooting": "G. Hummer, J. Chem. Phys. 120, 516 (2004)",
     "flux": "R. J. Allen, P. B. Warren and P. R. ten Wolde, Phys. Rev. Lett. 94, 018104 (2005); "
     "doi:10.1103/PhysRevLett.94.018104",
+    "chains": "P. G. Bolhuis, D. Chandler, C. Dellago and P. L. Geissler, Annu. Rev. Phys. Chem. "
+    "53, 291 (2002)",
     "bursts": "T. S. van Erp, D. Moroni and P. G. Bolhuis, J. Chem. Phys. 118, 7762 (2003)",
     "states": "J. Rogal and P. G. Bolhuis, J. Chem. Phys. 129, 224107 (2008)",
     "cores": "N.-V. Buchete and G. Hummer, J. Phys. Chem. B 112, 6057 (2008)",
@@ -76,6 +78,9 @@ _SENTENCES = {
         "Shooting": "Paths were shot both ways from points of a biased equilibrium, and weighted "
         "by the inverse of the time that they spent among those points [shooting]. Errors come "
         "from independent populations of points, and from the time step.",
+        "PathSampling": "Paths were drawn by transition path sampling with two-way shooting "
+        "[chains], in several Markov chains, after a burn-in. Errors come from "
+        "independent groups of chains, and from the time step.",
         "Splitting": "Trajectories were copied at successive levels of a coordinate, as in forward "
         "flux sampling [flux]. Errors come from independent populations, and from the time step.",
     },
@@ -83,6 +88,7 @@ _SENTENCES = {
 _EQUILIBRIA = {
     "PopulationAnnealing": "The equilibrium was sampled by population annealing.",
     "AdaptiveBias": "The equilibrium was sampled by the same dynamics under an adaptive bias.",
+    "Ensemble": "The equilibrium was that of given, weighted frames (describe their runs here).",
 }
 
 
@@ -151,6 +157,8 @@ def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
         yield "Each state had a run of its own, whose paths end in any other state [states]."
     if source := about.get("equilibrium"):
         yield _EQUILIBRIA.get(source, f"The equilibrium was {source} (describe it here).")
+    if has_own_cells(paths):
+        yield "Each path kept the volume of the frame that it was shot from."
     if about.get("transmission", 1) != 1:
         yield (
             "Paths were run on until their energy had relaxed, and only lasting passages count in "

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import norm
 
 import pathsampler as ps
+from pathsampler.reactions import state_checks
 from pathsampler.reactions import timestep as step
-from pathsampler.reactions.shooting import legs
 from tests.comparisons import LIMIT, z
 from tests.marks import calibration, quietly
 from tests.molecules import pyretis_well
@@ -119,7 +119,7 @@ def test_visits_to_a_region_within_a_step(kind, undivided, monkeypatch):
     assert z(precise.run(10_000, seed=0), exact, "rate") > LIMIT
 
 
-@pytest.mark.parametrize(("scatter", "is_exact"), [(legs.SCATTER, True), (0.5, False)])
+@pytest.mark.parametrize(("scatter", "is_exact"), [(state_checks.SCATTER, True), (0.5, False)])
 def test_the_two_constants_make_free_diffusion_exact(scatter, is_exact):
     """Across a slab of width L, with unit steps, ν = 1 / 2L and the mean duration is L² / 3."""
     width, h = 12, 0.01
@@ -129,7 +129,7 @@ def test_the_two_constants_make_free_diffusion_exact(scatter, is_exact):
     arrives = norm.sf(width - x) + (moves * onward).sum(axis=1)
     q = np.linalg.solve(np.eye(len(x)) - moves * (1 - onward), arrives)
     frequency = h * arrives @ (1 - q)
-    duration = h * q @ (1 - q) / frequency - 1 + 2 * legs.LAST_STEP
+    duration = h * q @ (1 - q) / frequency - 1 + 2 * state_checks.LAST_STEP
     assert (abs(2 * width * frequency - 1) < 1e-4) == is_exact
     assert (abs(duration - width**2 / 3) < 0.05) == is_exact
 

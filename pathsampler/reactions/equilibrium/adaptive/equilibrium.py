@@ -9,7 +9,7 @@ from pathsampler._support import Array, validate
 from pathsampler._support.machine import TooLargeError, available_bytes, readable
 from pathsampler.geometry.coordinates import Coordinate
 from pathsampler.io.frames import Frames, frames_of
-from pathsampler.reactions.cells import refuse_forces_on_images, rescaled
+from pathsampler.reactions.cells import refuse_what_feels_images, rescaled
 from pathsampler.reactions.context import ReactionContext
 from pathsampler.reactions.dynamics.bias import Bias
 from pathsampler.reactions.dynamics.choice import described_by
@@ -83,7 +83,7 @@ class AdaptiveBias(Equilibrium):
         described_by(target.reaction, target.potential, level_bias(target.grid.coordinate))
         setup = self._setup(target)
         if target.traits.has_barostat:
-            refuse_forces_on_images(target.reaction)
+            refuse_what_feels_images(target.reaction)
         needed = 8 * setup.populations * setup.walkers * _COPIES * target.reaction.dof
         if needed > (room := available_bytes()):
             raise TooLargeError(

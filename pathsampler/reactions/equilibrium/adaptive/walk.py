@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array
-from pathsampler._support.rigid import superpose
 from pathsampler.geometry.states import NO_STATE
 from pathsampler.reactions import cells
 from pathsampler.reactions.context import ReactionContext, Task
@@ -234,9 +233,7 @@ def _kept(round_: Round, bias: Bias, seen: Part, rng: np.random.Generator) -> di
     kept = {name: values[is_kept] for name, values in seen.items()}
     if not len(x := kept["position"]):
         return {**kept, "s": np.empty(0), "level": np.empty(0)}
-    if setup.is_free:  # so that paths can be averaged and viewed
-        home = setup.reaction.reactant.point.reshape(-1, 3)
-        x = superpose(x.reshape(len(x), -1, 3), home).reshape(x.shape)
+    x = setup.turned(x)
     s, some = grid(x), np.arange(0, len(x), math.ceil(len(x) / _ENERGIES / setup.walkers))
     typical = cells.rescaled(setup.potential, x[some], cells.some(kept.get("cell"), some))
     level = setup.potential.energy(typical) / kT - grid.read(round_.bias, s[some])

@@ -15,7 +15,7 @@ from pathsampler.reactions.equilibrium.base import Equilibrium
 from pathsampler.reactions.equilibrium.samples import Samples
 from pathsampler.reactions.equilibrium.target import Target, check_heating
 from pathsampler.reactions.method import Stage
-from pathsampler.systems.traits import refuse_barostat, refuse_constrained
+from pathsampler.systems.traits import refuse_constrained
 
 _HEATING = 6.0
 _COPIES = 12  # of each walker's position, as its samples and while they are joined
@@ -64,7 +64,6 @@ class PopulationAnnealing(Equilibrium):
     def check(self, target: Target) -> None:
         instead = "use AdaptiveBias, with inertia and a coordinate"
         refuse_constrained(target.reaction.potential, "PopulationAnnealing", instead)
-        refuse_barostat(target.reaction.system, "PopulationAnnealing", "AdaptiveBias can")
         sizes = self._setup(target).sizes
         needed = 8 * sizes.walkers * target.reaction.dof * _COPIES * (sizes.populations + 1)
         if needed > (room := available_bytes()):
