@@ -237,3 +237,11 @@ def test_windows_on_two_coordinates_or_on_one_of_two(tmp_path):
 def test_a_series_that_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         ps.Series(*arguments)
+
+
+def test_rows_that_are_lost_by_their_value_are_refused(tmp_path):
+    values = np.random.default_rng(0).normal(size=200)
+    rows = (f"{i},{f'({-k:.3f})' if k < 0 else f'{k:.3f}'}\n" for i, k in enumerate(values))
+    (file := tmp_path / "accounts.csv").write_text("time,x\n" + "".join(rows))
+    with pytest.raises(ValueError, match="something else than a number"):
+        ps.read_series(file)

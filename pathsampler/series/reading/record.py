@@ -22,6 +22,7 @@ _CLOCKS = {
     "frame": re.compile("(?i)frames?"),
 }
 _INDEX = re.compile(r"(?i)|index|unnamed: 0|id|row")
+_FEW_CUTS, _MOST_CUTS = 3, 0.002  # stretches of damaged rows that restarts can explain; and by row
 
 
 class Record(NamedTuple):
@@ -63,7 +64,14 @@ def read_record(
 
 def _whole_runs(times: Array, x: Array, dt: float, skip: float, path: Path) -> list[np.ndarray]:
     """The rows of each. A last row that is damaged was cut, which needs no warning."""
-    if n := np.count_nonzero(is_bad := ~(np.isfinite(x).all(axis=1) & np.isfinite(times))[:-1]):
+    is_bad = ~(np.isfinite(x).all(axis=1) & np.isfinite(times))[:-1]
+    if np.count_nonzero(is_bad[1:] > is_bad[:-1]) > max(_FEW_CUTS, _MOST_CUTS * len(x)):
+        raise ValueError(
+            f"{path}: {is_bad.sum():,} rows all through it, from row {is_bad.argmax() + 1:,} of "
+            "its numbers on, hold something else than a number. Leaving them out would bias the "
+            "rest. Write plain numbers there, as -1.5e-3."
+        )
+    if n := np.count_nonzero(is_bad):
         warn(
             f"{path}: {n:,} rows, from row {is_bad.argmax() + 1:,} of its numbers on, are cut or "
             "hold no number. They are left out, and the run is split there."

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import pathsampler as ps
-from pathsampler.reactions import state_checks
+from pathsampler.reactions import legs, state_checks
 from pathsampler.reactions import timestep as step
 from tests.comparisons import LIMIT, z
 from tests.marks import calibration, quietly
