@@ -30,6 +30,11 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help=about)
 
 
+def pytest_collection_modifyitems(items):
+    """The tutorials take longest. If they came last, the other cores would wait for them."""
+    items.sort(key=lambda item: item.path.name != "test_tutorials.py")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     return failed_if_skipped((yield), item.config)

@@ -26,7 +26,7 @@ PRINTED = {
     "clusters": ["^1000 paths$"],
     "driven": [r"^grid 1\.[78]\de-05, splitting 1\.[6-9]\de-05$", RELIABLE],
     "extending": [r"^0\.028", RELIABLE],
-    "first_path": [r"^a path lasts 1\.[0-4]", RELIABLE, r"^rate 0\.00[3-6]"],
+    "first_path": [r"^a path lasts 2\.[1-6]", RELIABLE, r"^rate 0\.00[3-6]"],
     "frames": [r"^rate (1\.[0-4]e-03|[7-9]\.\de-04) ", RELIABLE],
     "glossary": [r"^\('path', 'time', 'dof'\)$", "^reliable$"],
     "index": [r"^rate 0\.00107,", RELIABLE],

@@ -67,8 +67,8 @@ print(f"harmonic rate {4 * harmonic.rate * picosecond:.2e} per ps")
 # %%
 # The true rate
 # -------------
-# ``walkers=8`` makes the run a sixth as long as the default, and its error larger.
-simulation = ps.Simulation(reaction, ps.Shooting(distance, walkers=8), dt=5 * units.fs)
+# ``walkers=16`` makes the run a third as long as the default, and its error larger.
+simulation = ps.Simulation(reaction, ps.Shooting(distance, walkers=16), dt=5 * units.fs)
 paths = simulation.run(100, seed=0)
 
 print(f"true rate {paths.rate * picosecond:.2e} +- {paths.rate_error * picosecond:.1e} per ps")

@@ -60,7 +60,7 @@ def test_a_killed_run_at_constant_pressure_gives_the_rate_and_the_volume(
     assert sizes.std() == pytest.approx(VOLUME / np.sqrt(N_ATOMS), rel=0.3)
 
     mdtraj = pytest.importorskip("mdtraj")
-    for path in range(5):
+    for path in np.argsort(np.abs(sizes - VOLUME))[4::-1]:
         trajectory = ps.to_mdtraj(paths.position[path])
         true = mdtraj.compute_distances(trajectory, [(0, 1)])[:, 0]
         np.testing.assert_allclose(true, r(paths.position[path]), atol=1e-5)
@@ -69,7 +69,7 @@ def test_a_killed_run_at_constant_pressure_gives_the_rate_and_the_volume(
         np.testing.assert_allclose(paths.energy[path], energy, atol=1e-2)
     by_labels, by_mdtraj = (
         ps.estimate_committor(simulation, k, 20, seed=0).committor.values
-        for k in (paths.position[4], trajectory)
+        for k in (paths.position[path], trajectory)
     )
     assert by_labels[0] == 0 and by_labels[-1] == 1 and np.abs(by_labels - by_mdtraj).mean() < 0.2
 

@@ -87,7 +87,7 @@ def test_a_switching_function_gives_the_rate():
     assert z(switched(boxed()[0]), {"rate": rate}, "rate", 1.3, relative * rate) < LIMIT
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_walkers_that_leave_a_switching_function_for_good_stop_the_run():
     r, points = ps.Distance(0, 1), np.outer([0.35, 0.8], np.eye(6)[3])
     ends = ps.Interval(r, 0, 0.4, points[0]), ps.Interval(r, 0.7, np.inf, points[1])

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pathsampler.geometry.states import NO_STATE, SOURCE
+from pathsampler.reactions import tracks
 from pathsampler.reactions.propagator import Segment
-from pathsampler.reactions.shooting import tracks
 from pathsampler.reactions.state_checks import Seen
 
 

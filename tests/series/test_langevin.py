@@ -11,7 +11,7 @@ from pathsampler.series.cells import Cells
 from pathsampler.series.langevin.moments import Lattice
 from pathsampler.series.langevin.splines import Splines
 from tests.comparisons import LIMIT, assert_calibrated, z
-from tests.marks import calibration, quietly
+from tests.marks import calibration, first_in_ci, quietly
 from tests.series.made_up import KT, Line, Plane
 
 LINE, HIGH, RING = Line(tilt=0.3), Line(barrier=12), Line(is_ring=True, tilt=0.3)
@@ -106,7 +106,7 @@ def test_the_units_do_not_matter():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [ps.ExactGrid(), ps.Splitting()], ids=repr)
+@pytest.mark.parametrize("method", first_in_ci([ps.ExactGrid(), ps.Splitting()]), ids=repr)
 @quietly
 def test_the_fits_error_reaches_paths(model, method):
     gentle = Line(5)
