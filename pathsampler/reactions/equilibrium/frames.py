@@ -15,14 +15,15 @@ from pathsampler.results.weights import effective_size
 
 _UNSEEN = 3.0  # frames added to each node's, so that a few cannot draw all the shots
 _OUTERMOST = 0.004  # of a side's frames. Unbiased ones then pass for covering their basin.
-_NEGLIGIBLE = 30.0  # kT
+_WIDEST_GAP = 2.0  # nodes; a narrower one leaves no node without frames
 
 
 def samples_of(target: Target, x: Array, cell: Array | None, blocks: Blocks) -> Samples:
     weight, population = blocks.weight, np.unique(blocks.population, return_inverse=True)[1]
     x = target.turned(x)
     labels = target.reaction.states.label(x)
-    grid = _covered(target.grid, target.grid(x))
+    grid = _opened(target.grid, target.grid(x))
+    grid = _covered(grid, grid(x))
     grid = attrs.evolve(grid, windowed=grid.windowed or SOURCE not in labels)
     s, target = grid(x), attrs.evolve(target, grid=grid, is_open=TARGET not in labels)
     bias = _flattening(grid, s, weight)
@@ -39,6 +40,21 @@ def samples_of(target: Target, x: Array, cell: Array | None, blocks: Blocks) -> 
     influence = None if blocks.influence is None else blocks.influence[blocks.bin]
     samples = attrs.evolve(samples, cell=cell, run=blocks.run, influence=influence)
     return attrs.evolve(samples, at_the_edge=_outermost(samples))
+
+
+def _opened(grid: BiasGrid, s: Array) -> BiasGrid:
+    """A circle that the frames do not go round is cut in their gap, so that they have two ends."""
+    s = np.sort(s)
+    gaps = np.diff(s, append=s[0] + grid.period)
+    if not grid.closed or gaps.max() < _WIDEST_GAP:
+        return grid
+    cut = round(s[gaps.argmax()] + gaps.max() / 2)
+    origin, (start, end) = (
+        grid.origin + cut * grid.spacing,
+        np.subtract(grid.ends, cut) % grid.period,
+    )
+    around = grid.period * grid.spacing, origin
+    return attrs.evolve(grid, origin=origin, closed=False, ends=(start, end), around=around)
 
 
 def _covered(grid: BiasGrid, s: Array) -> BiasGrid:
@@ -63,8 +79,7 @@ def _flattening(grid: BiasGrid, s: Array, weight: Array) -> Array:
     energy = -np.log(totals[is_seen] * (1 + _UNSEEN / counts[is_seen]))
     bias = grid.smoothed(np.interp(nodes, nodes[is_seen], energy), 0.7)
     bias = np.minimum(bias, grid.barrier(bias) + OVER_THE_BARRIER)
-    # A way round that no frame took must not count in any path's weight.
-    return np.where(is_seen | ~grid.between, bias, bias.min() - _NEGLIGIBLE) - bias.min()
+    return bias - bias.min()
 
 
 def _outermost(samples: Samples) -> np.ndarray:

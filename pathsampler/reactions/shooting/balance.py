@@ -24,7 +24,8 @@ _BATCHES, _PAIRS_PER_SHOT = 16, 320  # per shot that runs at once; enough to see
 _MOST_STEPS = 64  # between x and y; fewer, once the energy has changed by about kT
 # A test of weights goes on until the coordinate has moved by so many nodes, since only the mean
 # force along it matters, and it takes no more pairs than the frames can tell apart.
-_NODES, _PAIRS_PER_FRAME, _MOST_PAIRS, _MOST_COSTLY_PAIRS = 2.5, 8, 300_000, 12_000
+_NODES, _PAIRS_PER_FRAME = 2.5, 8
+_MOST_PAIRS = {"low": 300_000, "high": 40_000, "very high": 12_000}  # by the cost of a force
 _TRIAL_PAIRS, _NUMBERS = 32, 5_000_000
 _DIRECTIONS = 3  # in space, along which circulation is looked for
 _STANDARD_ERRORS = 4.5  # a mean within these counts as 0
@@ -81,10 +82,10 @@ def test(setup: Setup, task: Task, context: ReactionContext) -> dict[str, float]
     """Returns the fields of a `Balance`, and ``n_forces``."""
     samples: Samples = context.stages["equilibrium"]
     grid, dof = samples.target.grid, context.reaction.dof
-    of_weights, is_costly = bool(context.dynamics.reversible), samples.target.traits.is_costly
+    of_weights = bool(context.dynamics.reversible)
     size = max(_PAIRS_PER_SHOT * setup.budget.shots_at_once, 3 * len(samples.s) // _BATCHES)
     if of_weights:
-        most = _MOST_COSTLY_PAIRS if is_costly else _MOST_PAIRS
+        most = _MOST_PAIRS[samples.target.traits.force_cost]
         size = min(_PAIRS_PER_FRAME * len(samples.s), most) // _BATCHES + 1
     chosen = samples.spread(task.rng, (_BATCHES, size))
     axes = task.rng.standard_normal((dof, min(dof, _DIRECTIONS)))

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import pathsampler as ps
+from tests.cases import DATA
 from tests.comparisons import LIMIT, assert_calibrated, z
 from tests.marks import calibration, quietly
 from tests.molecules import MOLECULES, alanine, openmm_app
@@ -65,6 +66,20 @@ def test_more_shots_do_not_make_up_for_few_frames():
     assert "worth only" in " ".join(ps.diagnose(paths).advice)
 
 
+@quietly
+@pytest.mark.parametrize(("first", "is_whole"), [(-2.4, True), (-1.6, False)])
+def test_frames_on_an_arc_of_a_circle(first, is_whole):
+    """They cover the way from one well to the other; and all of the first, or half of it."""
+    formula = "cos(2*x)/2 + 3*exp(-4 - 4*cos(x))"
+    potential = ps.SymbolicPotential(formula, "x", periodic={"x": 2 * np.pi})
+    reaction = ps.Reaction(potential, ps.Ball(-1.55, 0.3), ps.Ball(1.55, 0.3), 0.15, friction=1)
+    x = np.random.default_rng(0).uniform(first, 2.4, (20_000, 1))
+    method = ps.Shooting(equilibrium=ps.Ensemble(x, -potential.energy(x) / reaction.kT))
+    paths = ps.Simulation(reaction, method, dt=0.01).run(200, seed=0)
+    assert ps.diagnose(paths).reliable == is_whole
+    assert (z(paths, ps.solve_kinetics(reaction), factor=1.3) < LIMIT) == is_whole
+
+
 def from_windows():
     return ps.Simulation(REACTION, ps.Shooting(along, equilibrium=read(runs())), dt=DT)
 
@@ -93,8 +108,8 @@ def test_a_mechanism_from_bare_frames():
 def test_windows_that_plain_openmm_wrote_as_xtc(tmp_path):
     case = MOLECULES["alanine_300_rigid"]
     reaction, phi, _ = alanine(300, constraints=openmm_app().HBonds)
-    files, biases = of_alanine(reaction, tmp_path, 1500)
-    topology = openmm_app().PDBFile("tests/data/alanine.pdb").topology
+    files, biases = of_alanine(reaction, tmp_path, 3000)
+    topology = openmm_app().PDBFile(str(DATA / "alanine.pdb")).topology
     ensemble = ps.read_ensemble(files, topology, coordinate=phi, kT=reaction.kT, biases=biases)
     paths = ps.Simulation(reaction, ps.Shooting(phi, equilibrium=ensemble), dt=0.002).run(
         300, seed=0

@@ -3,7 +3,7 @@
 import numpy as np
 
 import pathsampler as ps
-from tests.cases import Rotated
+from tests.cases import DATA, Rotated
 
 PLANE = ps.SymbolicPotential("(x^2 - 1)^2 + 0.1*x + 2*(y - x^2/2)^2", "x y")
 ENDS = ps.Ball((-1, 0.5), 0.25), ps.Ball((1, 0.5), 0.25)
@@ -48,12 +48,10 @@ def shoot(equilibrium, seed=0, n_paths=400):
     return ps.Simulation(REACTION, method, dt=DT).run(n_paths, seed=seed)
 
 
-def of_alanine(reaction, folder, n_frames, stride=100):
+def of_alanine(reaction, folder, n_frames, stride=250):
     """Windows round φ that plain OpenMM writes as XTC: their files, and their biases."""
     import openmm
     from openmm import app
-
-    from tests.cases import DATA
 
     system = openmm.XmlSerializer.deserialize(reaction.potential._system)
     bias = openmm.CustomTorsionForce(f"100*min(d, {2 * np.pi} - d)^2; d = abs(theta - centre)")
@@ -65,7 +63,7 @@ def of_alanine(reaction, folder, n_frames, stride=100):
     topology, reference = app.PDBFile(str(DATA / "alanine.pdb")).topology, "Reference"
     run = app.Simulation(topology, system, integrator, openmm.Platform.getPlatformByName(reference))
     run.context.setPositions(reaction.reactant.point.reshape(-1, 3))
-    centres, files = (np.arange(32) * np.pi / 16 + 0.5) % (2 * np.pi) - np.pi, []
+    centres, files = np.linspace(-3.1, 1.5, 24), []
     for i, centre in enumerate(centres):
         run.context.setParameter("centre", centre)
         run.reporters = []
