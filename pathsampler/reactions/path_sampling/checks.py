@@ -68,7 +68,7 @@ class Mixed(Record):
         topic, restarts = "other channels", self.chains_restarted
         if self.chains_heated:
             left = f"; {restarts} that lay far too high took another's path" * bool(restarts)
-            return Finding(topic, f"{self.chains_heated} chains began from hot runs{left}")
+            return Finding(topic, f"{self.chains_heated} of the chains began from hot runs{left}")
         if self.n_first_paths > 1:
             return Finding(topic, f"only those of the {self.n_first_paths} first paths")
         advice = (

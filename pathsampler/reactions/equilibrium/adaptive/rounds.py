@@ -129,7 +129,8 @@ def stages(setup: Setup, context: ReactionContext) -> Iterator[Stage]:
     step = timestep.stage(progress.setup, lambda _: frames, most)
     yield attrs.evolve(step, so_far=status.table(progress.profile, setup))
     while not progress.is_done:
-        so_far = f"{progress.share_done:.0%} sampled, {progress.crossings.sum():.0f} crossings"
+        share = min(progress.share_done, 1)
+        so_far = f"{share:.0%} sampled, {progress.crossings.sum():.0f} crossings"
         yield round_(name := next(names), so_far + expectation(progress.seconds_left))
         if name not in done:
             return
