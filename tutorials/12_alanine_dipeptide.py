@@ -124,7 +124,7 @@ ps.plotting.plot_projection(paths, phi, psi, names=("φ (rad)", "ψ (rad)"), col
 # of the heavy atoms.
 
 torsions = ps.list_torsions(potential)
-mechanism = ps.find_mechanism(simulation, paths, torsions, n_shots=12_000, seed=0)
+mechanism = ps.find_mechanism(simulation, paths, torsions, seed=0)
 print(mechanism)
 
 # %%

@@ -90,7 +90,7 @@ def test_the_overall_rate_across_a_well_of_twenty_kT():
     ) == pytest.approx(1, abs=0.4)
 
 
-@pytest.mark.slow
+@calibration
 def test_a_driven_ring_is_not_forced_into_balance():
     paths = ps.Simulation(ring(0.3), ps.Splitting(), dt=0.005).run(600, seed=0)
     assert worst(paths, ps.solve_kinetics(ring(0.3)).rate) < LIMIT
@@ -177,7 +177,9 @@ def small(name, states=("left", "middle", "right")):
 
 @pytest.mark.slow
 @quietly
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[calibration] * (k == "Shooting")) for k in SMALL]
+)
 def test_workers_and_interruptions_change_nothing(name, executor, tmp_path, monkeypatch, capsys):
     expected, output = small(name).run(31, seed=0, workers=1), tmp_path / "paths.nc"
     assert small(name).run(31, seed=0, executor=executor).identical(expected)

@@ -83,7 +83,7 @@ def test_a_hidden_coordinate_in_windows_and_all_that_follows_from_them(tmp_path)
     assert "Verdict: unreliable" in page and "hidden slow coordinate" in page
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_noise_that_couples_two_coordinates():
     series = Plane(contrast=1, coupling=0.6).plain(20, dt=0.016)
     assert_says(ps.fit_langevin(series, KT), "noise of the two axes", "their sum")

@@ -62,7 +62,7 @@ def test_states_with_velocities():
     assert ps.diagnose(theirs).verdict.startswith("reliable")
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_a_diffusion_that_varies():
     reaction = well(0.3, diffusion=wavy)
     paths = ps.Simulation(reaction, Waiting(), dt=0.002, block_size=600).run(600, seed=0)

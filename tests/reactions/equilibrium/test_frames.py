@@ -84,6 +84,7 @@ def from_windows():
     return ps.Simulation(REACTION, ps.Shooting(along, equilibrium=read(runs())), dt=DT)
 
 
+@calibration
 def test_a_killed_run_resumes_and_loses_nothing(tmp_path, monkeypatch):
     simulation, output = from_windows(), tmp_path / "paths.nc"
     stored = killed(from_windows, 256, output, 5)

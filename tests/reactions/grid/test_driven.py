@@ -93,7 +93,7 @@ def test_a_coarse_grid_owns_up():
     assert 0.03 * 1.8e-5 < abs(kinetics.rate - 1.8e-5) < kinetics.rate_error
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_three_dimensions():
     case = DRIVEN["maier_stein_warm"]
     field = ps.VectorField([*case["drift"], "x - 2*z"], "x y z")
