@@ -44,10 +44,8 @@ def test_weak_order_is_one(integrator):
 
     bridge, errors = ps.Bridge(ps.Harmonic(2), 1, 2, 1, 1, friction=1), []
     for n in (40, 80, 160):
-        context, x = (
-            ps.Simulation(bridge, Continuous(), dt=1 / n, n_frames=2).context,
-            np.ones((1, 1)),
-        )
+        context = ps.Simulation(bridge, Continuous(), dt=1 / n, n_frames=2).context
+        x = np.ones((1, 1))
         for i in range(n // 2):  # the drift is linear, so the mean follows the means
             x = integrator.step(x, 1 - i / n, Continuous(), context).mean
         errors.append(abs(x.item() - ou_bridge(2, 1, 2, 1, 1, 0.5)[0]))

@@ -6,13 +6,13 @@ import gzip
 import re
 import zlib
 from collections.abc import Callable, Iterator
-from io import BufferedIOBase, TextIOWrapper
+from io import TextIOWrapper
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 _MOST_BYTES, _MOST_LINES = 500_000_000, 10_000_000
 _LONGEST_LINE, _BLOCK = 2**20, 2**23
-_ARCHIVES: dict[bytes, tuple[str, Callable[..., BufferedIOBase]]] = {
+_ARCHIVES: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
 }
@@ -82,7 +82,7 @@ def _cleaned(text: str) -> str:
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[IO[bytes]]:
     kind = None
     try:
         with open(path, "rb") as raw:

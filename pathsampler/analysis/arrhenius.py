@@ -122,10 +122,8 @@ def _fitted(beta: Array, rate: Array, error: Array) -> _Line:
         (curvature, *_), of_three = np.polyfit(x, logs, 2, w=weights, cov="unscaled")
         is_real = abs(curvature) > _STANDARD_ERRORS * np.sqrt(of_three[0, 0])
         bend = abs(2 * curvature / line[0]) * is_real
-    prefactor, of_its_log = (
-        np.exp(at_infinite_kT @ line),
-        np.sqrt(at_infinite_kT @ covariance @ at_infinite_kT),
-    )
+    prefactor = np.exp(at_infinite_kT @ line)
+    of_its_log = np.sqrt(at_infinite_kT @ covariance @ at_infinite_kT)
     energy, its_error = np.array([-line[0], np.sqrt(covariance[0, 0])]) / np.ptp(beta)
     return _Line(energy, its_error, prefactor, prefactor * np.expm1(of_its_log), bend)
 

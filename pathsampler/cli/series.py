@@ -193,10 +193,8 @@ def _save_grid(data: "xr.Dataset", path: Path) -> None:
     columns[_heading("free energy", energy.attrs["units"])] = energy
     columns["error"] = data["free_energy_error"]
     for axis, dim in enumerate(energy.dims if "diffusion" in data else ()):
-        name, units = (
-            f"D_{data[dim].attrs['long_name']}",
-            data["diffusion"].attrs["units"].split(", "),
-        )
+        name = f"D_{data[dim].attrs['long_name']}"
+        units = data["diffusion"].attrs["units"].split(", ")
         own = data.isel(dof=axis).where(energy.notnull())
         columns[_heading(name, units[axis % len(units)])] = own["diffusion"]
         columns[f"{name} error"] = own["diffusion_error"]

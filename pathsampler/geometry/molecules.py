@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -36,7 +35,7 @@ class Molecules:
         return cls(molecule.astype(int), np.where(before < 0, np.arange(n), before).astype(int))
 
     @cached_property
-    def _averaging(self) -> Any:
+    def _averaging(self) -> "scipy.sparse.csr_array":
         shares = 1 / np.bincount(self.molecule)[self.molecule]
         return scipy.sparse.csr_array((shares, (self.molecule, np.arange(len(shares)))))
 

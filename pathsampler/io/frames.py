@@ -2,15 +2,23 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeGuard
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
 from pathsampler._support.lazy import extra
 from pathsampler.results.frames import cells_of
+
+if TYPE_CHECKING:
+    from ase import Atoms
+    from mdtraj import Trajectory
+
+#: A trajectory, in any form that a user may give.
+FramesLike: TypeAlias = "ArrayLike | os.PathLike[str] | Trajectory | Sequence[Atoms] | Frames"
 
 _OF_MDTRAJ = {
     ".dcd": "DCDTrajectoryFile",
@@ -43,22 +51,22 @@ class Frames(NamedTuple):
         return Frames(self.x[index], cell, time, self.unit)
 
 
-def is_file(source: object) -> bool:
+def is_file(source: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(source, str | os.PathLike)
 
 
-def needs_a_topology(source: Any) -> bool:
+def needs_a_topology(source: FramesLike) -> bool:
     """Whether it is a file that does not say what its atoms are."""
     return is_file(source) and Path(source).suffix.lower() in _OF_MDTRAJ
 
 
-def frames_of(source: Any, name: str, cell: Any = None) -> Frames:
+def frames_of(source: FramesLike, name: str, cell: ArrayLike | None = None) -> Frames:
     """All at once. `name` is the argument's, and a `cell` replaces any that they have."""
     frames = source if isinstance(source, Frames) else joined(list(chunks_of(source, name)), name)
     return frames if cell is None else frames._replace(cell=_each_cell(cell, len(frames.x)))
 
 
-def chunks_of(source: Any, name: str) -> Iterator[Frames]:
+def chunks_of(source: FramesLike, name: str) -> Iterator[Frames]:
     """A file is read a few megabytes at a time."""
     for frames in _read(Path(source)) if is_file(source) else [_in_memory(source, name)]:
         if not np.isfinite(frames.x).all():
@@ -78,7 +86,7 @@ def joined(chunks: list[Frames], name: str) -> Frames:
     return Frames(np.asarray(x), cell, time, chunks[0].unit)
 
 
-def _each_cell(given: Any, n_frames: int) -> Array:
+def _each_cell(given: ArrayLike, n_frames: int) -> Array:
     cell = validate.finite_array(given, "cell")
     if cell.shape not in ((3, 3), (n_frames, 3, 3)):
         raise ValueError(
@@ -103,13 +111,13 @@ def _in_memory(source: Any, name: str) -> Frames:
     return Frames(np.atleast_1d(validate.finite_array(source, name)))
 
 
-def _of_mdtraj(trajectory: Any, has_times: bool = True) -> Frames:
+def _of_mdtraj(trajectory: "Trajectory", has_times: bool = True) -> Frames:
     cell = trajectory.unitcell_vectors
     cell = None if cell is None or not cell.any() else cell.astype(float)
     return Frames(trajectory.xyz.astype(float), cell, trajectory.time if has_times else None, "nm")
 
 
-def _of_ase(images: Any) -> Frames:
+def _of_ase(images: "Sequence[Atoms]") -> Frames:
     cell = np.array([atoms.cell.array * atoms.pbc[:, None] for atoms in images])
     x = np.array([atoms.get_positions() for atoms in images])
     return Frames(x, cell if cell.any() else None, None, "angstrom")

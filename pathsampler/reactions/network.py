@@ -90,10 +90,8 @@ class Network(Process):
 
         Its paths may pass through the states that it does not name.
         """
-        names, regions = (
-            [str(name) for name in (source, target, *more_targets)],
-            self.states.regions,
-        )
+        names = [str(name) for name in (source, target, *more_targets)]
+        regions = self.states.regions
         if unknown := [name for name in names if name not in regions]:
             raise ValueError(f"There is no state {unknown[0]!r}; the states are {list(regions)}.")
         reactant, *targets = (regions[name] for name in names)

@@ -29,9 +29,8 @@ def slow_coordinates(reaction: Reaction) -> Callable[[Array], Array]:
     sizes = np.bincount(molecule, is_heavy).astype(int)
     is_solute = (sizes >= _SMALLEST_SOLUTE) & (np.bincount(sizes)[sizes] <= _MOST_COPIES)
     atoms = np.flatnonzero(is_heavy & is_solute[molecule])
-    chosen = atoms[
-        np.unique(np.linspace(0, len(atoms), _MOST_ATOMS, False, dtype=int))[: len(atoms)]
-    ]
+    n_chosen = min(len(atoms), _MOST_ATOMS)
+    chosen = atoms[np.linspace(0, len(atoms), n_chosen, endpoint=False, dtype=int)]
     pairs = [(i, j) for i, j in itertools.combinations(chosen, 2) if molecule[i] == molecule[j]]
     return partial(_distances, np.array(pairs, dtype=int).reshape(-1, 2))
 

@@ -25,7 +25,7 @@ from pathsampler.systems.traits import traits_of
 TOLERANCE = 0.03
 _DIVISORS = (1, 2, 3, 4, *(k << n for n in range(1, 14) for k in (3, 4)))
 _MOST_DIVISOR = 256  # a run that is costlier than asked for by more than this is not started
-_MOST_NUMBERS, _FEWEST_POINTS, _POINTS_PER_WALKER = 2_000_000, 2000, 100
+_MOST_NUMBERS, _FEWEST_POINTS = 2_000_000, 2000
 _WORST, _ORDINARY = 20, 40  # how many steps of each kind are searched for a ridge
 _LONGEST_STRIDE = 12
 _SCAN = np.arange(-16, 17) / 4  # in lengths of a step

@@ -94,10 +94,8 @@ def table_of(result: "xr.Dataset") -> "xr.Dataset":
 
 def rows_of(result: "xr.Dataset") -> tuple["pd.DataFrame", "pd.DataFrame"]:
     """A row for each state, and one for each pair of two that may be joined."""
-    table, columns = (
-        table_of(result),
-        ["population", "lifetime", "rate", "frequency", "mean_duration"],
-    )
+    table = table_of(result)
+    columns = ["population", "lifetime", "rate", "frequency", "mean_duration"]
     columns = [f"{name}{error}" for name in columns for error in ("", "_error")]
     pairs = table[columns[4:]].reset_coords(drop=True).to_dataframe(PAIR)
     states = table[columns[:4]].reset_coords(drop=True).to_dataframe()

@@ -22,11 +22,8 @@ def rate_labels(time_unit: str) -> dict[str, tuple[str, str]]:
         "mean_duration": ("mean duration of a reactive path", time_unit),
     }
     errors = {f"{k}_error": (f"error of the {k.replace('_', ' ')}", labels[k][1]) for k in RATES}
-    return (
-        labels
-        | errors
-        | {FIT_ERROR: ("part of the rate's error that comes from the fit", per_time)}
-    )
+    errors[FIT_ERROR] = "part of the rate's error that comes from the fit", per_time
+    return labels | errors
 
 
 def with_errors(values: Mapping[str, float], errors: Mapping[str, float]) -> dict[str, float]:

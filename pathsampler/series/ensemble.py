@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pathsampler._support import Array, one_thread_per_library, validate
 from pathsampler._support.units import thermal_energy
 from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coordinate
 from pathsampler.geometry.molecules import Molecules, first_atom_of
-from pathsampler.io.frames import Frames, chunks_of, is_file, joined, needs_a_topology
+from pathsampler.io.frames import Frames, FramesLike, chunks_of, is_file, joined, needs_a_topology
 from pathsampler.reactions.equilibrium.base import Ensemble
 from pathsampler.reactions.equilibrium.blocks import Blocks, blocks_of
 from pathsampler.results.checks.base import Finding, warn_of
@@ -21,19 +21,25 @@ from pathsampler.series.series import Series
 from pathsampler.series.umbrella import Umbrella
 from pathsampler.series.wham import Wham
 
+if TYPE_CHECKING:
+    import mdtraj
+    import openmm.app
+
+TopologyLike: TypeAlias = "File | mdtraj.Topology | openmm.app.Topology"
+
 _NUMBERS, _FEWEST_FRAMES, _MOST_FRAMES = 30_000_000, 500, 100_000  # that are kept by default
 _BINS = 60  # along the coordinate, which each get as many of the frames that are kept
 
 
 def read_ensemble(
-    files: Any,
-    topology: Any = None,
+    files: "FramesLike | Sequence[FramesLike]",
+    topology: "TopologyLike | None" = None,
     *,
     coordinate: CoordinateLike | Sequence[CoordinateLike],
     kT: float | None = None,
     biases: Sequence[Umbrella | None] | None = None,
-    log_weight: Any = None,
-    bias: Any = None,
+    log_weight: frame_weights.PerFrame | None = None,
+    bias: frame_weights.PerFrame | None = None,
     colvar: File | Sequence[File] | None = None,
     skip: int = 0,
     max_frames: int | None = None,
@@ -89,7 +95,8 @@ def read_ensemble(
             f"There are {len(sources)} files, but {len(biases)} biases; give one each."
         )
     reader = _Reader(sources, topology, first_atom_of(coordinates))
-    values, times = zip(*(reader.survey(i, coordinates, skip) for i in range(len(sources))))  # noqa: B905
+    surveys = [reader.survey(i, coordinates, skip) for i in range(len(sources))]
+    values, times = zip(*surveys, strict=True)
 
     found: list[Finding] = []
     s = [own[skip:] for own in values]
@@ -114,9 +121,9 @@ def read_ensemble(
     return Ensemble(reader.frames(wanted), np.log(blocks.weight), blocks.run, _read=(blocks, found))
 
 
-def _sources(files: Any) -> list[Any]:
+def _sources(files: Any) -> list[FramesLike]:
     if is_file(files) or (isinstance(files, Sequence) and all(map(is_file, files))):
-        return paths_of(files)
+        return [*paths_of(files)]
     is_one_run = hasattr(files, "xyz") or hasattr(files, "shape") or not np.iterable(files)
     return [files] if is_one_run else list(files)
 
@@ -124,7 +131,9 @@ def _sources(files: Any) -> list[Any]:
 class _Reader:
     """Gives each frame with its molecules whole, and gathered round the coordinate's atoms."""
 
-    def __init__(self, sources: list[Any], topology: Any, atom: int | None) -> None:
+    def __init__(
+        self, sources: list[FramesLike], topology: "TopologyLike | None", atom: int | None
+    ) -> None:
         if topology is None and (bare := next(filter(needs_a_topology, sources), None)):
             raise ValueError(f"{bare} does not say what its atoms are; give topology=, as a PDB.")
         own = (getattr(source, "topology", None) for source in sources)
@@ -160,7 +169,7 @@ class _Reader:
         return joined(kept, "files")
 
     def _name(self, i: int) -> str:
-        return os.fspath(self._sources[i]) if is_file(self._sources[i]) else f"run {i}"
+        return os.fspath(source) if is_file(source := self._sources[i]) else f"run {i}"
 
     def _chunks(self, i: int) -> Iterator[Frames]:
         for frames in chunks_of(self._sources[i], self._name(i)):
@@ -220,6 +229,5 @@ def _thinned(blocks: Blocks, s: Array, most: int) -> tuple[np.ndarray, Blocks]:
         weight[order] = np.maximum(blocks.weight[order], gaps) * (np.diff(passed, prepend=0) > 0)
         kept = np.flatnonzero(weight)
     bins = None if blocks.bin is None else blocks.bin[kept]
-    return kept, Blocks(
-        weight[kept], blocks.population[kept], blocks.run[kept], blocks.influence, bins
-    )
+    population, run = blocks.population[kept], blocks.run[kept]
+    return kept, Blocks(weight[kept], population, run, blocks.influence, bins)

@@ -5,10 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate
 from pathsampler.series.reading.files import File, as_keys, paths_of
 from pathsampler.series.reading.record import Key, read_record
+
+#: Values for all the frames, or for each file's; or the columns that hold them.
+PerFrame = ArrayLike | Sequence[ArrayLike] | Key | Sequence[Key]
 
 _SAME_TIME = 0.02  # of the time between two rows
 _SINGLE_PRECISION = 2e-7  # of a time in an XTC file
@@ -50,6 +54,9 @@ def by_file(
 def _matched(path: Path, keys: list[Key], n_frames: int, time: Array | None, skip: int) -> Array:
     record = read_record(path, keys, (), 0.0)
     values, rows = np.concatenate(record.runs).sum(axis=1), np.concatenate(record.times)
+    # Where a file has no times, mdtraj counts 0, 1, 2, …. True ones would end where the rows do.
+    if time is not None and (time == np.arange(n_frames)).all() and abs(rows[-1] - time[-1]) > 1:
+        time = None
     if time is not None and len(rows) > 1 and (np.diff(rows) > 0).all():
         time = time[skip:]
         nearest = ((rows[1:] + rows[:-1]) / 2).searchsorted(time)

@@ -23,10 +23,9 @@ def placed(
             )
         if point is None:
             turns = np.vstack([x, x + periods, x - periods]) if periods.any() else x
-            is_inside = validate.mask(region.contains, turns, turns.shape[:1], f"{name!r}")
-            if len(
-                inside := x[is_inside[: len(x)]] if is_inside[: len(x)].any() else turns[is_inside]
-            ):
+            is_inside = np.array(validate.mask(region.contains, turns, turns.shape[:1], repr(name)))
+            is_inside[len(x) :] &= not is_inside[: len(x)].any()  # other turns only if need be
+            if len(inside := turns[is_inside]):
                 shifts = nearest_shift(inside - inside[0], periods)
                 off_centre = np.square((shifts - np.median(shifts, axis=0)) / np.ptp(x, axis=0))
                 region = Region(region, inside[off_centre.sum(axis=1).argmin()])

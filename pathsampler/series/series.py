@@ -15,6 +15,9 @@ from pathsampler.results.checks.base import Finding
 from pathsampler.series.umbrella import Umbrella
 from pathsampler.systems.space import XYZ, Space
 
+#: One for all the coordinates, one for each, or some by name.
+Periods = float | Sequence[float | None] | Mapping[str, float] | None
+
 
 class Window(NamedTuple):
     """All the runs that share one bias. Plain runs are a window with none."""
@@ -89,7 +92,7 @@ class Series:
         self,
         runs: Sequence[ArrayLike] | ArrayLike,
         dt: float,
-        periods: Any = None,
+        periods: Periods = None,
         biases: Sequence[Umbrella | ArrayLike | None] | None = None,
         *,
         log_weight: Sequence[ArrayLike] | None = None,
@@ -173,7 +176,7 @@ def checked(series: Series, most_dof: int | None = None) -> Series:
     return series
 
 
-def periods_by_name(periods: Any, names: Sequence[str]) -> dict[str, float]:
+def periods_by_name(periods: Periods, names: Sequence[str]) -> dict[str, float]:
     if periods is None or isinstance(periods, Mapping):
         return dict(periods or {})
     each = list(periods) if np.iterable(periods) else [periods] * len(names)

@@ -1,7 +1,5 @@
 """The bias of an umbrella window."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +8,7 @@ from pathsampler._support import Array, validate
 from pathsampler.systems.space import nearest_shift
 
 
-def _per_coordinate(value: Any, name: str) -> tuple[float, ...]:
+def _per_coordinate(value: ArrayLike, name: str) -> tuple[float, ...]:
     return tuple(validate.finite_array(value, name).ravel().tolist())
 
 

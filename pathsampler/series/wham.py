@@ -83,9 +83,8 @@ class Wham:
         """That of each frame, by window. Only cells that hold a frame are numbered."""
         series = self.series
         stiffest = np.max([umbrella.springs for umbrella in series.umbrellas if umbrella], axis=0)
-        per_length = np.sqrt(stiffest / self.kT) * _CELLS_PER_WIDTH.get(
-            int(np.count_nonzero(stiffest)), 1
-        )
+        n_biased = int(np.count_nonzero(stiffest))
+        per_length = np.sqrt(stiffest / self.kT) * _CELLS_PER_WIDTH.get(n_biased, 1)
         extent = Cells.round(series.frames, series.periods)
         cells = extent.cut_into(np.maximum(extent.extent * per_length, 1))
         indices = [cells.index(window.x) for window in series._windows]
@@ -113,9 +112,8 @@ class Wham:
         n, (n_windows, n_cells) = self.n_blocks, self.bias.shape
         in_cell, in_window, own = np.zeros((n, n_cells)), np.zeros((n, n_windows)), np.zeros(n)
         for k, (window, cell) in enumerate(zip(self.series._windows, self.cell, strict=True)):
-            counts = np.bincount(window.blocks(n) * n_cells + cell, None, n * n_cells).reshape(
-                n, -1
-            )
+            key = window.blocks(n) * n_cells + cell
+            counts = np.bincount(key, None, n * n_cells).reshape(n, -1)
             in_cell, in_window[:, k] = in_cell + counts, counts.sum(axis=1)
             own += counts @ self.bias[k]
         kept = np.vstack([np.ones(n), 1 - np.eye(n)])

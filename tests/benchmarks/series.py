@@ -124,10 +124,8 @@ def _written(series, folder):
 def long_series():
     """From text files to a rate, in a new process; and F and counts beside pymbar and deeptime."""
     for n in (2_500_000, 10_000_000):
-        windows, plain = (
-            Line(12).windows(n // 20),
-            ps.Series(Line().walk([-1], n, 0.002, 0)[0], 0.002),
-        )
+        windows = Line(12).windows(n // 20)
+        plain = ps.Series(Line().walk([-1], n, 0.002, 0)[0], 0.002)
         for name, series in {"20 windows": windows, "one plain run": plain}.items():
             with tempfile.TemporaryDirectory() as folder:
                 code, began = _TO_A_RATE.format(_written(series, Path(folder))), time.perf_counter()

@@ -197,10 +197,8 @@ def trial(method, seed):
     if method is ps.Splitting and seed % 2 and case.reaction.dof == 2:
         case = stirred(case, seed)
     case = harder(case, seed) if method is ps.Shooting else case
-    truth, simulation = (
-        truth_of(case),
-        ps.Simulation(case.reaction, method(case.coordinate), dt=case.dt),
-    )
+    truth = truth_of(case)
+    simulation = ps.Simulation(case.reaction, method(case.coordinate), dt=case.dt)
     try:
         paths = simulation.run(400, seed=seed, workers=1)
     except (ValueError, ps.NonFinitePathError) as error:

@@ -24,10 +24,8 @@ def small(**options):
 
 
 def test_all_four_exits_count():
-    simulation, (rate, relative) = (
-        hops(ps.ASEPotential(on_the_crate(EggCrate())), walkers=12),
-        counted(),
-    )
+    simulation = hops(ps.ASEPotential(on_the_crate(EggCrate())), walkers=12)
+    (rate, relative) = counted()
     paths = simulation.run(400, seed=0, workers=1)
     assert ps.diagnose(paths).reliable
     assert z(paths, {"rate": rate}, factor=1.7, theirs=relative * rate) < LIMIT

@@ -137,10 +137,8 @@ def difference_of_distances(potential):
     ],
 )
 def test_openmm_applies_the_bias_that_is_unweighted(coordinate):
-    potential, rng = (
-        argon("0*r", cell=2 * np.array(SLANTED), masses=[10, 30, 5, 20]),
-        np.random.default_rng(0),
-    )
+    potential = argon("0*r", cell=2 * np.array(SLANTED), masses=[10, 30, 5, 20])
+    rng = np.random.default_rng(0)
     coordinate = coordinate(potential)
     # The box splits a group, whose atoms then stay together.
     images, x = rng.integers(-2, 3, (4, 3)) @ potential.cell, rng.normal(0, 1, (30, 4, 3))

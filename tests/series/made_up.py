@@ -32,11 +32,9 @@ def _walk(x, n_frames, stride, h, tables, low, width, period, centres, spring, e
         q, centre = x[run], centres[run]
         y = q + (rng.standard_normal() / np.sqrt(tie) if tie else 0.0)
         speed = np.sqrt(tables[1, 0] * collisions)
-        v, kept, y_kept = (
-            speed * rng.standard_normal(),
-            np.exp(-collisions * h),
-            np.exp(-hidden_rate * h),
-        )
+        v = speed * rng.standard_normal()
+        kept = np.exp(-collisions * h)
+        y_kept = np.exp(-hidden_rate * h)
         for frame in range(n_frames):
             out[run, frame] = q
             for _ in range(stride):
@@ -174,10 +172,8 @@ def _walk_in_the_plane(starts, n_frames, stride, h, constants, centres, spring, 
         force = -4 * barrier * x * (x * x - 1) + valley * off * (2 * bend * x + slant)
         force, other = force - spring * (x - centre), -valley * off
         d = contrast ** (np.sin(1.6 * x + 0.3) / 2)
-        slope, mixed = (
-            d * np.log(contrast) * 0.8 * np.cos(1.6 * x + 0.3),
-            coupling * np.sqrt(across),
-        )
+        slope = d * np.log(contrast) * 0.8 * np.cos(1.6 * x + 0.3)
+        mixed = coupling * np.sqrt(across)
         move = (d * force + slope / 2 + mixed * other) * h + np.sqrt(d) * noise_x
         return move, (across * other + mixed * force) * h + np.sqrt(across) * noise_y
 
@@ -186,10 +182,8 @@ def _walk_in_the_plane(starts, n_frames, stride, h, constants, centres, spring, 
         for frame in range(n_frames):
             out[run, frame] = x, y
             for _ in range(stride):
-                a, b = (
-                    np.sqrt(2 * h) * rng.standard_normal(),
-                    np.sqrt(2 * h) * rng.standard_normal(),
-                )
+                a = np.sqrt(2 * h) * rng.standard_normal()
+                b = np.sqrt(2 * h) * rng.standard_normal()
                 b = coupling * a + np.sqrt(1 - coupling**2) * b
                 dx, dy = step(x, y, centres[run], a, b)
                 dx2, dy2 = step(x + dx, y + dy, centres[run], a, b)

@@ -76,8 +76,10 @@ def test_a_colvars_rows_are_matched_by_their_times(whole, tmp_path):
     for file, rows in (xtc, finer), (dcd, alike):
         log_weight = ps.read_ensemble(file, PDB, colvar=rows, **options).log_weight
         np.testing.assert_allclose(np.diff(log_weight), 0.1 * 0.5 / 2)
-    with pytest.raises(ValueError, match=r"cannot be matched.*has no times"):
-        ps.read_ensemble(dcd, PDB, colvar=finer, **options)
+    longer = colvar(tmp_path / "C", np.arange(0, 80, 0.5))  # it has a row at each of 0, 1, 2, …
+    for without_times in dcd, mdtraj.load(dcd, top=PDB):
+        with pytest.raises(ValueError, match=r"cannot be matched.*has no times"):
+            ps.read_ensemble(without_times, PDB, colvar=longer, **options)
 
 
 @settings(max_examples=20)

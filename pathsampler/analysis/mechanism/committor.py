@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, validate, xr
 from pathsampler.geometry.states import NO_STATE, TARGET
-from pathsampler.io.frames import frames_of
+from pathsampler.io.frames import FramesLike, frames_of
 from pathsampler.reactions import cells
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.given import for_shots
@@ -85,7 +85,7 @@ class _Shots(Method):
 
 def estimate_committor(
     simulation: Simulation,
-    x: Any,
+    x: FramesLike,
     n_shots: int = 100,
     *,
     cell: ArrayLike | None = None,
@@ -186,7 +186,7 @@ def reaction_of(simulation: Simulation) -> Reaction:
 
 
 def _points(
-    x: Any, cell: ArrayLike | None, reaction: Reaction
+    x: FramesLike, cell: ArrayLike | None, reaction: Reaction
 ) -> tuple[Array, Array | None, "xr.DataArray"]:
     """Shape (n, dof); their cells; and n values, with the dimensions that the result gets."""
     like, dof = None, reaction.dof

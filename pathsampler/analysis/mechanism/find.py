@@ -14,6 +14,8 @@ from pathsampler.analysis.mechanism.frames import Starts
 from pathsampler.analysis.mechanism.result import Mechanism, as_variables
 from pathsampler.errors import warn
 from pathsampler.geometry.coordinates import CoordinateLike, period_of
+from pathsampler.io.frames import FramesLike
+from pathsampler.reactions.equilibrium.base import Ensemble
 from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled
 from pathsampler.simulation import Simulation
@@ -29,7 +31,7 @@ _NEAR_HALF = 0.05
 
 def find_mechanism(
     simulation: Simulation,
-    paths: Any,
+    paths: "xr.Dataset | Ensemble | FramesLike",
     candidates: Mapping[str, CoordinateLike],
     *,
     n_shots: int | None = None,

@@ -1,13 +1,11 @@
 """The frames of reactive paths, or a user's own, from which shots begin."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 
 from pathsampler._support import Array, xr
 from pathsampler.geometry.states import NO_STATE
-from pathsampler.io.frames import frames_of
+from pathsampler.io.frames import FramesLike, frames_of
 from pathsampler.reactions.cells import rescaled, some
 from pathsampler.reactions.checks import ends
 from pathsampler.reactions.equilibrium.base import Ensemble
@@ -44,14 +42,18 @@ class Starts:
     like: "xr.DataArray"
 
     @classmethod
-    def of(cls, given: Any, reaction: Reaction, rng: np.random.Generator) -> "Starts":
-        is_result = isinstance(given, xr.Dataset)
-        starts = (
-            cls._of_paths(given, reaction, rng) if is_result else cls._of_frames(given, reaction)
-        )
+    def of(
+        cls,
+        given: "xr.Dataset | Ensemble | FramesLike",
+        reaction: Reaction,
+        rng: np.random.Generator,
+    ) -> "Starts":
+        if isinstance(given, xr.Dataset):
+            starts, more = cls._of_paths(given, reaction, rng), "Run more paths, or raise n_frames"
+        else:
+            starts, more = cls._of_frames(given, reaction), "Give more"
         between = (reaction.states.label(starts.x) == NO_STATE) & (starts.weights > 0)
         if between.sum() < _FEWEST_FRAMES:
-            more = "Run more paths, or raise n_frames" if is_result else "Give more"
             raise ValueError(
                 f"The paths have {between.sum()} frames between the regions, and {_FEWEST_FRAMES} "
                 f"are the least. {more}."
@@ -62,7 +64,7 @@ class Starts:
         )
 
     @classmethod
-    def _of_frames(cls, given: Any, reaction: Reaction) -> "Starts":
+    def _of_frames(cls, given: "Ensemble | FramesLike", reaction: Reaction) -> "Starts":
         frames = given.frames if isinstance(given, Ensemble) else frames_of(given, "paths")
         frames = frames.only(slice(None, None, len(frames.x) // _most_frames(reaction) + 1))
         (x, cell), space = for_shots(frames, reaction, "paths"), space_of(reaction.system)
@@ -71,10 +73,8 @@ class Starts:
         n = min(*map(len, inside), _ENDS)
         tips = np.array([k[np.linspace(0, len(k) - 1, n).astype(int)] for k in inside])
         dims = ("atom", "axis") if isinstance(space, AtomSpace) else ("dof",)
-        coords, about = (
-            space_coordinates(space, reaction.dof),
-            labelled("position", length_unit(space)),
-        )
+        coords = space_coordinates(space, reaction.dof)
+        about = labelled("position", length_unit(space))
         like = xr.DataArray(x[0].reshape(frame_shape(space)), coords, dims, attrs=about)
         return cls(x, np.ones(len(x)), cell, tips, like)
 
@@ -114,10 +114,8 @@ class Starts:
         frames = self.x[index].reshape(-1, *self.like.shape)
         coords = dict(self.like.coords)
         if self.cell is not None:
-            about, vectors = (
-                labelled("vector of the cell", self.like.units),
-                self.cell[index].swapaxes(0, 1),
-            )
+            about = labelled("vector of the cell", self.like.units)
+            vectors = self.cell[index].swapaxes(0, 1)
             coords |= {k: (("point", "axis"), v, about) for k, v in zip(CELL, vectors, strict=True)}
         return xr.DataArray(frames, coords, ("point", *self.like.dims), attrs=self.like.attrs)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pathsampler._support import Array, Part, validate
-from pathsampler.io.frames import Frames, frames_of
+from pathsampler.io.frames import Frames, FramesLike, frames_of
 from pathsampler.reactions.cells import rescaled
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.equilibrium.blocks import Blocks, blocks_of
@@ -129,7 +129,7 @@ class Ensemble(Equilibrium):
 
     def __init__(
         self,
-        positions: Any,
+        positions: FramesLike,
         log_weight: ArrayLike | None = None,
         run: ArrayLike | None = None,
         *,

@@ -76,8 +76,5 @@ def _influence(run: np.ndarray, block: np.ndarray, bins: np.ndarray) -> Array:
 
 def _table(rows: np.ndarray, columns: np.ndarray) -> Array:
     shape = rows.max() + 1, columns.max() + 1
-    return (
-        np.bincount(rows * shape[1] + columns, None, shape[0] * shape[1])
-        .reshape(shape)
-        .astype(float)
-    )
+    counts = np.bincount(rows * shape[1] + columns, None, shape[0] * shape[1])
+    return counts.reshape(shape).astype(float)

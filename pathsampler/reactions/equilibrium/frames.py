@@ -49,10 +49,8 @@ def _opened(grid: BiasGrid, s: Array) -> BiasGrid:
     if not grid.closed or gaps.max() < _WIDEST_GAP:
         return grid
     cut = round(s[gaps.argmax()] + gaps.max() / 2)
-    origin, (start, end) = (
-        grid.origin + cut * grid.spacing,
-        np.subtract(grid.ends, cut) % grid.period,
-    )
+    origin = grid.origin + cut * grid.spacing
+    (start, end) = np.subtract(grid.ends, cut) % grid.period
     around = grid.period * grid.spacing, origin
     return attrs.evolve(grid, origin=origin, closed=False, ends=(start, end), around=around)
 

@@ -94,10 +94,8 @@ def _rates(solution: Solution, replicas: Replicas) -> dict[str, Any]:
 
 def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
     process, rate = solution.process, solution.numbers["rate"]
-    space, variants = (
-        space_of(process.system),
-        networks.each_by_itself(rate, solution.errors["rate"]),
-    )
+    space = space_of(process.system)
+    variants = networks.each_by_itself(rate, solution.errors["rate"])
     durations = {
         "mean_duration": solution.numbers["mean_duration"],
         "mean_duration_error": solution.errors["mean_duration"],

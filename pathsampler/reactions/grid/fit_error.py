@@ -15,7 +15,7 @@ from pathsampler.geometry.states import SOURCE, TARGET
 from pathsampler.reactions.grid.committor import Committor
 from pathsampler.reactions.process import Process
 from pathsampler.results.rates import FIT_ERROR
-from pathsampler.systems.tabulated.potential import TabulatedPotential, cell_of, tables_in
+from pathsampler.systems.tabulated.potential import TabulatedPotential, cell_index, tables_in
 
 
 def fitted_table(process: Process) -> TabulatedPotential | None:
@@ -33,8 +33,8 @@ def log_changes(process: Process, committor: Committor) -> dict[str, Array]:
     energy = deviation[..., 0] * table.estimate.attrs["kT"] / process.kT
     # A diffusion coefficient that was given as a number has no error.
     mobility = deviation[..., 1:] * callable(process.diffusion) - energy[..., None]
-    node = cell_of(table, mesh.scan.points)
-    edge = cell_of(table, mesh.edges.ends.mean(axis=0)) * process.dof + mesh.edges.axis
+    node = cell_index(table, mesh.scan.points)
+    edge = cell_index(table, mesh.edges.ends.mean(axis=0)) * process.dof + mesh.edges.axis
 
     def mean(changes: Array, cell: np.ndarray, weights: Array) -> Array:
         changes = changes.reshape(len(changes), -1)

@@ -91,10 +91,8 @@ def begin(setup: Setup, task: Task, context: ReactionContext) -> dict[str, np.nd
 def _from_hot_runs(
     setup: Setup, mover: Mover, paths: list[ReactivePath], heat: float
 ) -> dict[int, ReactivePath]:
-    starts, duration = (
-        np.array([path.x[len(path.x) // 2] for path in paths]),
-        mover.typical_duration,
-    )
+    starts = np.array([path.x[len(path.x) // 2] for path in paths])
+    duration = mover.typical_duration
     guides = hot_guides(mover.task, starts, heat, duration, setup.intact)
     longest = min(_PATIENCE * duration, setup.max_steps * mover.interval / 2)
     try:

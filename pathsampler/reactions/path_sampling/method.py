@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from pathsampler._support import validate, xr
-from pathsampler.io.frames import Frames, frames_of
+from pathsampler.io.frames import Frames, FramesLike, frames_of
 from pathsampler.reactions import cells, timestep
 from pathsampler.reactions.checks.rates import Withheld
 from pathsampler.reactions.context import ReactionContext, Task
@@ -92,8 +92,8 @@ class PathSampling(Method):
 
     def __init__(
         self,
-        first_path: Any,
-        *more_paths: Any,
+        first_path: FramesLike,
+        *more_paths: FramesLike,
         chains: int | None = None,
         hottest: float | None = None,
         max_moves: int = 2048,

@@ -113,11 +113,9 @@ class Shots:
 def transmission(task: Task, context: ReactionContext) -> dict[str, float]:
     """A stage, which runs paths of its own on past their ends."""
     points: ShootingPoints = context.stages["pilot"]
-    stride, budget, target = (
-        context.stages["step"].stride,
-        points.setup.budget,
-        points.samples.target,
-    )
+    stride = context.stages["step"].stride
+    budget = points.setup.budget
+    target = points.samples.target
 
     def draw(n: int) -> Passages:
         counts = np.diff([*range(0, n, 4 * budget.block_size), n])

@@ -60,11 +60,9 @@ class Legs:
         walkers.add(self.state.take(moving, axis=0))
         while len(walkers.running):
             segment = walkers.advance(walk.n_checks(len(walkers.running), age // _AGE_PER_CHECK))
-            legs, x, is_out = (
-                moving[segment.walkers],
-                segment.seen.points,
-                segment.label == NO_STATE,
-            )
+            legs = moving[segment.walkers]
+            x = segment.seen.points
+            is_out = segment.label == NO_STATE
             self._keep(legs, age, x)
             highest = self.highest[legs]
             highest = np.where(is_out, np.fmax(highest, walk.height(segment.x[-1])), highest)

@@ -150,10 +150,8 @@ class Population:
         if not len(x):
             return 0.0, 0.0
         n_each = self._size // 2 // len(tracks) + 1
-        legs, n = (
-            Legs(walk, walk.task.start(x.repeat(n_each, axis=0)), np.inf),
-            n_each * len(tracks),
-        )
+        legs = Legs(walk, walk.task.start(x.repeat(n_each, axis=0)), np.inf)
+        n = n_each * len(tracks)
         return np.sum(legs.outcome > SOURCE) / (n + 1), walk.interval * legs.checks.sum() / n
 
     def outcome(self, n_tracks: int) -> Outcome:

@@ -1,6 +1,6 @@
 """fit_langevin."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -55,13 +55,14 @@ def fit_langevin(series: Series, kT: float, *, lag: float | None = None) -> Lang
     series = _checked(series)
     kT = validate.positive(thermal_energy(kT, series.space.energy_unit), "kT")
     with one_thread_per_library():
-        wham, ladder = Wham(series, kT) if any(series.umbrellas) else None, Ladder(series, kT)
-        rungs = list(ladder.climb()) if lag is None else _with_the_given(ladder, lag)
-        rung = (
-            lags.chosen(rungs)
-            if lag is None
-            else next(k for k in rungs if k.lag == round(lag / series.dt))
-        )
+        wham = Wham(series, kT) if any(series.umbrellas) else None
+        ladder = Ladder(series, kT)
+        if lag is None:
+            rungs = list(ladder.climb())
+            rung = lags.chosen(rungs)
+        else:
+            rungs = _with_the_given(ladder, lag)
+            rung = next(one for one in rungs if one.lag == round(lag / series.dt))
         found = [*series.findings, *jumps.findings(series), *(wham.findings() if wham else ())]
         found += coverage.findings(ladder.table, ladder.pieces)
         checks = [lags.check(rung, rungs, series), *residuals.checks(ladder, rung)]
@@ -137,28 +138,31 @@ def _dataset(
     grid, time_unit = data["free_energy"].dims, series.space.time_unit
     area = length_unit(series.space, 2)
     unit = area if time_unit == "1" else ", ".join(f"{k}/{time_unit}" for k in area.split(", "))
-    diffusion, times = np.exp(values[:, 1:]), np.exp([one.log_time for one in rungs])
-    for name, dims, title, own_unit, value, of_the_log in (
-        ("diffusion", (*grid, "dof"), "diffusion coefficient", unit, diffusion, errors[:, 1:]),
-        (
-            "relaxation_time",
-            ("lag",),
-            "slowest relaxation time",
-            time_unit,
-            times,
-            [k.error for k in rungs],
-        ),
-    ):
-        shape = (*table.shape, -1) if "dof" in dims else -1
-        data[name] = dims, value.reshape(shape), labelled(title, own_unit)
-        error = value * np.expm1(np.minimum(of_the_log, 50))
-        data[f"{name}_error"] = (
-            dims,
-            error.reshape(shape),
-            labelled(f"error of the {title}", own_unit),
-        )
+    data["diffusion"], data["diffusion_error"] = _with_its_error(
+        (*grid, "dof"),
+        values[:, 1:].reshape(*table.shape, -1),
+        errors[:, 1:].reshape(*table.shape, -1),
+        "diffusion coefficient",
+        unit,
+    )
+    log_times, their_errors = np.transpose([(one.log_time, one.error) for one in rungs])
+    data["relaxation_time"], data["relaxation_time_error"] = _with_its_error(
+        ("lag",), log_times, their_errors, "slowest relaxation time", time_unit
+    )
     about = labelled("changes of F / kT and of ln D that are each one independent error")
     deviations = deviations.reshape(len(deviations), *table.shape, -1).astype(np.float32)
     data["deviation"] = ("variant", *grid, "function"), deviations, about
     data["lag"] = "lag", [one.lag * series.dt for one in rungs], labelled("lag", time_unit)
     return data.assign_attrs(lag_time=rung.lag * series.dt)
+
+
+def _with_its_error(
+    dims: Sequence[Hashable], logs: Array, errors: Array, title: str, unit: str
+) -> tuple["xr.Variable", "xr.Variable"]:
+    """A quantity and its error, from its logarithm and the error of that."""
+    value = np.exp(logs)
+    error = value * np.expm1(np.minimum(errors, 50))
+    return (
+        xr.Variable(dims, value, labelled(title, unit)),
+        xr.Variable(dims, error, labelled(f"error of the {title}", unit)),
+    )

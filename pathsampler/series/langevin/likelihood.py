@@ -113,9 +113,8 @@ class Likelihood:
                 (square_miss - count * variance, 0.5 / variance**2, moments.d_variance),
             ):
                 own[:, used] += np.tensordot(residual * weight, slopes, 2)
-                rows = (np.sqrt(count.sum(axis=0) * weight)[..., None] * slopes).reshape(
-                    -1, len(used)
-                )
+                scaled = np.sqrt(count.sum(axis=0) * weight)[..., None] * slopes
+                rows = scaled.reshape(-1, len(used))
                 information[np.ix_(used, used)] += rows.T @ rows
             scores.append(own)
         return np.vstack(scores), information

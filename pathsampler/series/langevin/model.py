@@ -32,12 +32,11 @@ class DiffusionTable:
         x, first = np.asarray(x, dtype=float), np.array([axis[0] for axis in self.axes])
         points = x.reshape(-1, 1) if len(first) == 1 else validate.points(x, len(first))
         last = [axis[-1] for axis in self._logs.grid]
-        return np.exp(self._logs(wrapped(points, self.periods, first).clip(first, last))).reshape(
-            x.shape
-        )
+        on_the_grid = wrapped(points, self.periods, first).clip(first, last)
+        return np.exp(self._logs(on_the_grid)).reshape(x.shape)
 
     @cached_property
-    def _logs(self) -> Any:
+    def _logs(self) -> "scipy.interpolate.RegularGridInterpolator":
         pairs = zip(self.axes, self.periods, strict=True)
         axes = [np.append(axis, axis[0] + period) if period else axis for axis, period in pairs]
         closing = [(0, int(period > 0)) for period in (*self.periods, 0)]

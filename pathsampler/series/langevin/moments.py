@@ -11,6 +11,7 @@ So they are those of the whole propagator exp(τK), and hold however much the fo
 
 import functools
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -127,13 +128,13 @@ class Lattice:
         """`values`, moved from each cell's centre by `offset`, shape (cell, dof)."""
         return values + sum((self.slope(values, k).T * by).T for k, by in enumerate(offset.T))
 
-    def _matrix(self, entries: Array) -> Any:
+    def _matrix(self, entries: Array) -> "scipy.sparse.csr_matrix":
         n, width = entries.shape
         layout = entries.ravel(), self._targets.ravel(), np.arange(n + 1) * width
         return scipy.sparse.csr_matrix(layout, (n, n), copy=True)
 
 
-def _solver(matrix: Any) -> Any:
+def _solver(matrix: "scipy.sparse.spmatrix") -> Callable[[Array], Array]:
     factors = scipy.sparse.linalg.splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
     return lambda b: factors.solve(b.reshape(len(b), -1)).reshape(b.shape) if b.size else b
 

@@ -4,14 +4,13 @@ import glob
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from pathsampler._support import validate
 from pathsampler.io.surfaces.grid import TURNS, whole_turn
 from pathsampler.series.reading.record import Key, Record, read_record
-from pathsampler.series.series import Series, periods_by_name
+from pathsampler.series.series import Periods, Series, periods_by_name
 from pathsampler.series.umbrella import Umbrella
 from pathsampler.systems.space import XYZ
 
@@ -23,7 +22,7 @@ def read_series(
     columns: Key | Sequence[Key] | None = None,
     *,
     dt: float | None = None,
-    periods: Any = None,
+    periods: Periods = None,
     skip: float = 0.0,
     biases: Sequence[Umbrella | None] | None = None,
     bias: Key | Sequence[Key] | None = None,
@@ -132,10 +131,8 @@ def _records(
 ) -> list[Record]:
     first = read_record(paths[0], keys, further, skip)
     names = [column.name for column in first.columns]
-    if (
-        keys is None and all(names) and len(names) > 1
-    ):  # another file may have them in another order
-        keys = list(names)
+    if keys is None and all(names) and len(names) > 1:
+        keys = list(names)  # another file may have them in another order
     records = [first, *(read_record(path, keys, further, skip) for path in paths[1:])]
 
     def described(record: Record) -> str:
@@ -161,7 +158,7 @@ def _names(record: Record) -> list[str]:
     return list(XYZ[:n]) if n <= 3 else [f"x{i}" for i in range(n)]
 
 
-def _periods(given: Any, names: list[str]) -> dict[str, float]:
+def _periods(given: Periods, names: list[str]) -> dict[str, float]:
     if isinstance(given, Mapping):
         spelt = {name.lower(): name for name in names}
         given = {k if k in names else spelt.get(str(k).lower(), k): v for k, v in given.items()}

@@ -90,9 +90,8 @@ def read_umbrellas(
 
 
 def _factor(spring_per: str, unit: str) -> float:
-    return {("rad", "degree"): _PER_DEGREE, ("degree", "rad"): 1 / _PER_DEGREE}.get(
-        (spring_per, unit), 1.0
-    )
+    factors = {("rad", "degree"): _PER_DEGREE, ("degree", "rad"): 1 / _PER_DEGREE}
+    return factors.get((spring_per, unit), 1.0)
 
 
 def _rows(path: Path) -> list[_Row]:

@@ -227,7 +227,7 @@ def tables_in(system: System) -> list[TabulatedPotential]:
     return [term for term in terms_of(system) if isinstance(term, TabulatedPotential)]
 
 
-def cell_of(table: TabulatedPotential, x: Array) -> np.ndarray:
+def cell_index(table: TabulatedPotential, x: Array) -> np.ndarray:
     """The flat index of the cell that holds each of the points `x`, shape (n, dof)."""
     return np.ravel_multi_index(table._locate(x)[0], table.values.shape)
 

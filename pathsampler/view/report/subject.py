@@ -154,8 +154,9 @@ def subject_of(
 def _check_one_surface(system: System, *results: "xr.Dataset | None") -> None:
     own = about_the_system(system).get("surface_checksum")
     for result in results:
-        is_counted = result is None or content_of(result) is Content.COUNTED
-        if not is_counted and result is not None and result.attrs.get("surface_checksum") != own:
+        if result is None or content_of(result) is Content.COUNTED:
+            continue
+        if result.attrs.get("surface_checksum") != own:
             raise ValueError(
                 "The rates were not computed from this estimate. Write a report of each."
             )

@@ -144,10 +144,8 @@ def test_angles_are_fitted_round_the_circle():
 @pytest.mark.calibration
 def test_more_shots_react_along_the_learned_coordinate():
     reaction = planes.winding()
-    simulation, exact = (
-        ps.Simulation(reaction, ps.Shooting(), dt=0.004),
-        ps.solve_kinetics(reaction),
-    )
+    simulation = ps.Simulation(reaction, ps.Shooting(), dt=0.004)
+    exact = ps.solve_kinetics(reaction)
     first = simulation.run(300, seed=0)
     learned = ps.find_mechanism(simulation, first, {"x": X, "y": Y}, seed=0).coordinate
     second = run(reaction, 300, learned, walkers=300)

@@ -56,10 +56,8 @@ def test_exact_paths_of_a_field():
 def test_a_gradient_gives_the_potentials_answers(energy, drift, product, kT):
     dof, options = len(drift), {"periodic": {"x": 2 * np.pi}} if "cos" in energy else {}
     ends, names = (ps.Ball((-1, 0)[:dof], 0.2), product), "x y"[: 2 * dof]
-    potential, field = (
-        ps.SymbolicPotential(energy, names, **options),
-        ps.VectorField(drift, names, **options),
-    )
+    potential = ps.SymbolicPotential(energy, names, **options)
+    field = ps.VectorField(drift, names, **options)
     theirs = ps.solve_kinetics(ps.Reaction(potential, *ends, kT, friction=1))
     ours = ps.solve_kinetics(ps.Reaction(field, *ends, diffusion=kT))
     for name in NAMES:

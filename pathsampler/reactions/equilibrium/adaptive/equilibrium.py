@@ -24,7 +24,7 @@ from pathsampler.reactions.method import Stage
 from pathsampler.reactions.reaction import Reaction
 
 #: By the cost of a force: the walkers in a population, and the crossings of each.
-_DEFAULTS = {"low": (96, 8), "high": (1, 144), "very high": (1, 24)}
+_DEFAULTS = {"low": (96, 8), "high": (1, 144), "very high": (1, 12)}
 _COPIES = 120  # of each walker's position, in the steps of one call
 
 
@@ -44,7 +44,7 @@ class AdaptiveBias(Equilibrium):
     ----------
     crossings : int, optional
         How many times each walker must cross between the states, on average. The default is 144
-        if a force is costly, 24 in a solvent, and otherwise 8.
+        if a force is costly, 12 in a solvent, and otherwise 8.
     walkers, populations : int, optional
         The defaults are 8 populations; of one walker if a force is costly, and otherwise of 96.
         Half of the populations begin in each state.
@@ -99,16 +99,16 @@ class AdaptiveBias(Equilibrium):
 
     def _setup(self, target: Target) -> Setup:
         walkers, crossings = _DEFAULTS[target.traits.force_cost]
-        given = self.known_points(target.reaction)
+        path = None
+        if len(given := self.known_points(target.reaction)):
+            path = given[transitions(target.reaction, given, "first_path")[0]]
         return Setup(
             **{field.name: getattr(target, field.name) for field in attrs.fields(Target)},
             populations=self.populations or 8,
             walkers=self.walkers or walkers,
             crossings=self.crossings or crossings,
             hottest=self.hottest or target.hottest_allowed,
-            path=given[transitions(target.reaction, given, "first_path")[0]]
-            if len(given)
-            else None,
+            path=path,
         )
 
 

@@ -29,10 +29,8 @@ _CHECKS_AT_ONCE, _NUMBERS_AT_ONCE = 100, 2_000_000
 _COLLISIONS = 1 / 500, 1 / 100
 _WALL = 1.0  # kT per node², past the first and the last
 _ENERGIES = 16  # that are computed in a round, for each walker
-_HOT_RUNS, _HOT_CHECKS = (
-    40,
-    100,
-)  # of preheating, half of them at the hottest; and each one's length
+_HOT_RUNS = 40  # of preheating, half of them at the hottest
+_HOT_CHECKS = 100  # in each
 _TETHER = 4.0  # nodes, within which a walker is held meanwhile
 _POINTS_ON_THE_LINE = 60
 _LEVELLED = 0.01  # of the coordinate's slope on the way
@@ -128,10 +126,8 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
             owners.append(np.tile(sound, len(kept)))
             kept_cells += [] if cell is None else [cell[sound]] * len(kept)
         if cell is not None:  # which is known for the last point alone
-            x, is_between = (
-                cells.rescaled(reaction.system, x[-1], cell[sound])[None],
-                is_between[-1:],
-            )
+            x = cells.rescaled(reaction.system, x[-1], cell[sound])[None]
+            is_between = is_between[-1:]
         on_the_way[sound] = _latest(np.vstack([on_the_way[None, sound], x]), is_between)[-1]
     seen = {"position": np.concatenate(frames), "walker": np.concatenate(owners)}
     seen |= {} if cell is None else {"cell": np.concatenate(kept_cells)}

@@ -33,12 +33,10 @@ class Origins:
             x[is_preheated], n_forces = preheated.x, preheated.n_forces
         self.walkers = Walkers(setup, x.copy(), setup.heating, task)
         self.walkers.n_forces += n_forces
-        self._setup, self._x, self._from_product, self._is_preheated = (
-            setup,
-            x,
-            from_product,
-            is_preheated,
-        )
+        self._setup = setup
+        self._x = x
+        self._from_product = from_product
+        self._is_preheated = is_preheated
         #: Where the walkers were at the last two tests.
         self._last = self._before_last = x
 
