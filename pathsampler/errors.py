@@ -1,11 +1,16 @@
 """The package's own warning and errors."""
 
+import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class SamplingWarning(UserWarning):
@@ -47,7 +52,20 @@ def warn(message: str) -> None:
     frame = sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
+    if (noted := _NOTED.get()) is not None:
+        noted.append(message)
     warnings.warn(message, SamplingWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Lists what `warn` says meanwhile in this thread, whatever the warning filters show."""
+    noted: list[str] = []
+    token = _NOTED.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 class ShotError(ValueError):

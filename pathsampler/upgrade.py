@@ -16,14 +16,22 @@ from pathsampler.reactions.grid.method import ExactGrid
 from pathsampler.reactions.shooting.method import Shooting
 from pathsampler.results.checks.base import as_json
 from pathsampler.results.content import is_reactive
+from pathsampler.results.networks import is_network
+from pathsampler.results.rates import FEEL_THE_SURFACE, SURFACE_ERROR, with_surface_errors
 from pathsampler.results.settings import recorded_setup
 from pathsampler.run.storage.describe import label
 from pathsampler.systems.recipes import made_from
 
 
 def upgraded(result: "xr.Dataset") -> "xr.Dataset":
-    """`result`, with the attributes that the verdict needs."""
+    """`result`, with what the verdict and the report need."""
     old, added = result.attrs, dict[str, Any]()
+    if SURFACE_ERROR in result and "surface_replicas" not in old and not is_network(result):
+        # The errors were the grid's alone. It is not known whether there were replicas.
+        result = with_surface_errors(
+            result.drop_vars([f"{k}_surface_error" for k in FEEL_THE_SURFACE]), result
+        )
+        result.attrs["surface_replicas"] = -1
     if old.get("format_version", 1) >= 3:
         return result
     setup = recorded_setup(result)

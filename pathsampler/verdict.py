@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from pathsampler._support import xr
-from pathsampler.bridges.checks import every
+from pathsampler.bridges.checks import duration, every
 from pathsampler.reactions import checks
 from pathsampler.reactions.grid import checks as grid_checks
 from pathsampler.reactions.harmonic import checks as harmonic
 from pathsampler.results.checks import protein, weights
 from pathsampler.results.checks.base import Finding, Record, Verdict, from_json
-from pathsampler.results.checks.series import Inherited
+from pathsampler.results.checks.inherited import Inherited
 from pathsampler.results.content import DERIVED, Content, content_of, is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.selection import RUN_VERDICT, run_labels
@@ -31,7 +31,7 @@ class Derived(Record):
 
 def findings(paths: "xr.Dataset") -> list[Finding]:
     """Of paths, or of any result that holds rates."""
-    return [*_own_findings(paths), *Inherited.judge(paths)]
+    return [*_own_findings(upgraded(paths)), *Inherited.judge(paths)]
 
 
 def _own_findings(paths: "xr.Dataset") -> list[Finding]:
@@ -41,8 +41,10 @@ def _own_findings(paths: "xr.Dataset") -> list[Finding]:
         return grid_checks.judge_kinetics(paths)
     if content_of(paths) is Content.HARMONIC:
         return list(harmonic.Saddle.judge(paths))
+    if content_of(paths) is Content.SCAN:
+        return list(duration.judge_scan(paths))
     judge = checks.judge_network if is_network(paths) else checks.judge
-    found = (judge if is_reactive(paths) else every.judge)(upgraded(paths))
+    found = (judge if is_reactive(paths) else every.judge)(paths)
     own = list(protein.revised(paths, list(found)))
     return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
 

@@ -10,6 +10,7 @@ from pathsampler.results import networks
 from pathsampler.results.checks.base import Finding, Verdict, as_json, fault, warn_of
 from pathsampler.results.content import Content, content_of, provenance
 from pathsampler.results.frames import labelled
+from pathsampler.upgrade import upgraded
 from pathsampler.verdict import Derived, findings
 
 # The line counts as curved if its slope changes by so much of itself over the temperatures, and
@@ -100,7 +101,7 @@ def _columns(
         raise ValueError(
             f"A fit needs results at two temperatures or more; got kT = {kT.tolist()}."
         )
-    tables = [networks.table_of(one) if "source" in one.dims else one for one in results]
+    tables = [networks.table_of(one) if "source" in one.dims else upgraded(one) for one in results]
     forms = {(k["rate"].attrs.get("units"), *np.ravel(k.get("state", ()))) for k in tables}
     if len(forms) > 1 or any("path" in k["rate"].dims for k in tables):
         raise ValueError("The results must have the same states and units, and be one run each.")

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from pathsampler._support import validate, xr
 from pathsampler.bridges.action import Action, PathWeight
 from pathsampler.bridges.bridge import Bridge
-from pathsampler.bridges.checks.duration import DRIVEN, WAITING, waiting_fraction
+from pathsampler.bridges.checks.duration import best_in, waiting_fraction
 from pathsampler.errors import warn
+from pathsampler.results.content import Content, provenance
 from pathsampler.simulation import Simulation
-
-_BEST_WAITING = 0.5  # a path at constant speed has 0.2
 
 
 def scan_duration(
@@ -60,7 +59,8 @@ def scan_duration(
         rows.append(row)
     scan = xr.concat(rows, "duration")
     shared = ("potential", "drift", "integrator", "start", "end", "kT", "friction", "seed")
-    scan.attrs = {name: paths.attrs[name] for name in shared} | {"n_paths": n_paths}
+    settings = {name: paths.attrs[name] for name in shared} | {"n_paths": n_paths}
+    scan.attrs = provenance(Content.SCAN, 2) | settings
     return scan.assign_coords(duration=("duration", times, {"long_name": "duration", "units": "1"}))
 
 
@@ -75,13 +75,7 @@ def suggest_duration(scan: "xr.Dataset") -> float:
     SamplingWarning
         If no duration in the scan qualifies. The nearest is returned.
     """
-    durations, waiting = scan["duration"].values, scan["waiting_fraction"].values
-    driven = scan["drive_ratio"].values > DRIVEN
-    good = ~driven & (waiting <= WAITING)
-    if good.any():
-        return float(durations[good][np.abs(waiting[good] - _BEST_WAITING).argmin()])
-    if driven.all():
-        warn("The ends drive the path at every duration in the scan; scan longer ones.")
-        return float(durations.max())
-    warn("The paths mostly wait wherever the ends do not drive them; scan shorter durations.")
-    return float(durations[~driven].min())
+    duration, doubt = best_in(scan)
+    if doubt:
+        warn(doubt)
+    return duration

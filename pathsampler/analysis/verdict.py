@@ -6,14 +6,15 @@ import attrs
 
 from pathsampler._support import xr
 from pathsampler._support.markup import summary_html
-from pathsampler.results.checks.base import Verdict
+from pathsampler.analysis.mechanism.result import Mechanism
+from pathsampler.results.checks.base import Finding, Verdict
 from pathsampler.results.content import DERIVED, Content, content_of
 from pathsampler.results.selection import usable
 from pathsampler.series.langevin.model import Estimate, estimate_in
 from pathsampler.verdict import findings
 
 #: These are judged as a whole, whatever paths they hold.
-_RATES = Content.KINETICS, Content.HARMONIC, *DERIVED
+_RATES = Content.KINETICS, Content.HARMONIC, Content.SCAN, *DERIVED
 
 
 @attrs.frozen(repr=False)
@@ -48,30 +49,23 @@ class Diagnosis:
         return summary_html(title, self.findings.items(), [f"Next: {k}" for k in self.advice])
 
 
-def diagnose(paths: Estimate) -> Diagnosis:
+def diagnose(paths: "Estimate | Mechanism") -> Diagnosis:
     """Judge a result: its weights or convergence, its time step and its duration.
 
     The duration never changes the verdict, since a bridge of any duration can be sampled truly.
 
     Parameters
     ----------
-    paths : xarray.Dataset, LangevinModel or TabulatedPotential
-        From `Simulation.run`, `solve_kinetics`, `harmonic_rate`, `overall_rate` or `fit_arrhenius`,
-        or opened from its file; or whatever was estimated from a `Series`.
+    paths : xarray.Dataset, Mechanism, LangevinModel or TabulatedPotential
+        From `Simulation.run`, `solve_kinetics`, `harmonic_rate`, `overall_rate`, `fit_arrhenius`,
+        `scan_duration` or `find_mechanism`, or opened from its file; or whatever was estimated
+        from a `Series`.
 
     Returns
     -------
     Diagnosis
     """
-    result = estimate_in(paths)
-    if not isinstance(result, xr.Dataset) or not (
-        _has_paths(result) or content_of(result) in _RATES
-    ):
-        raise ValueError(
-            "paths must be a result of Simulation.run, solve_kinetics or harmonic_rate, with its "
-            "attributes; or an estimate from a time series."
-        )
-    found = findings(result if content_of(result) in _RATES else usable(result))
+    found = findings_of(paths)
     urgent_first = sorted(found, key=lambda finding: not finding.warns)
     return Diagnosis(
         str(max(finding.verdict for finding in found)),
@@ -80,5 +74,16 @@ def diagnose(paths: Estimate) -> Diagnosis:
     )
 
 
-def _has_paths(result: "xr.Dataset") -> bool:
-    return "setup" in result.attrs and "position" in result
+def findings_of(given: "Estimate | Mechanism") -> list[Finding]:
+    result = given.data if isinstance(given, Mechanism) else estimate_in(given)
+    content = content_of(result) if isinstance(result, xr.Dataset) else None
+    if content is Content.MECHANISM:
+        return [Mechanism(result, {}).finding]
+    if content in _RATES:
+        return findings(result)
+    if isinstance(result, xr.Dataset) and "setup" in result.attrs and "position" in result:
+        return findings(usable(result))
+    raise ValueError(
+        "paths must be a result of Simulation.run, solve_kinetics or harmonic_rate, with its "
+        "attributes; or an estimate from a time series."
+    )

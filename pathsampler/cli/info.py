@@ -1,4 +1,4 @@
-"""Print a stored run's set-up, its rates, and whether it can be trusted."""
+"""Print a stored result's set-up, its numbers, and whether it can be trusted."""
 
 import argparse
 import textwrap
@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import print_network
-from pathsampler.results.networks import is_network
-from pathsampler.results.rates import RATES
+from pathsampler._support import xr
+from pathsampler.analysis.mechanism.result import Mechanism
+from pathsampler.cli.outputs import print_answer
+from pathsampler.results.content import Content, content_of
 from pathsampler.results.settings import readable_settings
-from pathsampler.run.storage.netcdf import open_result
+from pathsampler.run.storage.netcdf import open_any
 from pathsampler.run.storage.partial import Partial
 
 
@@ -23,14 +23,12 @@ def run(options: argparse.Namespace) -> None:
     partial = Partial(options.file)
     record = partial.record()
     if options.file.exists() or not (record or partial.status()):
-        with open_result(options.file) as paths:
-            print(f"{options.file}: {paths.sizes['path']} paths of {paths.sizes['time']} frames")
-            _print_setup(paths.attrs)
-            if is_network(paths):
-                print_network(paths)
-            for name in (k for k in RATES if f"{k}_error" in paths and not is_network(paths)):
-                print(f"  {name:<23}{float(paths[name]):.4g} ± {float(paths[name + '_error']):.1g}")
-            print(diagnose(paths))
+        with open_any(options.file) as result:
+            print(f"{options.file}: {_extent(result)}")
+            _print_setup(result.attrs)
+            if content_of(result) is Content.MECHANISM:
+                print(Mechanism(result, {}))
+            print_answer(result)
     else:
         _print_setup(record or {})
     if record or partial.status():
@@ -39,6 +37,12 @@ def run(options: argparse.Namespace) -> None:
         print("If the run has stopped, resume it.")
 
 
+def _extent(result: "xr.Dataset") -> str:
+    if "path" in result.dims:
+        return f"{result.sizes['path']} paths of {result.sizes['time']} frames"
+    return str(content_of(result))
+
+
 def _print_setup(attributes: Mapping[str, Any]) -> None:
     for name, text in readable_settings(attributes).items():
-        print(f"  {name:<23}{textwrap.shorten(text, 200, placeholder=' ...')}")
+        print(f"  {name:<22}  {textwrap.shorten(text, 200, placeholder=' ...')}")

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import xr
 from pathsampler._support.files import atomic
+from pathsampler.analysis.verdict import diagnose, findings_of
 from pathsampler.geometry.regions import Ball
 from pathsampler.results.networks import rows_of
+from pathsampler.view.answer import answer_of
 from pathsampler.view.report.page import is_replaceable
 
 if TYPE_CHECKING:
@@ -77,17 +80,16 @@ def as_flags(text: str) -> str:
     return re.sub(r"(?:periodic=)?\{'([^']*)': ([^}]*)\}", r"--periodic \1=\2", text)
 
 
-def print_network(result: "xr.Dataset") -> None:
-    """Its states, and the rate of each pair. A rate that no path took is an upper bound."""
-    states, pairs = rows_of(result)
-    width = max(len(name) for name in (*states.index, "state")) + 2
-
-    def number(value: float, error: float) -> str:
-        return f"{value:.4g} ± {error:.2g}" if value else f"under {error:.2g}"
-
-    print(f"\n{'state':<{width}}{'population':<24}lifetime")
-    for name, (share, its_error, *lifetime) in zip(states.index, states.to_numpy(), strict=True):
-        print(f"{name:<{width}}{number(share, its_error):<24}{number(*lifetime)}")
-    print(f"\n{'from':<{width}}{'to':<{width}}rate")
-    for (source, target), row in zip(pairs.index, pairs.to_numpy(), strict=True):
-        print(f"{source:<{width}}{target:<{width}}{number(*row[:2])}")
+def print_answer(result: "xr.Dataset") -> None:
+    """Its numbers, as the report has them, and its verdict."""
+    verdict = max(finding.verdict for finding in findings_of(result))
+    answer = answer_of(result, verdict)
+    for number in (*answer.numbers, *answer.conditions):
+        print(f"  {number.name:<22}  {number.text}{number.unit}")
+    for table in answer.tables:
+        rows = [table.headings, *([*names, *numbers] for names, numbers in table.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        print("", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), sep="\n")
+    for note in answer.notes:
+        print(textwrap.fill(note, 98))
+    print(diagnose(result))

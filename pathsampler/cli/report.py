@@ -10,11 +10,9 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from pathsampler.analysis.mechanism.result import Mechanism
-from pathsampler.results.content import Content, content_of
 from pathsampler.run.storage.netcdf import open_any
 from pathsampler.view.report.page import write_page
-from pathsampler.view.report.subject import subject_of
+from pathsampler.view.report.sorting import subject_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     first = options.files[0]
     with contextlib.ExitStack() as stack:
-        opened = [stack.enter_context(open_any(file)) for file in options.files]
-        results = [Mechanism(k, {}) if content_of(k) is Content.MECHANISM else k for k in opened]
+        results = [stack.enter_context(open_any(file)) for file in options.files]
         page = options.output or first.with_suffix(".html")
         if page.exists() and any(page.samefile(file) for file in options.files):
             raise ValueError(f"{page} is the result itself. Name another page, with -o.")

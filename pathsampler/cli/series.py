@@ -140,16 +140,13 @@ def _analysed(series: Series, kT: float, options: argparse.Namespace) -> _Result
             kinetics = solve_kinetics(model.network(states)) if len(states) > 1 else None
         except ValueError as error:  # its other results still stand
             print(f"It has no rates. {error}")
-        if kinetics is not None:
-            outputs.print_network(kinetics)
-        print(diagnose(model if kinetics is None else kinetics))
+        outputs.print_answer(model.data if kinetics is None else kinetics)
     else:
         print("\nA model of the moves needs one or two coordinates, and no weights.")
     if len(states) > 1 and not (is_weighted or any(series.umbrellas)):
         counted = count_transitions(series, states)
         print(f"\nBy counting{unit}")
-        outputs.print_network(counted)
-        print(diagnose(counted))
+        outputs.print_answer(counted)
     return _Results(surface, model, kinetics, counted)
 
 

@@ -18,16 +18,17 @@ from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.dynamics.base import Dynamics
 from pathsampler.reactions.dynamics.choice import described_by
 from pathsampler.reactions.dynamics.integrated import Integrated
-from pathsampler.reactions.grid import fit_error
+from pathsampler.reactions.grid import fit_error, surface_error
 from pathsampler.reactions.grid.solution import roughly
 from pathsampler.reactions.method import Method, ReactivePath, Stage
 from pathsampler.reactions.reaction import Reaction, anchors
+from pathsampler.reactions.settings import settings_of
 from pathsampler.results.checks import step
 from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Run, as_json
 from pathsampler.results.content import Content
 from pathsampler.results.frames import CELL, FRAME_TIME, has_own_cells, labelled
 from pathsampler.results.proteins import is_protein
-from pathsampler.results.rates import rate_labels
+from pathsampler.results.rates import FIT_ERROR, SURFACE_ERROR, rate_labels
 from pathsampler.results.weights import normalised_weights, population_label, worth
 from pathsampler.run.observers.base import Observer, Stretch
 from pathsampler.run.observers.recording import checked
@@ -116,18 +117,10 @@ class ReactiveSampler(Sampler):
         return np.linspace(0, 1, self.n_frames), labelled("share of the path's duration")
 
     def settings(self) -> dict[str, Any]:
-        reaction = self.problem
-        constants = {"diffusion": reaction.diffusion}
-        if reaction.mass is not None:
-            constants["diffusion"] = None
-            constants |= {"mass": reaction.mass, "collision_rate": reaction.collision_rate}
         return {
             "method": self.method,
             **self.stepper,
-            "reactant": reaction.reactant,
-            "product": reaction.product,
-            "kT": None if np.isnan(reaction.kT) else reaction.kT,
-            **{k: v if callable(v) else np.asarray(v).tolist() for k, v in constants.items()},
+            **settings_of(self.problem),
             "dt": self.context.dt,
             **({} if self.stored_atoms is None else {"stored_atoms": self.stored_atoms}),
         }
@@ -175,10 +168,13 @@ class ReactiveSampler(Sampler):
 
     def summarize(self, paths: "xr.Dataset") -> Mapping[str, Any]:
         numbers, reaction = self.as_sampled(paths), self.problem
+        if FIT_ERROR in numbers or SURFACE_ERROR in numbers:  # the method has them itself
+            return numbers
         if fit_error.fitted_table(reaction):
-            return fit_error.with_the_fits(
-                numbers, fit_error.log_changes(reaction, roughly(reaction))
-            )
+            changes = fit_error.log_changes(reaction, roughly(reaction))
+            return fit_error.with_the_fits(numbers, changes)
+        if surface_error.has_errors(reaction) and "rate" in numbers:
+            return surface_error.from_cells(numbers, reaction, roughly(reaction))
         return numbers
 
     def as_sampled(self, paths: "xr.Dataset") -> Mapping[str, Any]:
@@ -201,6 +197,8 @@ class ReactiveSampler(Sampler):
                 f"{k}_point": region.point for k, region in self.problem.states.regions.items()
             }
             found |= {k: json.dumps(x.ravel().tolist()) for k, x in points.items() if x is not None}
+        if surface_error.has_errors(self.problem):
+            found["surface_replicas"] = 0
         own = self.method.measure(paths, context)
         if self.method.uses_dynamics and "step_stiffness" not in own:
             found |= step.measure(run, context._dynamics.stiffness, context.dt).attributes()

@@ -19,6 +19,7 @@ class Content(enum.StrEnum):
     COUNTED = "counted paths"
     FREE_ENERGY = "a free energy"
     MODEL = "a Langevin model"
+    SCAN = "a scan of durations"
 
 
 #: These hold their findings, since those come from the results or the series that they were made
@@ -55,7 +56,7 @@ def content_of(paths: "xr.Dataset") -> Content | None:
         return Content(recorded)
     # Paths that do not say so are told by what they hold.
     if "start" in paths.attrs:
-        return Content.BRIDGE
+        return Content.SCAN if "drive_ratio" in paths else Content.BRIDGE
     return Content.REACTION if "reactant" in paths.attrs or "duration" in paths else None
 
 

@@ -10,7 +10,9 @@ import numpy as np
 from pathsampler._support import xr
 
 # What only the checks and resuming read: these texts, and every number that follows the set-up.
-_UNREADABLE = re.compile(r"source|setup|suggested_smoothing|.*_(checksum|findings|remedy|point)")
+_UNREADABLE = re.compile(
+    r"source|setup|problem|suggested_smoothing|.*_(checksum|findings|remedy|point)"
+)
 
 
 def recorded_setup(result: "xr.Dataset") -> dict[str, str]:
@@ -33,3 +35,8 @@ def readable_settings(attributes: Mapping[str, Any]) -> dict[str, str]:
 def _on_one_line(value: Any) -> str:
     text = str(np.asarray(value).tolist())
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def is_from_a_grid(result: "xr.Dataset") -> bool:
+    """Whether a reaction's or a network's rates were solved for, and not sampled."""
+    return "grid_error" in result.attrs or recorded_setup(result).get("method") == "ExactGrid"

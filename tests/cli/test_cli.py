@@ -149,6 +149,9 @@ def test_demo(tmp_path, capsys):
     assert len(list((tmp_path / "pathsampler-demo").glob("*.png"))) == 5
     assert xr.load_dataset("pathsampler-demo/hat_7_true.nc").effective_sample_size > 18
     assert main(["demo"]) == 1
+    for name in ("scan", "reaction", "hat_7_paper"):
+        file = f"pathsampler-demo/{name}.nc"
+        assert main(["info", file]) == main(["report", file]) == 0
 
 
 def test_a_reader_that_stops_early_is_no_error():

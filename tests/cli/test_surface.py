@@ -28,7 +28,8 @@ def test_listing_the_minima_and_then_joining_two(ring, tmp_path, capsys):
     assert "(-90)" in capsys.readouterr().out
     assert main([*ring, "--from", "0", "--to=80.0", "--temperature", "300", "--seed", "0"]) == 0
     said = capsys.readouterr().out
-    assert all(text in said for text in ("units of 1/D", "Barrier 13", "Verdict: reliable"))
+    assert all(text in said for text in ("units of 1/D", "Verdict: reliable"))
+    assert re.search(r"  barrier +13", said)
     assert said.count("  via (") == 2
     paths, kinetics = (xr.load_dataset(tmp_path / "out" / f"{k}.nc") for k in ("paths", "kinetics"))
     assert paths.rate == kinetics.rate
@@ -102,7 +103,7 @@ def test_the_printed_error_is_the_surfaces_where_that_is_known(tmp_path, capsys)
     rate, error, said = rate_of(capsys, tmp_path, *files, *ends)
     assert rate == pytest.approx(0.0276, rel=0.01)
     assert 0.25 < error / rate < 1
-    assert "the scatter of the replicas" in said
+    assert "include the surface's own" in said
     assert re.search(r"error from the surface +\d\d% of the rate", said)
     saved = xr.load_dataset(tmp_path / "out" / "kinetics.nc")
     assert saved.rate_surface_error == pytest.approx(error, rel=0.05)

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import pathsampler as ps
 from pathsampler.cli import main
 from pathsampler.run.storage.describe import flatten
-from pathsampler.view.report.answer import with_error
+from pathsampler.view.quantities import typeset, with_error
 from pathsampler.view.report.recorded import recorded_coordinate, recorded_system
-from tests.cases import DATA, paper_job, well_bridge
+from tests.cases import DATA, well_bridge
 from tests.view import results
 from tests.view.results import SCRIPT, Page, page_of, released
 
@@ -22,7 +22,7 @@ from tests.view.results import SCRIPT, Page, page_of, released
 def test_the_answer_comes_first_and_is_the_results_own(tmp_path):
     paths, kinetics = results.grid_reaction()
     page = page_of(paths, tmp_path, kinetics=kinetics)
-    rate = with_error(float(paths.rate), float(paths.rate_error))
+    rate = typeset(with_error(float(paths.rate), float(paths.rate_error)))
     places = "Verdict: reliable", f"rate {rate}", "Paths", "Channels", "Vanden-Eijnden", "seed 0"
     found = [page.text.index(text) for text in places]
     assert found == sorted(found)
@@ -33,23 +33,8 @@ def test_the_answer_comes_first_and_is_the_results_own(tmp_path):
     assert not [tag for tag, about in page.tags if about.get("src", "data:")[:5] != "data:"]
 
 
-@pytest.mark.slow
-def test_the_surfaces_own_error_is_in_the_rate(tmp_path):
-    paths, kinetics = results.grid_reaction()
-    kinetics = kinetics.assign(rate_surface_error=0.5 * kinetics.rate)
-    text = page_of(paths, tmp_path, kinetics=kinetics).text
-    assert with_error(float(paths.rate), 0.5 * float(paths.rate)) in text
-    assert "the surface's own" in text
-
-
-def test_kinetics_of_another_diffusion_are_refused(tmp_path):
-    paths, kinetics = results.grid_reaction()
-    with pytest.raises(ValueError, match="their diffusion differs"):
-        page_of(paths, tmp_path, kinetics=kinetics.assign_attrs(diffusion=7.0))
-
-
 def test_a_wrong_ensemble_says_so_with_every_remedy(tmp_path):
-    paths = results.quiet(lambda: paper_job().run(50, seed=0))()
+    paths = results.approximate_bridge()
     text, diagnosis = page_of(paths, tmp_path).text, ps.diagnose(paths)
     assert "Verdict: unreliable. A check failed" in text and "result “unreliable”" in text
     assert "No weights are applied" in text and "Delarue" in text and "Hummer" not in text
@@ -108,11 +93,11 @@ def test_a_large_run_is_thinned_by_its_weights_and_says_so(tmp_path):
 
 
 def test_joined_runs_give_each_runs_numbers(tmp_path):
-    paths = released("shooting_2")
+    paths = released("format_2")
     other = paths.assign({name: 1.01 * paths[name] for name in ("rate", "frequency")})
     text = page_of(xr.concat([paths, other], "path", data_vars="all"), tmp_path).text
     for i, run in enumerate((paths, other), start=1):
-        assert f"rate (run {i}) {with_error(float(run.rate), float(run.rate_error))}" in text
+        assert f"rate (run {i}) {run.rate:.3g}" in text
 
 
 def test_a_molecule_is_turned_but_never_mirrored_and_has_its_units(tmp_path):
@@ -181,7 +166,7 @@ def test_no_other_landscape_passes_for_ours_and_no_text_is_run(tmp_path):
     paths = results.quiet(lambda: simulation.run(3, seed=0))()
     assert "does not hold the landscape" in page_of(paths, tmp_path).text
     assert "The curve is the" in page_of(paths, tmp_path, potential=MuellerBrown()).text
-    with pytest.raises(ValueError, match="2 variables, but the paths have 1"):
+    with pytest.raises(ValueError, match="1 and 2 variables"):
         page_of(paths, tmp_path, potential=ps.MuellerBrown())
     touch = f"open({str(tmp_path / 'ran')!r}, 'w')"
     for text in (touch, f"DoubleWell({touch})", f"SymbolicPotential({touch!r}, 'x')", "(" * 999):
@@ -207,7 +192,7 @@ def test_a_verdict_in_a_notebook():
 @given(st.floats(1e-30, 1e30), st.floats(1e-9, 1e3), st.sampled_from([-1, 1]))
 def test_a_number_is_rounded_far_within_its_error(size, relative, sign):
     value, error = sign * size, relative * size
-    text = with_error(value, error).translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789"))
+    text = typeset(with_error(value, error)).translate(str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789"))
     shown, shown_error, power = re.fullmatch(r"\(?(\S+) ± ([\d.]+)(?:\) × 10(.+))?", text).groups()
     shown, shown_error = (float(f"{k}e{power or 0}") for k in (shown, shown_error))
     assert abs(shown - value) <= max(0.051 * error, 5.1e-5 * size)

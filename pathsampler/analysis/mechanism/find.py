@@ -16,6 +16,7 @@ from pathsampler.errors import warn
 from pathsampler.geometry.coordinates import CoordinateLike, period_of
 from pathsampler.io.frames import FramesLike
 from pathsampler.reactions.equilibrium.base import Ensemble
+from pathsampler.reactions.settings import about_the_problem
 from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled
 from pathsampler.simulation import Simulation
@@ -133,7 +134,8 @@ def find_mechanism(
         trial_value=(("trial", "chosen"), trials.values[shots, chosen], labelled("the same")),
         trial_committor=("trial", (trials.reached / trials.n_shots)[shots], labelled("committor")),
     )
-    data.attrs |= provenance(Content.MECHANISM, 2) | {"seed": str(seed), "max_chosen": max_chosen}
+    data.attrs |= provenance(Content.MECHANISM, 2) | about_the_problem(reaction)
+    data.attrs |= {"seed": str(seed), "max_chosen": max_chosen}
     mechanism = Mechanism(data, {names[k]: coordinates[names[k]] for k in chosen})
     if not mechanism.is_enough:
         warn(mechanism.conclusion)

@@ -16,6 +16,7 @@ from pathsampler._support.markup import summary_html
 from pathsampler.analysis.mechanism import candidates as given
 from pathsampler.geometry.coordinates import Coordinate, CoordinateLike
 from pathsampler.geometry.fitted import Features, FittedCoordinate, Surface, Turning
+from pathsampler.results.checks.base import Finding, Verdict, fault
 from pathsampler.results.content import Content
 from pathsampler.run.storage.netcdf import load_whole, save_whole
 
@@ -103,22 +104,32 @@ class Mechanism:
     @property
     def conclusion(self) -> str:
         """What the test shows, and what to do next."""
-        names, miss = ", ".join(self.chosen), f"the fitted committor by {self.misfit:.2f} (RMS)"
+        found = self.finding
+        return found.advice or f"The chosen coordinates are {found.summary}."
+
+    @property
+    def finding(self) -> Finding:
+        """The test, as a row of `diagnose`."""
+        topic, names = "mechanism's coordinates", ", ".join(self.chosen)
+        miss = f"new shots miss the fitted committor by {self.misfit:.2f} (RMS)"
         if not self.chosen:
-            return "The candidates are not enough: none predicts where a shot ends. Try others."
+            advice = "The candidates are not enough: none predicts where a shot ends. Try others."
+            return fault(topic, advice, "none was found")
         if self.is_enough:
-            return f"The chosen coordinates are enough ({names}): new shots miss {miss}."
+            return Finding(topic, f"enough ({names}): {miss}")
         if self.misfit <= _TOLERANCE or self._misfit(-2) <= _TOLERANCE / 2:
-            return (
+            advice = (
                 f"The test cannot tell whether the chosen coordinates ({names}) are enough: the "
                 f"fitted committor may be off by up to {self._misfit(2):.2f}. Raise n_shots."
             )
+            return Finding(topic, "not shown to be enough", Verdict.UNCHECKED, advice)
         is_full = len(self.chosen) == self.data.attrs["max_chosen"]
-        return (
-            f"The candidates are not enough: with the best of them ({names}), new shots miss "
-            f"{miss}. Add candidates for what else may matter, such as other angles or the "
-            f"solvent. If many matter a little, raise {'max_chosen' if is_full else 'n_shots'}."
+        advice = (
+            f"The candidates are not enough: with the best of them ({names}), {miss}. Add "
+            "candidates for what else may matter, such as other angles or the solvent. If many "
+            f"matter a little, raise {'max_chosen' if is_full else 'n_shots'}."
         )
+        return fault(topic, advice, "not enough")
 
     def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store it, for `read_mechanism`."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.bridges.checks.base import BridgeRun
-from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Record
+from pathsampler.results.checks.base import FEWEST_FRAMES, Finding, Record, Verdict
 from pathsampler.results.frames import first_paths
 
 #: Past this ratio of the imposed speed to the speed that the force gives, the ends drive the path.
 DRIVEN = 1.5
 #: Past this share of the time spent before or after the crossing, a path mostly waits.
 WAITING = 0.8
+_BEST_WAITING = 0.5  # a path at constant speed has 0.2
 _NEAR = 0.1  # of the way from one end to the other
 
 
@@ -66,3 +67,25 @@ def judge(paths: "xr.Dataset") -> Iterator[Finding]:
         advice = "Shorten the duration to spend less on waiting; see scan_duration."
     summary = f"{state} (drive ratio {drive:.2g}, waiting {waiting:.0%})"
     yield Finding("duration", summary, advice=advice)
+
+
+def best_in(scan: "xr.Dataset") -> tuple[float, str | None]:
+    """The duration that suits best; and if none suits, what to do."""
+    durations, waiting = scan["duration"].values, scan["waiting_fraction"].values
+    driven = scan["drive_ratio"].values > DRIVEN
+    if (good := ~driven & (waiting <= WAITING)).any():
+        return float(durations[good][np.abs(waiting[good] - _BEST_WAITING).argmin()]), None
+    if driven.all():
+        advice = "The ends drive the path at every duration in the scan; scan longer ones."
+        return float(durations.max()), advice
+    advice = "The paths mostly wait wherever the ends do not drive them; scan shorter durations."
+    return float(durations[~driven].min()), advice
+
+
+def judge_scan(scan: "xr.Dataset") -> Iterator[Finding]:
+    duration, advice = best_in(scan)
+    yield Finding(
+        "duration", f"{duration:g} {'is nearest' if advice else 'suits best'}", advice=advice
+    )
+    advice = "A scan keeps no paths. Run the duration that you choose, and diagnose that."
+    yield Finding("paths", "not judged", Verdict.UNCHECKED, advice)

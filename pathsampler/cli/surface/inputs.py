@@ -20,7 +20,8 @@ from pathsampler.landscape.scan import own_box
 from pathsampler.results.frames import unit_suffix
 from pathsampler.systems.check import check_ends
 from pathsampler.systems.diffusion import Profile
-from pathsampler.systems.tabulated.potential import TabulatedPotential
+from pathsampler.systems.space import Space
+from pathsampler.systems.tabulated.potential import TabulatedPotential, changed
 from pathsampler.systems.tabulated.replicas import averaged
 
 _LEAST_DEPTH = 0.05  # of the surface's range; it ignores kT, so that the numbers never change
@@ -49,6 +50,8 @@ def read(options: argparse.Namespace) -> tuple[TabulatedPotential, list[Tabulate
     choices = request, one_or_each(options.smoothing), periodic, options.unsampled
     runs = [[file] for file in options.files] if options.replicas else [options.files]
     tables = [table for files in runs for table in read_replicas(files, *choices)]
+    if (unit := known_energy(options.unit or "")) and tables[0].space.energy_unit == "1":
+        tables = [changed(table, space=_in_unit(table.space, unit)) for table in tables]
     if options.jacobian:
         kT = thermal_energy(tables[0], options)
         tables = [table.with_jacobian(kT, options.jacobian) for table in tables]
@@ -57,6 +60,14 @@ def read(options: argparse.Namespace) -> tuple[TabulatedPotential, list[Tabulate
     print(f"Read {', '.join(map(str, options.files))}{how}")
     _describe(surface)
     return surface, replicas
+
+
+def _in_unit(space: Space, energy_unit: str) -> Space:
+    units = dict(zip(space.variables, space.units, strict=True))
+    periodic = {
+        k: period for k, period in zip(space.variables, space.periods, strict=True) if period
+    }
+    return Space(space.variables, units=units, periodic=periodic, energy_unit=energy_unit)
 
 
 def _describe(surface: TabulatedPotential) -> None:

@@ -5,8 +5,7 @@ import warnings
 from pathlib import Path
 
 from pathsampler._support import mpl, xr
-from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import existing_outputs, print_network, print_states, save, save_tables
+from pathsampler.cli.outputs import existing_outputs, print_answer, print_states, save, save_tables
 from pathsampler.cli.surface import inputs
 from pathsampler.errors import SamplingWarning
 from pathsampler.geometry.regions import Ball
@@ -37,13 +36,7 @@ def run(
         warnings.simplefilter("ignore", SamplingWarning)  # the verdict says it all
         network = Network(surface, states, kT, diffusion=inputs.diffusion(options))
         kinetics = solve_kinetics(network, replicas=replicas)
-    print_network(kinetics)
-    print("Each rate counts the passages that touch no third state.")
-    if "rate_surface_error" not in kinetics:
-        print("The errors are the grid's, and not the surface's own.")
-    if options.diffusion is None:
-        print("No --diffusion was given, so times are in units of 1/D.")
-    print(diagnose(kinetics))
+    print_answer(kinetics)
     if (directory := options.output) is None:
         return
     if (existing := existing_outputs(directory, _FILES)) and not options.overwrite:

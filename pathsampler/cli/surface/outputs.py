@@ -1,21 +1,22 @@
 """What the command prints and writes: the list of minima, or a reaction's results."""
 
 import argparse
-import math
 import warnings
 from pathlib import Path
 
 from pathsampler._support import xr
 from pathsampler.analysis.channels import channel_fractions, committor_channels
-from pathsampler.analysis.verdict import diagnose
-from pathsampler.cli.outputs import as_text, existing_outputs, report_file, save
+from pathsampler.cli.outputs import as_text, existing_outputs, print_answer, report_file, save
 from pathsampler.cli.surface.figures import draw_minima, draw_summary
 from pathsampler.errors import SamplingWarning
 from pathsampler.landscape.route import minimum_energy_path
 from pathsampler.reactions.grid.kinetics import solve_kinetics
 from pathsampler.reactions.grid.method import ExactGrid
 from pathsampler.reactions.reaction import Reaction
+from pathsampler.results.frames import labelled
+from pathsampler.results.rates import with_surface_errors
 from pathsampler.simulation import Simulation
+from pathsampler.systems.space import space_of
 from pathsampler.systems.tabulated.potential import TabulatedPotential
 from pathsampler.view.report.page import write_report
 
@@ -45,24 +46,6 @@ def list_minima(surface: TabulatedPotential, found: "xr.Dataset", directory: Pat
         print(f"Drew them in {file}")
 
 
-def _print_rates(kinetics: "xr.Dataset", source: str) -> None:
-    has_errors = "rate_surface_error" in kinetics
-    for name in ("rate", "reverse_rate", "frequency", "mean_duration"):
-        grid, surface = float(kinetics[f"{name}_error"]), kinetics.get(f"{name}_surface_error")
-        error = f"{grid:.1g}" + " (from the grid alone)" * has_errors
-        if surface is not None:
-            error = f"{math.hypot(grid, surface):.2g} (of which {grid:.1g} is from the grid)"
-        print(f"  {name.replace('_', ' '):<15}{float(kinetics[name]):.4g} ± {error}")
-    if has_errors:
-        print(f"  The surface's share of each error comes from {source}.")
-    else:
-        print(
-            "  The errors are the grid's, and not the surface's own. An error of 1 kT in the\n"
-            f"  barrier would change the rates by a factor of {math.e:.1f}. To include it, give\n"
-            "  several replicas, or a file with an error column."
-        )
-
-
 def react(
     reaction: Reaction,
     replicas: list[TabulatedPotential] | None,
@@ -74,25 +57,23 @@ def react(
         warnings.simplefilter("ignore", SamplingWarning)  # the verdict says it all
         kinetics = solve_kinetics(reaction, replicas=replicas)
         paths = simulation.run(options.paths, seed=options.seed, workers=options.workers)
-    paths.update(kinetics[[k for k in kinetics if str(k).endswith("_surface_error")]])
+    paths = with_surface_errors(paths, kinetics)
     route = minimum_energy_path(reaction.potential, reaction.reactant.point, reaction.product.point)
     paths["channel"] = committor_channels(paths, kinetics)
 
-    forward, back = float(route["barrier"]), float(route["energy"].max() - route["energy"][-1])
-    print(
-        f"\nBarrier {forward:.4g} ({forward / reaction.kT:.3g} kT at kT = {reaction.kT:.4g}); "
-        f"{back:.4g} the other way"
-    )
-    _print_rates(kinetics, "the scatter of the replicas" if replicas else "the file's errors")
-    if options.diffusion is None:
-        print("  No --diffusion was given, so times are in units of 1/D.")
+    unit = space_of(reaction.system).energy_unit
+    rises = route["energy"].max() - route["energy"][[0, -1]]
+    for name, rise in zip(("barrier", "reverse_barrier"), rises.values, strict=True):
+        paths[name] = kinetics[name] = (), rise, labelled(name.replace("_", " "), unit)
+
     shares = channel_fractions(paths, "channel").sortby("fraction", ascending=False)
-    print("Channels")
+    print("\nChannels")
     columns = (shares[name].values for name in ("channel", "fraction", "fraction_error"))
     for name, share, error in zip(*columns, strict=True):
         if share >= _SMALLEST_CHANNEL:
             print(f"  {name:<28}{share:6.1%} ± {error:.1%}")
-    print(diagnose(paths))
+    print("\nRates")
+    print_answer(paths)
 
     directory.mkdir(parents=True, exist_ok=True)
     save(paths, directory / "paths.nc")

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from pathsampler._support import Array
 from pathsampler._support.text import fitting_in_memory
 from pathsampler._support.units import split_unit
-from pathsampler.errors import warn
+from pathsampler.errors import noting_warnings, warn
 from pathsampler.io.surfaces import empty, formats, hills, kinds
 from pathsampler.io.surfaces.gradient import integrated
 from pathsampler.io.surfaces.grid import TURNS, Surface, whole_turn
-from pathsampler.systems.tabulated.potential import TabulatedPotential
+from pathsampler.results.checks.base import Finding, Verdict, as_json
+from pathsampler.systems.tabulated.potential import TabulatedPotential, changed
 from pathsampler.systems.tabulated.replicas import averaged
 
 _WHAM_PLACEHOLDER = 9999999
@@ -98,6 +99,23 @@ def read_replicas(
         raise ValueError(f"kind must be 'energy' or 'gradient'; got {request.kind!r}.")
     if not paths:
         raise ValueError("path is an empty list; give at least one file.")
+    tables, doubts = [], []
+    with noting_warnings() as noted:
+        for surface, path in _surfaces(paths, request):
+            periods, in_doubt = _periods(surface, periodic, path)
+            doubts += in_doubt
+            if surface.values.ndim > len(surface.axes):
+                surface.values = integrated(surface.values, surface.axes, periods, path)
+            elif request.kind is None and unsampled is None:
+                _mask_zeros(surface.values, path)
+            tables.append(_table(surface, path, periods, smoothing, unsampled))
+    for doubt in doubts:
+        warn(str(doubt.advice))
+    found = [*doubts, *(Finding("file", "read with a warning", advice=text) for text in noted)]
+    return [changed(table, read_findings=as_json(found)) for table in tables] if found else tables
+
+
+def _surfaces(paths: Sequence[Path], request: kinds.Request) -> list[tuple[Surface, Path]]:
     sections, surfaces = [], []
     for path in paths:
         with fitting_in_memory(path, formats.TOO_LARGE):
@@ -109,15 +127,7 @@ def read_replicas(
         raise ValueError(
             f"{sections[0].path} holds hills, and {surfaces[0][1]} a grid. Give only one kind."
         )
-    tables = []
-    for surface, path in surfaces or [(hills.summed(sections), paths[0])]:
-        periods = _periods(surface, periodic, path)
-        if surface.values.ndim > len(surface.axes):
-            surface.values = integrated(surface.values, surface.axes, periods, path)
-        elif request.kind is None and unsampled is None:
-            _mask_zeros(surface.values, path)
-        tables.append(_table(surface, path, periods, smoothing, unsampled))
-    return tables
+    return surfaces or [(hills.summed(sections), paths[0])]
 
 
 def _mask_zeros(values: Array, path: Path) -> None:
@@ -166,7 +176,8 @@ def _table(
     return table
 
 
-def _periods(surface: Surface, given: Any, path: Path) -> list[float]:
+def _periods(surface: Surface, given: Any, path: Path) -> tuple[list[float], list[Finding]]:
+    """Each axis's; and a finding for any that may have one, though nothing says so."""
     names, axes = surface.names, dict(zip(surface.names, surface.axes, strict=True))
     if isinstance(given, bool):
         given = names if given else dict.fromkeys(names, 0.0)
@@ -179,7 +190,7 @@ def _periods(surface: Surface, given: Any, path: Path) -> list[float]:
     if not isinstance(given, Mapping):
         extents = {name: np.ptp(axes[name]) + np.diff(axes[name]).mean() for name in given}
         given = {name: _angular_period(axes[name]) or extents[name] for name in given}
-    periods = []
+    periods, doubts = [], []
     for axis, (name, stated) in enumerate(zip(names, surface.periods, strict=True)):
         period = float(given.get(name, stated) or 0)
         if np.isnan(period):
@@ -190,11 +201,12 @@ def _periods(surface: Surface, given: Any, path: Path) -> list[float]:
             )
         periods.append(whole_turn(period) or period)
         if not period and name not in given and (turn := _apparent_period(surface, axis)):
-            warn(
+            advice = (
                 f"In {path}, {name} looks periodic, but the file does not say so. Pass "
                 f"periodic={{{name!r}: {turn:.6g}}} if it is, or {{{name!r}: 0}} if it is not."
             )
-    return periods
+            doubts.append(Finding(f"period of {name}", "in doubt", Verdict.UNCHECKED, advice))
+    return periods, doubts
 
 
 def _angular_period(points: Array) -> float | None:

@@ -7,7 +7,12 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.results.checks.base import Finding, Record, Verdict, fault
-from pathsampler.results.rates import FIT_ERROR, NEED_THE_PRODUCT, RATES
+from pathsampler.results.rates import FIT_ERROR, NEED_THE_PRODUCT, RATES, SURFACE_ERROR, as_factor
+
+_SOURCES = {
+    SURFACE_ERROR: ("error from the surface", "Sample it for longer, or give more replicas."),
+    FIT_ERROR: ("error from the fit", "Sample the series' barrier more."),
+}
 
 
 @attrs.frozen
@@ -46,11 +51,7 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
     """For reactive paths, or for the result of `solve_kinetics`."""
     withheld = Withheld.read(result) or Withheld()
     yield from withheld.findings()
-    if "rate_surface_error" in result:
-        share = float(result["rate_surface_error"] / result["rate"])
-        yield Finding("error from the surface", f"{share:.0%} of the rate")
-    if FIT_ERROR in result:
-        yield _of_the_fit(float((result[FIT_ERROR] / result["rate"]).max()))
+    yield from of_the_model(result)
     impossible = []
     for rate in RATES:
         for name in (name for name in (rate, f"{rate}_error") if name in result):
@@ -66,9 +67,14 @@ def judge(result: "xr.Dataset") -> Iterator[Finding]:
         yield fault("rates", advice, "impossible")
 
 
-def _of_the_fit(share: float) -> Finding:
-    if not share > 1:
-        return Finding("error from the fit", f"{share:.0%} of the rate")
-    advice = "The series leaves this rate uncertain by over a factor of 2. Sample its barrier more."
-    summary = f"a factor of {1 + share:.2g}"
-    return Finding("error from the fit", summary, Verdict.UNCHECKED, advice, warns=True)
+def of_the_model(result: "xr.Dataset") -> Iterator[Finding]:
+    """What the landscape's own error leaves of the rate; or in a network, of the worst."""
+    for part, (topic, remedy) in _SOURCES.items():
+        if part not in result or not (result["rate"] > 0).any():
+            continue
+        if (share := float((result[part] / result["rate"].where(result["rate"] > 0)).max())) < 1:
+            yield Finding(topic, f"{share:.0%} of the rate")
+        else:
+            factor = as_factor(share)
+            advice = f"The {topic} leaves a rate uncertain by {factor}. {remedy}"
+            yield Finding(topic, factor, Verdict.UNCHECKED, advice, warns=True)

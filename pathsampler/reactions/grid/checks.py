@@ -1,6 +1,6 @@
 """Whether a reaction's grid was fine enough, and its answer belongs to the landscape."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -87,5 +87,7 @@ def measure(paths: "xr.Dataset", rates: Mapping[str, float], spread: float) -> D
 
 
 def judge_kinetics(kinetics: "xr.Dataset") -> list[Finding]:
-    of_the_rates = network.Judged.judge(kinetics) if is_network(kinetics) else rates.judge(kinetics)
+    of_the_rates: Iterable[Finding] = rates.judge(kinetics)
+    if is_network(kinetics):
+        of_the_rates = [*network.Judged.judge(kinetics), *rates.of_the_model(kinetics)]
     return [*Solved.judge(kinetics), *of_the_rates, *basins.judge(kinetics)]

@@ -12,13 +12,13 @@ from pathsampler.reactions.checks import network
 from pathsampler.reactions.grid import fit_error, surface_error
 from pathsampler.reactions.grid.solution import Solution, filled
 from pathsampler.reactions.network import Network
+from pathsampler.reactions.process import Process
+from pathsampler.reactions.settings import about_the_problem
 from pathsampler.results import networks
 from pathsampler.results.checks.base import as_json
 from pathsampler.results.content import Content, provenance
 from pathsampler.results.frames import labelled, point_coordinates
-from pathsampler.results.rates import RATES, rate_labels, with_errors
-from pathsampler.run.storage.describe import label
-from pathsampler.run.storage.setup import about_the_system
+from pathsampler.results.rates import FIT_ERROR, RATES, SURFACE_ERROR, rate_labels, with_errors
 from pathsampler.systems.field import VectorField
 from pathsampler.systems.space import XYZ, length_unit, space_of
 
@@ -52,7 +52,7 @@ def as_dataset(solution: Solution, replicas: Replicas = ()) -> "xr.Dataset":
         variables["reactive_density"] = names, density.reshape(scan.shape), about
         current = _current(solution)
         variables["reactive_current"] = (*names, "dof"), current, labelled("reactive current")
-    if is_driven := isinstance(process.system, VectorField):
+    if isinstance(process.system, VectorField):
         backward = filled(committor, committor.behind[slice(None) if is_network else SOURCE])
         stationary = committor.mesh.probability.reshape(scan.shape) / scan.spacing.prod()
         variables["backward_committor"] = dims, backward, labelled("backward committor")
@@ -60,36 +60,38 @@ def as_dataset(solution: Solution, replicas: Replicas = ()) -> "xr.Dataset":
     periods = np.multiply(scan.shape, scan.spacing) * scan.wraps
     axes = zip(names, titles, units, scan.axes, periods, strict=True)
     coords = {k: (k, x, labelled(title, unit) | {"period": p}) for k, title, unit, x, p in axes}
-    regions, diffusion = process.states.regions, process.diffusion
     attributes = {
-        **provenance(Content.KINETICS, 3 if is_network else 2),
-        "potential": label(process.system),
-        **about_the_system(process.system),
-        **(
-            {"states": label(process.states)}
-            if is_network
-            else {k: label(v) for k, v in regions.items()}
-        ),
-        **({} if is_driven else {"kT": process.kT}),
-        "diffusion": "a function" if callable(diffusion) else np.asarray(diffusion).tolist(),
+        **provenance(Content.KINETICS, 3),
+        **about_the_problem(process),
         **solution.measures,
     }
+    if SURFACE_ERROR in own:
+        attributes["surface_replicas"] = len(replicas)
     if is_network:
         attributes |= network.Judged(as_json(network.judge(xr.Dataset(own)))).attributes()
     return xr.Dataset(variables, coords | point_coordinates(space, process.dof), attributes)
 
 
-def _rates(solution: Solution, replicas: Replicas) -> dict[str, Any]:
+def numbers_of(solution: Solution, replicas: Replicas = ()) -> dict[str, float]:
+    """A reaction's rates, with the errors of the grid and of the surface."""
     process, numbers = solution.process, with_errors(solution.numbers, solution.errors)
-    if fit_error.fitted_table(process) and not replicas:
-        numbers = fit_error.with_the_fits(numbers, fit_error.log_changes(process, solution.rough))
-    elif replicas:
-        numbers |= surface_error.from_replicas(solution.numbers, replicas)
-    else:
-        numbers |= surface_error.from_cells(solution)
-    labels = rate_labels(space_of(process.system).time_unit)
-    from_the_surface = "error that comes from the surface", labels["rate"][1]
-    return {k: ((), v, labelled(*labels.get(k, from_the_surface))) for k, v in numbers.items()}
+    if replicas:
+        return surface_error.from_replicas(numbers, replicas)
+    if fit_error.fitted_table(process):
+        return fit_error.with_the_fits(numbers, fit_error.log_changes(process, solution.rough))
+    return surface_error.from_cells(numbers, process, solution.committor)
+
+
+def _rates(solution: Solution, replicas: Replicas) -> dict[str, Any]:
+    labels = rate_labels(space_of(solution.process.system).time_unit)
+    numbers = numbers_of(solution, replicas)
+    variables = {k: ((), v, labelled(*labels[k])) for k, v in numbers.items()}
+    return variables | _places(solution.process, "region")
+
+
+def _places(process: Process, dim: str) -> dict[str, Any]:
+    about = labelled(f"the {dim}'s point", length_unit(space_of(process.system)))
+    return {f"{dim}_position": ((dim, "dof"), process.states.points, about)}
 
 
 def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
@@ -100,7 +102,7 @@ def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
         "mean_duration": solution.numbers["mean_duration"],
         "mean_duration_error": solution.errors["mean_duration"],
     }
-    if fit_error.fitted_table(process) and not replicas:
+    if is_fitted := fit_error.fitted_table(process) and not replicas:
         changes = fit_error.log_changes(process, solution.rough)
         of_the_surface, durations = fit_error.table_with_the_fits(
             rate, variants[:0], durations, changes
@@ -113,10 +115,9 @@ def _table(solution: Solution, replicas: Replicas = ()) -> dict[str, Any]:
     variables |= {k: (networks.PAIR, v, labelled(*labels[k])) for k, v in durations.items()}
     if len(of_the_surface):
         error = networks.propagated(np.asarray, rate, of_the_surface)[1]
-        about = labelled("part of the rate's error that comes from the surface", labels["rate"][1])
-        variables["rate_surface_error"] = networks.PAIR, error, about
-    about = labelled("the state's point", length_unit(space))
-    return variables | {"state_position": (("state", "dof"), process.states.points, about)}
+        part = FIT_ERROR if is_fitted else SURFACE_ERROR
+        variables[part] = networks.PAIR, error, labelled(*labels[part])
+    return variables | _places(process, "state")
 
 
 def _dimension_names(variables: Sequence[str], taken: Sequence[str]) -> tuple[str, ...]:
@@ -124,7 +125,7 @@ def _dimension_names(variables: Sequence[str], taken: Sequence[str]) -> tuple[st
     names: list[str] = []
     for variable in variables:
         name = re.sub(r"^\W|[/\x00-\x1f\x7f]|\s$|^$", "_", variable[:60])
-        while name in (*names, *taken, "variant") or _TAKEN.fullmatch(name):
+        while name in (*names, *taken, "variant", "region") or _TAKEN.fullmatch(name):
             name += "_"
         names.append(name)
     return tuple(names)

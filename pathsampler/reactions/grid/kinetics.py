@@ -13,7 +13,7 @@ from pathsampler.reactions.grid.solution import solved
 from pathsampler.reactions.network import Network
 from pathsampler.reactions.reaction import Reaction
 from pathsampler.results.checks.base import warn_of
-from pathsampler.results.checks.series import Inherited
+from pathsampler.results.checks.inherited import Inherited
 from pathsampler.systems.base import Potential
 from pathsampler.systems.tabulated.replicas import check_alike
 
@@ -67,8 +67,9 @@ def solve_kinetics(
 
         For a `VectorField`: ``backward_committor`` and ``stationary_density``, on the grid.
 
-        With `replicas`, or a table that has an ``error``: ``rate_surface_error``, and likewise for
-        the reverse rate and the frequency. They are usually far larger than the grid's.
+        With `replicas`, or a table that has an ``error``, the rates' errors include the surface's.
+        That part, which is usually nearly all, is ``rate_surface_error``; and likewise for the
+        reverse rate and the frequency.
 
         For a `Network`: ``rate``, ``frequency`` and ``mean_duration`` (source, target), and
         ``population`` and ``lifetime`` (state), each with an ``_error`` that includes the

@@ -12,7 +12,7 @@ from pathsampler.bridges.drifts.grid.drift import GridDrift
 from pathsampler.errors import TrappedPathError
 from pathsampler.reactions.context import ReactionContext, Task
 from pathsampler.reactions.grid import checks
-from pathsampler.reactions.grid.dataset import as_dataset
+from pathsampler.reactions.grid.dataset import as_dataset, numbers_of
 from pathsampler.reactions.grid.field import Field, tabulate
 from pathsampler.reactions.grid.paths import REMEDY, reactive_paths
 from pathsampler.reactions.grid.solution import solved
@@ -30,6 +30,8 @@ class _Solved(NamedTuple):
     measures: dict[str, float]
     #: The durations' standard deviation over their mean.
     spread: float
+    #: The rates with the surface's errors too.
+    stated: dict[str, float]
 
 
 @attrs.frozen(kw_only=True)
@@ -73,9 +75,10 @@ class ExactGrid(GridDrift, Method):
         if self._solved:
             return self._solved
         solution = solved(context.reaction, self.box, self.spacing, self.max_bytes)
-        rates = with_errors(solution.numbers, solution.errors)
         field = tabulate(context.reaction, solution.committor)
-        return _Solved(field, rates, solution.measures, solution.rough.duration_spread())
+        spread = solution.rough.duration_spread()
+        rates = with_errors(solution.numbers, solution.errors)
+        return _Solved(field, rates, solution.measures, spread, numbers_of(solution))
 
     def exits(self, network: Network) -> Exits:
         solution, runs = solved(network, self.box, self.spacing, self.max_bytes), []
@@ -83,7 +86,7 @@ class ExactGrid(GridDrift, Method):
             committor = solution.committor.leaving(source)
             errors = {k: v * solution.measures["grid_error"] for k, v in committor.numbers.items()}
             rates, field = with_errors(committor.numbers, errors), tabulate(reaction, committor)
-            own = _Solved(field, rates, {}, solution.rough.leaving(source).duration_spread())
+            own = _Solved(field, rates, {}, solution.rough.leaving(source).duration_spread(), rates)
             runs.append((attrs.evolve(self, solved=own), reaction))
         kinetics = as_dataset(solution)
         return Exits(runs, kinetics, checks.judge_kinetics(kinetics))
@@ -105,10 +108,10 @@ class ExactGrid(GridDrift, Method):
         return reactive_paths(field, task, self.max_steps)
 
     def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
-        return context.prepared(self).rates
+        return context.prepared(self).stated
 
     def measure(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, float]:
-        _, rates, measures, spread = context.prepared(self)
+        _, rates, measures, spread, _ = context.prepared(self)
         return measures | checks.measure(paths, rates, spread).attributes()
 
     def judge(self, paths: "xr.Dataset") -> Iterable[Finding]:

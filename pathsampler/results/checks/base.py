@@ -45,7 +45,8 @@ _MEANINGS = {
     Verdict.RELIABLE: "Every check passed, so the result can be used as it is.",
     Verdict.RELIABLE_ONLY_WITH_WEIGHTS: "The checks passed, but some paths count for much more "
     "than others. Any average over the paths must use their weights.",
-    Verdict.UNCHECKED: "No check failed, but one could not be made, so the result may be wrong.",
+    Verdict.UNCHECKED: "No check failed, but one could not be made, or the error is too large to "
+    "rely on. So the result may be wrong.",
     Verdict.STEERED: "The paths have sound geometry, but they were pulled from one structure to "
     "the other. They are not those that the molecule would take by itself.",
     Verdict.UNRELIABLE: "A check failed, so do not use this result. The findings have a remedy.",

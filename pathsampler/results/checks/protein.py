@@ -25,15 +25,9 @@ from pathsampler.results.weights import is_refined
 _BONDS, _THERMAL, _CLOSEST, _SEARCH = 0.15, 0.1, 3.3, 5.0  # Å
 _TIGHT = 3.7  # beads that are closer in an end state may come that much closer than _CLOSEST
 _MOST_NAMED = 4
-_STEERED = Finding(
-    "paths",
-    "steered: good for intermediate shapes and for viewing, not for timing",
-    Verdict.STEERED,
+_FOR_TRUE_PATHS = (
     "For the order of events, take the network's true paths: --method shooting, or "
-    "protein_simulation(pair, Shooting()).",
-)
-_TRUE = Finding(
-    "paths", "the network's true reactive paths: good for the order and timing of events"
+    "protein_simulation(pair, Shooting())."
 )
 _STILL_STEERED = (
     "The refiner did not converge, and on a protein it cannot in useful time, so these paths are "
@@ -59,19 +53,26 @@ def revised(paths: "xr.Dataset", found: list[Finding]) -> Iterator[Finding]:
         return
     uneven = any(f.topic == weights.TOPIC and f.verdict >= Verdict.UNCHECKED for f in found)
     moot = ["duration"]  # a longer one would only wait
-    if is_reactive(paths):
-        yield _TRUE
-    elif uneven and not is_refined(paths):
-        # In hundreds of dimensions one path holds all the weight, and no refiner converges.
+    # In hundreds of dimensions one path holds all the weight, and no refiner converges.
+    if is_steered := uneven and not (is_reactive(paths) or is_refined(paths)):
         moot += ["R", weights.TOPIC]
-        yield _STEERED
     if (known := Geometry.read(paths)) and known.geometry_checksum == _checksum(paths):
-        yield from from_json(known.geometry_findings)
+        own = from_json(known.geometry_findings)
     else:
-        yield _geometry(paths)
+        own = [_geometry(paths)]
     for finding in (f for f in found if f.topic not in moot):
         failed = finding.topic == "convergence" and finding.verdict is Verdict.UNRELIABLE
-        yield attrs.evolve(finding, advice=_STILL_STEERED) if failed else finding
+        own.append(attrs.evolve(finding, advice=_STILL_STEERED) if failed else finding)
+    # What the paths are good for is said only if no check speaks against it.
+    worst = max(finding.verdict for finding in own)
+    if is_steered:
+        use = ": good for intermediate shapes and for viewing, not for timing"
+        summary = "steered" + use * (worst < Verdict.UNRELIABLE)
+        yield Finding("paths", summary, Verdict.STEERED, _FOR_TRUE_PATHS)
+    elif is_reactive(paths) and worst < Verdict.UNCHECKED:
+        summary = "the network's true reactive paths: good for the order and timing of events"
+        yield Finding("paths", summary)
+    yield from own
 
 
 def _checksum(paths: "xr.Dataset") -> str:

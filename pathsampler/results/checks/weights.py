@@ -7,7 +7,7 @@ import numpy as np
 
 from pathsampler._support import xr
 from pathsampler.results.checks.base import Finding, Record, Verdict, fault
-from pathsampler.results.rates import FIT_ERROR
+from pathsampler.results.rates import FIT_ERROR, SURFACE_ERROR
 from pathsampler.results.weights import (
     effective_size,
     families,
@@ -112,6 +112,7 @@ def _largest_error(paths: "xr.Dataset", shared: float) -> float:
     """Of the errors that come from the populations' scatter. What they all share does not."""
     errors = [paths[k] for k in ("log_transition_density_error",) if k in paths]
     if "rate_error" in paths:
-        variance = (paths["rate_error"] ** 2 - paths.get(FIT_ERROR, 0) ** 2) / paths["rate"] ** 2
+        of_the_model = sum(paths.get(part, 0) ** 2 for part in (FIT_ERROR, SURFACE_ERROR))
+        variance = (paths["rate_error"] ** 2 - of_the_model) / paths["rate"] ** 2
         errors.append((variance - shared**2).clip(min=0) ** 0.5)
     return max((float(np.nan_to_num(error.values).max()) for error in errors), default=0.0)

@@ -21,7 +21,9 @@ from pathsampler.run.storage.setup import FORMAT_VERSION
 _REQUIRED = ("setup", "seed", "dt")
 _STAGES = "pathsampler_stages"
 _READERS = {
-    **dict.fromkeys((Content.KINETICS, Content.HARMONIC, *DERIVED), "xarray.open_dataset"),
+    **dict.fromkeys(
+        (Content.KINETICS, Content.HARMONIC, Content.SCAN, *DERIVED), "xarray.open_dataset"
+    ),
     Content.MECHANISM: "read_mechanism",
 }
 
@@ -66,10 +68,11 @@ def _opened(path: Path) -> "xr.Dataset":
 
 
 def open_any(path: str | os.PathLike[str]) -> "xr.Dataset":
-    """Open finished paths, kinetics or a mechanism lazily, with a clear error for anything else."""
+    """Open any finished result lazily, with a clear error for anything else."""
     result = _opened(path := Path(path))
     try:
-        check_version(result.attrs, path)
+        if "format_version" in result.attrs or content_of(result) is not Content.SCAN:
+            check_version(result.attrs, path)  # an early scan has no version
         has_paths = "position" in result and all(name in result.attrs for name in _REQUIRED)
         if not has_paths and content_of(result) not in _READERS:
             raise ValueError(f"{path} is not a whole result: its paths or set-up are missing.")

@@ -49,22 +49,34 @@ def attributes(job: Job) -> dict[str, Any]:
         "block_size": sampler.block_size,
         "seed": sampler.seed if sampler.seed < 2**63 else str(sampler.seed),
     }
-    setup: dict[str, Any] = {}
-    for name, part in settings.items():
-        setup |= flatten(name, part, () if name == "potential" else (potential,))
-    setup |= _probed(sampler)
-    labels = {name: _attribute(part) for name, part in settings.items() if part is not None}
+    setup = described(settings) | _probed(sampler)
     origin = provenance(sampler.content, sampler.format_version) | about_the_system(potential)
     if sampler.revision:
         origin["revision"] = sampler.revision
-    return {**origin, **labels, "setup": json.dumps(setup)}
+    return {**origin, **labels_of(settings), "setup": json.dumps(setup)}
+
+
+def described(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Every detail of the settings, one of which is the potential, by its dotted name."""
+    details: dict[str, Any] = {}
+    for name, part in settings.items():
+        details |= flatten(name, part, () if name == "potential" else (settings["potential"],))
+    return details
+
+
+def labels_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _attribute(part) for name, part in settings.items() if part is not None}
 
 
 def about_the_system(system: System) -> dict[str, Any]:
     """How to make it again, if it is a formula; which table it holds; and where that came from."""
     found: dict[str, Any] = {"recipe": recipe} if (recipe := recipe_of(system)) else {}
+    if (unit := space_of(system).energy_unit) != "1":
+        found["energy_unit"] = unit
     if tables := tables_in(system):
         found["surface_checksum"] = f"{zlib.crc32(tables[0].values.tobytes()):08x}"
+    if read := [one for table in tables for one in json.loads(table.read_findings or "[]")]:
+        found["surface_findings"] = json.dumps(read)
     for estimate in (table.estimate for table in tables if table.estimate is not None):
         kept = {
             name: estimate.attrs[name]
@@ -105,12 +117,41 @@ def problem_label(attributes: Mapping[str, Any]) -> int:
     return zlib.crc32("\n".join(sorted(texts)).encode())
 
 
+def other_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> str | None:
+    """What shows two results' attributes to be of different problems, as far as both record it."""
+    for name in ("surface_checksum", "potential", "reactant", "product", "states", "kT"):
+        ours, theirs = first.get(name), second.get(name)
+        if ours is not None and theirs is not None and not np.array_equal(ours, theirs):
+            return f"their {name.removesuffix('_checksum')} differs"
+    details = [json.loads(k.get("setup") or k.get("problem") or "{}") for k in (first, second)]
+    parts = set.intersection(*({name.partition(".")[0] for name in one} for one in details))
+    shared = [
+        {k: v for k, v in one.items() if _PROBLEM.match(k) and k.partition(".")[0] in parts}
+        for one in details
+    ]
+    return next(iter(_changed_settings(*shared)), None)
+
+
 def differences(
     stored: Mapping[str, Any], current: Mapping[str, Any], rounding: float
 ) -> list[str]:
     """How two runs' set-ups differ, in words. `rounding` is the system's, as a share."""
     old, new = json.loads(stored["setup"]), json.loads(current["setup"])
-    names = [name for name in old | new if name not in (_ENERGIES, _FORCES, _FINGERPRINT)]
+    found = _changed_settings(old, new)
+    # Another processor may round an energy differently, and its terms may be far above their sum.
+    slack = 1e-9 + 100 * rounding
+    for name in (_ENERGIES, _FORCES, _FINGERPRINT):
+        if name in old and name in new:
+            size = np.abs(old[name]).max()
+            scale = {_ENERGIES: stored.get("kT", size), _FORCES: 100 * size}.get(name, size)
+            is_alike = np.shape(old[name]) == np.shape(new[name])
+            if not (is_alike and np.allclose(old[name], new[name], slack, slack * scale)):
+                found.append(f"the {name} has changed")
+    return found
+
+
+def _changed_settings(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    names = [name for name in {**old, **new} if name not in (_ENERGIES, _FORCES, _FINGERPRINT)]
     if _FINGERPRINT not in old:  # such a file lists less of what a user's code reads
         functions = tuple(f"{name}." for name in names if _digests(new.get(name, "")))
         unlisted = {name for name in names if name.startswith(functions) or "._" in name}
@@ -123,15 +164,6 @@ def differences(
                 found.append(f"the function {name} has changed")
         elif not agree(was, now):
             found.append(f"{name} was {readable(was)} and is now {readable(now)}")
-    # Another processor may round an energy differently, and its terms may be far above their sum.
-    slack = 1e-9 + 100 * rounding
-    for name in (_ENERGIES, _FORCES, _FINGERPRINT):
-        if name in old and name in new:
-            size = np.abs(old[name]).max()
-            scale = {_ENERGIES: stored.get("kT", size), _FORCES: 100 * size}.get(name, size)
-            is_alike = np.shape(old[name]) == np.shape(new[name])
-            if not (is_alike and np.allclose(old[name], new[name], slack, slack * scale)):
-                found.append(f"the {name} has changed")
     return found
 
 

@@ -93,6 +93,8 @@ class TabulatedPotential(BuiltIn):
     error: Array | None = attrs.field(metadata={"setting": False})
     _suspect: np.ndarray | None = attrs.field(metadata={"setting": False})
     estimate: "xr.Dataset | None" = attrs.field(default=None, metadata={"setting": False})
+    #: What was in doubt as its file was read, as JSON. Results take that over.
+    read_findings: str = attrs.field(default="", metadata={"setting": False})
 
     def __init__(
         self,
@@ -169,7 +171,7 @@ class TabulatedPotential(BuiltIn):
             raise ValueError(f"{variable} is periodic or goes below 0, so it is no distance.")
         kT = validate.positive(thermal_energy(kT, self.space.energy_unit), "kT")
         logs = np.log(np.where(r > 1e-9 * r.max(), r, np.nan))
-        return with_values(self, self.values - 2 * kT * logs, self.error)
+        return changed(self, values=self.values - 2 * kT * logs)
 
     def __repr__(self) -> str:
         axes = (
@@ -201,15 +203,12 @@ class TabulatedPotential(BuiltIn):
         return tuple(cell), outside
 
 
-def with_values(
-    table: TabulatedPotential, values: Array, error: Array | None
-) -> TabulatedPotential:
-    """A table on the same grid, and with the same cells in doubt."""
-    grid = table.axes, table.variables, table.periods, table.space
+def changed(table: TabulatedPotential, **fields: Any) -> TabulatedPotential:
+    """A table with these fields replaced. Its constructor would clean the values again."""
+    kept = {k.alias: getattr(table, k.name) for k in attrs.fields(TabulatedPotential) if k.init}
     new = object.__new__(TabulatedPotential)
-    notes = table.smoothed_barrier, error, table._suspect, table.estimate
-    new.__attrs_init__(values, *grid, *notes)  # type: ignore[attr-defined]
-    values.flags.writeable = False
+    new.__attrs_init__(**kept | fields)  # type: ignore[attr-defined]
+    new.values.flags.writeable = False
     return new
 
 

@@ -8,7 +8,7 @@ from pathsampler._support import Array
 from pathsampler._support.units import known_energy
 from pathsampler.systems.base import Potential
 from pathsampler.systems.space import space_of
-from pathsampler.systems.tabulated.potential import TabulatedPotential, unsupported, with_values
+from pathsampler.systems.tabulated.potential import TabulatedPotential, changed, unsupported
 
 
 def check_alike(surfaces: Sequence[Potential]) -> None:
@@ -41,7 +41,7 @@ def averaged(tables: Sequence[TabulatedPotential]) -> TabulatedPotential:
     aligned = np.ma.masked_invalid(values - (levels - levels[0])[:, None])
     error = aligned.std(axis=0, ddof=1) / np.sqrt(aligned.count(axis=0))
     mean, error = (k.filled(np.nan).reshape(first.values.shape) for k in (aligned.mean(0), error))
-    return with_values(first, mean, error)
+    return changed(first, values=mean, error=error)
 
 
 def _at(table: TabulatedPotential, first: TabulatedPotential, nodes: Array) -> Array:

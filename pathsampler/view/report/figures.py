@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pathsampler._support import mpl
-from pathsampler.results.content import is_reactive
+from pathsampler._support import mpl, xr
+from pathsampler.analysis.verdict import diagnose
+from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.proteins import is_protein
+from pathsampler.systems.space import wrapped
 from pathsampler.view.plots.axes import Axes
 from pathsampler.view.plots.free_energy import plot_free_energy
 from pathsampler.view.plots.kinetics import plot_committor, plot_current
@@ -19,7 +21,7 @@ from pathsampler.view.plots.mechanism import plot_committor_test, plot_mechanism
 from pathsampler.view.plots.network import plot_network
 from pathsampler.view.plots.proteins import plot_protein
 from pathsampler.view.plots.series import plot_diffusion, plot_overlap, plot_time_scales
-from pathsampler.view.plots.statistics import plot_histogram, plot_profile
+from pathsampler.view.plots.statistics import plot_histogram, plot_profile, plot_scan
 from pathsampler.view.report.curves import curves_of
 from pathsampler.view.report.subject import Sample, Subject
 
@@ -43,8 +45,9 @@ def of_the_paths(subject: Subject) -> Iterator[Picture]:
     if is_reactive(paths) and "duration" in paths:
         yield _durations(subject.run)
     if "free_energy_error" in paths and paths["free_energy"].ndim == 1:
-        caption = "The free energy along the shooting coordinate, in a band of two errors."
-        yield _picture(plot_free_energy(paths, ax=_axes()), caption)
+        shown, band = _with_its_band(paths, subject.is_trusted)
+        caption = f"The free energy along the shooting coordinate{band}."
+        yield _picture(plot_free_energy(shown, ax=_axes()), caption)
     if is_protein(paths) and "energy" in paths:
         yield from _of_a_protein(subject.sample.thinned(_MOST_MEASURED))
         return
@@ -74,6 +77,7 @@ def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
     if kinetics["committor"].ndim > 1:
         plot_current(kinetics, ax=ax, color="black")
         caption += " The arrows follow the reactive current, and are as wide as it is strong."
+    _name_the_regions(ax, kinetics)
     yield _picture(ax, caption)
     density = kinetics["reactive_density"]
     density = density.integrate(density.dims[2]) if density.ndim == 3 else density
@@ -84,7 +88,7 @@ def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
 def of_the_estimate(subject: Subject) -> Iterator[Picture]:
     if (data := subject.estimate) is None:
         return
-    band = ", in a band of two errors" * (data["free_energy"].ndim == 1)
+    data, band = _with_its_band(data, diagnose(data).verdict != "unreliable")
     yield _picture(plot_free_energy(data, ax=_axes()), f"The free energy{band}.")
     if "diffusion" in data:
         for axis in range(data.sizes["dof"]):
@@ -96,6 +100,34 @@ def of_the_estimate(subject: Subject) -> Iterator[Picture]:
     if "overlap" in data:
         caption = "How much the umbrella windows overlap. A break in the band would be a gap."
         yield _picture(plot_overlap(data, ax=_axes()), caption)
+
+
+def of_a_scan(subject: Subject) -> Iterator[Picture]:
+    if content_of(scan := subject.result) is Content.SCAN:
+        yield _picture(plot_scan(scan, ax=_axes()), "The paper's quality factor R.")
+        caption = "The share of the time that a path waits before and after it crosses."
+        yield _picture(plot_scan(scan, "waiting_fraction", ax=_axes()), caption)
+
+
+def _with_its_band(data: "xr.Dataset", is_trusted: bool) -> tuple["xr.Dataset", str]:
+    """Without the errors that the verdict disowns; and what a caption says of the others."""
+    if is_trusted:
+        return data, ", in a band of two errors" * (data["free_energy"].ndim == 1)
+    errors = [k for k in ("free_energy_error", "diffusion_error") if k in data]
+    return data.assign({k: xr.zeros_like(data[k]) for k in errors}), ""
+
+
+def _name_the_regions(ax: Axes, kinetics: "xr.Dataset") -> None:
+    if "region_position" not in kinetics:  # an earlier release did not record it
+        return
+    axes = [kinetics[dim] for dim in kinetics["committor"].dims[:2]]
+    low, periods = np.transpose([(k.values[0], k.attrs["period"]) for k in axes])
+    points = wrapped(kinetics["region_position"].values[:, : len(axes)], periods, low)
+    for height, name, x in zip((0.1, 0.9), ("reactant", "product"), points, strict=True):
+        label = {"boxstyle": "round", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+        ax.annotate(
+            name, (x[0], x[1] if len(x) > 1 else height), ha="center", va="center", bbox=label
+        )
 
 
 def of_the_mechanism(subject: Subject) -> Iterator[Picture]:

@@ -7,7 +7,10 @@ from pathsampler.results.checks.base import Verdict
 from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.frames import has_own_cells, unit_suffix
 from pathsampler.results.networks import is_network
-from pathsampler.results.settings import recorded_setup
+from pathsampler.results.proteins import is_protein
+from pathsampler.results.rates import SURFACE_ERROR
+from pathsampler.results.settings import is_from_a_grid, recorded_setup
+from pathsampler.view.answer import conditions_of
 from pathsampler.view.report.subject import Subject
 
 _WORKS = {
@@ -38,6 +41,7 @@ _WORKS = {
     "doi:10.1088/1361-648X/aa680e",
     "mixing": "R. B. Best, Y.-G. Chen and G. Hummer, Structure 13, 1755 (2005); "
     "doi:10.1016/j.str.2005.08.009",
+    "harmonic": "P. Hänggi, P. Talkner and M. Borkovec, Rev. Mod. Phys. 62, 251 (1990)",
     "likelihood": "B. Peters and B. L. Trout, J. Chem. Phys. 125, 054108 (2006); "
     "doi:10.1063/1.2234477",
 }
@@ -76,13 +80,13 @@ _SENTENCES = {
         "ExactGrid": f"{_ON_A_GRID} Paths were drawn from the exact transition path process "
         "[process].",
         "Shooting": "Paths were shot both ways from points of a biased equilibrium, and weighted "
-        "by the inverse of the time that they spent among those points [shooting]. Errors come "
-        "from independent populations of points, and from the time step.",
+        "by the inverse of the time that they spent among those points [shooting]. Errors were "
+        "estimated from independent populations of points.",
         "PathSampling": "Paths were drawn by transition path sampling with two-way shooting "
-        "[chains], in several Markov chains, after a burn-in. Errors come from "
-        "independent groups of chains, and from the time step.",
+        "[chains], in several Markov chains, after a burn-in. Errors were estimated from "
+        "independent groups of chains.",
         "Splitting": "Trajectories were copied at successive levels of a coordinate, as in forward "
-        "flux sampling [flux]. Errors come from independent populations, and from the time step.",
+        "flux sampling [flux]. Errors were estimated from independent populations.",
     },
 }
 _EQUILIBRIA = {
@@ -90,24 +94,38 @@ _EQUILIBRIA = {
     "AdaptiveBias": "The equilibrium was sampled by the same dynamics under an adaptive bias.",
     "Ensemble": "The equilibrium was that of given, weighted frames (describe their runs here).",
 }
+_OF_OTHERS = {
+    Content.HARMONIC: "The rate over one saddle was computed by harmonic transition state theory, "
+    "with a factor for friction [harmonic].",
+    Content.OVERALL_RATE: "The overall rate is the inverse of the mean first-passage time in a "
+    "network of states, with the rates of their direct passages.",
+    Content.ARRHENIUS: "The logarithm of the rate was fitted by a straight line in 1/kT, with each "
+    "rate weighted by its error.",
+    Content.SCAN: "Conditioned paths [conditioned] were drawn for each of several durations.",
+}
 
 
-def methods_of(subject: Subject, verdict: Verdict | None) -> tuple[str, list[str]]:
+def methods_of(subject: Subject, verdict: Verdict) -> tuple[str, list[str]]:
     """The paragraph, and the works that its numbers refer to."""
     sentences = list(_of_the_series(subject))
     if subject.paths is not None and content_of(subject.paths) is not Content.COUNTED:
         sentences += _of_paths(subject.paths)
     if subject.kinetics is not None and not any(_ON_A_GRID in one for one in sentences):
-        sentences.append(_ON_A_GRID)
+        sentences += [f"{_model(subject.kinetics)}."] * (subject.paths is None) + [_ON_A_GRID]
+    sentences += _of_the_surface(subject.result)
+    if (content := content_of(subject.result)) in _OF_OTHERS:
+        sentences.append(_OF_OTHERS[content])
     if mechanism := subject.mechanism:
         sentences.append(
             f"The committor was fitted to the outcomes of shots by maximum likelihood [likelihood]."
             f" Of {mechanism.data.sizes['candidate']} candidate coordinates, cross-validation kept "
             f"{len(mechanism.chosen)}, and new shots missed the fit by {mechanism.misfit:.2f} RMS."
         )
-    judged = "" if verdict is None else f", whose checks found the result “{verdict}”"
-    version = subject.result.attrs.get("pathsampler_version")
-    text = " ".join([*sentences, f"The work was done with pathsampler {version}{judged}."])
+    program = f"pathsampler {subject.result.attrs.get('pathsampler_version', '')}".strip()
+    sentences.append(
+        f"The work was done with {program}, whose checks found the result “{verdict}”."
+    )
+    text = " ".join(sentences)
     cited = sorted((key for key in _WORKS if f"[{key}]" in text), key=lambda k: text.find(f"[{k}]"))
     for number, key in enumerate(cited, start=1):
         text = text.replace(f"[{key}]", f"[{number}]")
@@ -136,23 +154,20 @@ def _of_the_series(subject: Subject) -> Iterator[str]:
 def _of_paths(paths: "xr.Dataset") -> Iterator[str]:
     setup, about = recorded_setup(paths), paths.attrs
     unit = _unit(paths, "duration", "time")
-    heat = (
-        f" at kT = {about['kT']:.4g}{_unit(paths, 'energy', 'free_energy')}"
-        if "kT" in about
-        else ""
-    )
     ends = "regions" if is_reactive(paths) else f"points, in a time of {about['duration']:g}{unit}"
     among = f"among {paths.sizes['state']} states" if is_network(paths) else f"between two {ends}"
-    yield (
-        f"We sampled {paths.sizes['path']:,} transition paths {among}. The model was "
-        f"{_dynamics(paths)}{heat}, with a time step of {about['dt']:.3g}{unit}."
-    )
+    what = f"We sampled {paths.sizes['path']:,} transition paths"
+    if is_protein(paths) and not is_reactive(paths):
+        what = f"We generated {paths.sizes['path']:,} paths"
+    yield f"{what} {among}. {_model(paths)}, {_step(paths, unit)}."
     for setting, known in _SENTENCES.items():
         name = setup.get(setting, "None")
         if name in known:
             yield known[name]
         elif name != "None" and setting != "potential":
             yield f"The {setting} was {name} (describe it here)."
+    if error := about.get("step_error"):
+        yield f"They include that of the time step, which was estimated to be {error:.1%}."
     if is_network(paths):
         yield "Each state had a run of its own, whose paths end in any other state [states]."
     if source := about.get("equilibrium"):
@@ -172,9 +187,37 @@ def _unit(paths: "xr.Dataset", *names: str) -> str:
     return unit_suffix(unit)
 
 
-def _dynamics(paths: "xr.Dataset") -> str:
-    if "dynamics" in paths.attrs:
-        return f"the dynamics {paths.attrs['dynamics']}"
-    if "collision_rate" in paths.attrs:
-        return "Langevin dynamics with inertia (the BAOAB scheme [baoab])"
-    return f"overdamped Langevin dynamics{'' if 'kT' in paths.attrs else ' in a drift field'}"
+def _model(result: "xr.Dataset") -> str:
+    about, known = result.attrs, {k.name: k.text + k.unit for k in conditions_of(result)}
+    dynamics = f"overdamped Langevin dynamics{'' if 'kT' in about else ' in a drift field'}"
+    if "dynamics" in about:
+        dynamics = f"the dynamics {about['dynamics']}"
+    elif "collision_rate" in about:
+        dynamics = "Langevin dynamics with inertia (the BAOAB scheme [baoab])"
+    text = f"The model was {dynamics}"
+    text += f" at kT = {known['kT']}" if "kT" in known else ""
+    text += f" ({known['temperature']})" if "temperature" in known else ""
+    if "D" in known and "dynamics" not in about:
+        varies = isinstance(about["diffusion"], str)
+        text += f", with a diffusion coefficient {'that' if varies else 'of'} {known['D']}"
+    return text
+
+
+def _step(paths: "xr.Dataset", unit: str) -> str:
+    step = f"{paths.attrs['dt']:.3g}{unit}"
+    if is_reactive(paths) and is_from_a_grid(paths):
+        return "in steps whose length was adapted to the drift at each point"
+    if is_network(paths):  # each state's run divides the step for itself
+        return f"and the shortest time step was {step}"
+    if "dynamics" in paths.attrs and not paths.attrs.get("step_error"):
+        return f"and each of its steps counted as a time of {step}"
+    return f"and the time step was {step}"
+
+
+def _of_the_surface(result: "xr.Dataset") -> Iterator[str]:
+    if SURFACE_ERROR not in result:
+        return
+    n = result.attrs.get("surface_replicas", -1)
+    source = ", from the standard errors of its cells" * bool(n == 0)
+    source += f", from the scatter of the rates on {n} independent replicas of it" * bool(n > 0)
+    yield f"The errors of the rates include the surface's own{source}."

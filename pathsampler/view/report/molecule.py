@@ -46,7 +46,7 @@ def molecule_player(subject: Subject) -> Player | None:
     axis = {"range": [-reach, reach], "visible": False, "showspikes": False}
     scene = {"xaxis": axis, "yaxis": axis, "zaxis": axis, "aspectmode": "cube"}
     scene |= {"camera": {"eye": {"x": 0.3, "y": -1.15, "z": 0.45}}, "dragmode": "orbit"}
-    layout = {"scene": scene, "showlegend": False, "margin": dict.fromkeys("lrtb", 0)}
+    layout = {"scene": scene, "margin": dict.fromkeys("lrtb", 0)}
     caption = f"Drag to turn it. You can choose among {sample}.{fewer_frames}{left_out}{colors}"
     takes = [f"path {index}" for index in paths["path"].values]
     return Player("In three dimensions", caption, traces, layout, x, takes, clock_of(paths))

@@ -12,16 +12,20 @@ from pathsampler._version import __version__
 from pathsampler.analysis.mechanism.result import Mechanism
 from pathsampler.errors import SamplingWarning
 from pathsampler.geometry.coordinates import CoordinateLike
+from pathsampler.results.checks.base import Finding
 from pathsampler.results.content import content_of
 from pathsampler.results.networks import is_network
 from pathsampler.results.settings import readable_settings
 from pathsampler.series.langevin.model import Estimate
 from pathsampler.systems.base import System
-from pathsampler.view.report import answer, figures
+from pathsampler.view.answer import answer_of
+from pathsampler.view.quantities import typeset
+from pathsampler.view.report import figures
 from pathsampler.view.report.methods import methods_of
 from pathsampler.view.report.molecule import molecule_player
 from pathsampler.view.report.plane import plane_player
-from pathsampler.view.report.subject import Subject, subject_of
+from pathsampler.view.report.sorting import subject_of
+from pathsampler.view.report.subject import Subject
 
 _MARK = b'<meta name="generator" content="pathsampler'
 _MOST_CHANNELS = 12
@@ -47,9 +51,8 @@ def write_report(
     Parameters
     ----------
     paths : xarray.Dataset, Mechanism, LangevinModel or TabulatedPotential
-        From `Simulation.run`, `solve_kinetics` or `find_mechanism`, or opened from a file; or what
-        was estimated from a `Series`. If the paths have a variable ``channel``, as from `classify`,
-        they are coloured and counted by it.
+        Any result that `diagnose` takes, or one that was opened from a file. If the paths have a
+        variable ``channel``, as from `classify`, they are coloured and counted by it.
     file : path
         Such as "report.html". An earlier report of that name is replaced.
     title : str, optional
@@ -62,7 +65,8 @@ def write_report(
         From `find_mechanism`, for the same reaction.
     coordinates : mapping of str to Coordinate or callable, optional
         One or two to draw the paths against, as ``{"phi": phi, "psi": psi}``. The default is the
-        mechanism's; or else the variables, a protein's RMSD, or a molecule's shooting coordinate.
+        variables if they are three at most; or the mechanism's; or else a protein's RMSD, or a
+        molecule's shooting coordinate.
     overwrite : bool
         Replace `file` even if it is not a report.
 
@@ -70,6 +74,11 @@ def write_report(
     -------
     pathlib.Path
         The file written.
+
+    Raises
+    ------
+    ValueError
+        If the potential, the kinetics or the mechanism is of another reaction.
     """
     results = [paths, *(one for one in (kinetics, mechanism) if one is not None)]
     return write_page(subject_of(results, potential, coordinates), Path(file), title, overwrite)
@@ -108,23 +117,23 @@ def is_replaceable(file: Path) -> bool:
 
 def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
     """Everything that the template shows."""
-    result, findings = subject.result, answer.findings_of(subject)
-    verdict = max((finding.verdict for finding in findings), default=None)
-    numbers = answer.numbers_of(subject)
+    result, judged = subject.result, subject.judged
+    verdict = max(part.verdict for part in judged)
     makers = () if subject.paths is None else (molecule_player, plane_player)
     paragraph, works = methods_of(subject, verdict)
     content = str(content_of(result))
     n = result.sizes.get("path")
     counted = content if n is None else f"{n:,} {content.removesuffix('s' * (n == 1))}"
     return {
-        "title": _capitalised(content.removeprefix("a ")) if title is None else str(title),
+        "title": _capitalised(content.removeprefix("a ").removeprefix("an "))
+        if title is None
+        else str(title),
         "summary": _capitalised(counted),
         "system": "" if (name := result.attrs.get("potential", "None")) == "None" else str(name),
         "verdict": verdict,
-        "numbers": numbers,
-        "tables": answer.tables_of(subject),
-        "notes": answer.notes_on(subject, numbers),
-        "findings": [finding for finding in findings if finding.summary or finding.advice],
+        "parts": judged if len({part.verdict for part in judged}) > 1 else [],
+        "answer": answer_of(result, judged[0].verdict),
+        "findings": _findings(subject),
         "players": [player for make in makers if (player := make(subject))],
         "channels": _channels(subject),
         "is_weighted": subject.paths is not None and subject.run.is_weighted,
@@ -132,6 +141,7 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
             *figures.of_the_paths(subject),
             *figures.of_the_kinetics(subject),
             *figures.of_the_estimate(subject),
+            *figures.of_a_scan(subject),
         ],
         "mechanism": subject.mechanism,
         "mechanism_pictures": list(figures.of_the_mechanism(subject)),
@@ -140,6 +150,16 @@ def _contents(subject: Subject, title: str | None) -> dict[str, Any]:
         "works": works,
         "version": __version__,
     }
+
+
+def _findings(subject: Subject) -> list[Finding]:
+    """The worst first. Paths from a grid repeat what was found of their kinetics."""
+    found = list(subject.judged[0].findings)
+    for part in subject.judged[1:]:
+        known = {(finding.topic, finding.verdict) for finding in found}
+        found += [one for one in part.findings if (one.topic, one.verdict) not in known]
+    shown = [finding for finding in found if finding.summary or finding.advice]
+    return sorted(shown, key=lambda finding: (-finding.verdict, not finding.advice))
 
 
 def _capitalised(text: str) -> str:
@@ -153,10 +173,10 @@ def _channels(subject: Subject) -> list[dict[str, Any]]:
     columns = (
         shares[k].values.tolist() for k in ("channel", "fraction", "fraction_error", "count")
     )
-    rows = [
-        {"name": name, "share": f"{share:.1%} ± {error:.1%}", "count": n, "color": colors.get(name)}
-        for name, share, error, n in zip(*columns, strict=True)
-    ]
+    rows = []
+    for name, share, error, n in zip(*columns, strict=True):
+        text = f"{share:.1%} ± {error:.1%}" if subject.is_trusted else f"{share:.0%}"
+        rows.append({"name": name, "share": text, "count": n, "color": colors.get(name)})
     if len(rows) > _MOST_CHANNELS:
         rest = shares.isel(channel=slice(_MOST_CHANNELS, None))
         name, share = f"{rest.sizes['channel']} others", f"{float(rest['fraction'].sum()):.1%}"
@@ -174,5 +194,6 @@ def _rendered(contents: dict[str, Any]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    pages.filters["typeset"] = typeset
     script = get_plotlyjs() if contents["players"] else ""
     return pages.get_template("page.html").render(contents, plotly=script)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pathsampler._support import Array, mpl, xr
 from pathsampler.landscape.scan import own_box
+from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import unit_suffix
 from pathsampler.systems.base import Potential, System
 from pathsampler.systems.field import VectorField
@@ -65,13 +66,34 @@ def plane_player(subject: Subject) -> Player | None:
         pieces = [piece for line in x[members] for piece in window.pieces(line)]
         lines.append(_line(pieces, color, opacity=min(1.8 / len(x) ** 0.5, 1)))
         marker = {"color": color, "size": 9, "line": {"color": "white", "width": 1}}
-        about = {"name": plain(name), "showlegend": len(groups) > 1, "points": members.tolist()}
+        about = {"name": plain(name), "points": members.tolist()}
         points.append({"mode": "markers", "marker": marker, **about})
     traces = [*([under] if under else lines), *points]
     layout = {"xaxis": axes[0].layout(), "yaxis": axes[1].layout(), "images": images}
     caption = f"This shows {sample}.{fewer_frames}{curves.note}{words}"
-    positions = wrapped(x, *window).swapaxes(0, 1)[None]
-    return Player("Paths", caption, traces, layout, positions, [], clock_of(paths))
+    positions = wrapped(x, *window)
+    layout["annotations"] = _names_of_the_ends(paths, positions)
+    legend = [(name, color) for name, color, _ in groups] if len(groups) > 1 else []
+    frames = positions.swapaxes(0, 1)[None]
+    return Player("Paths", caption, traces, layout, frames, [], clock_of(paths), legend)
+
+
+def _names_of_the_ends(paths: "xr.Dataset", x: Array) -> list[Json]:
+    """Each stands at the most central of the paths' ends there. `x` has shape (path, time, 2)."""
+    if "path_source" in paths:
+        names = np.concatenate([paths["path_source"], paths["path_target"]])
+    else:
+        names = np.repeat(
+            ["reactant", "product"] if is_reactive(paths) else ["start", "end"], len(x)
+        )
+    ends, scale, labels = np.vstack([x[:, 0], x[:, -1]]), x.std(axis=(0, 1)) + 1e-300, []
+    for name in dict.fromkeys(names):
+        own = ends[names == name]
+        distances = np.linalg.norm((own[:, None] - own) / scale, axis=-1)
+        place = dict(zip("xy", own[distances.sum(axis=1).argmin()].tolist(), strict=True))
+        style = {"bgcolor": "rgba(255, 255, 255, 0.85)", "font": {"color": "#1d2329"}}
+        labels.append({"text": plain(name), "showarrow": False, "yshift": 16, **place, **style})
+    return labels
 
 
 def _axes(curves: Curves, system: System | None) -> list[_Axis]:
@@ -111,7 +133,7 @@ def _line(pieces: list[Array], color: str, opacity: float) -> Json:
     rows = [row for piece in pieces for row in (*piece.tolist(), (np.nan, np.nan))]
     x, y = ([float(f"{v:.6g}") if np.isfinite(v) else None for v in c] for c in np.transpose(rows))
     style = {"line": {"color": color, "width": 1}, "opacity": opacity, "hoverinfo": "skip"}
-    return {"x": x, "y": y, "mode": "lines", "showlegend": False, **style}
+    return {"x": x, "y": y, "mode": "lines", **style}
 
 
 def _groups(subject: Subject, paths: "xr.Dataset") -> Iterator[tuple[str, str, np.ndarray]]:

@@ -28,6 +28,8 @@ class Player(NamedTuple):
     #: A name for each take, and the time of each frame.
     takes: Sequence[str]
     clock: Sequence[str]
+    #: Names and colours. The page sets them as text, which wraps where Plotly's would be cut.
+    legend: Sequence[tuple[str, str]] = ()
 
     def as_json(self) -> Json:
         packed = base64.b64encode(self.positions.astype("<f4").tobytes()).decode()

@@ -1,6 +1,5 @@
 """What a report is about, and the part of a large run that it shows."""
 
-import os
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,19 +7,16 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from pathsampler._support import validate, xr
+from pathsampler._support import xr
 from pathsampler.analysis.channels import channel_fractions, committor_channels
 from pathsampler.analysis.mechanism.result import Mechanism
-from pathsampler.geometry.coordinates import Coordinate, CoordinateLike, as_coordinate
-from pathsampler.results.content import Content, content_of, is_reactive
+from pathsampler.analysis.verdict import findings_of
+from pathsampler.geometry.coordinates import Coordinate
+from pathsampler.results.checks.base import Finding, Verdict
+from pathsampler.results.content import content_of, is_reactive
 from pathsampler.results.networks import is_network
-from pathsampler.results.selection import usable
 from pathsampler.results.weights import effective_size, normalised_weights, systematic
-from pathsampler.run.storage.setup import about_the_system
-from pathsampler.series.estimate import table_of
-from pathsampler.series.langevin.model import estimate_in
 from pathsampler.systems.base import System
-from pathsampler.systems.tabulated.potential import tables_in
 from pathsampler.view.plots.axes import CHANNEL_COLORS
 from pathsampler.view.report.recorded import recorded_system
 
@@ -57,23 +53,54 @@ class Sample(NamedTuple):
         return f"{n:,} of the {self.n_run:,} paths, {how}"
 
 
+class Judged(NamedTuple):
+    content: str
+    findings: list[Finding]
+
+    @property
+    def verdict(self) -> Verdict:
+        return max(finding.verdict for finding in self.findings)
+
+
 @attrs.frozen(slots=False, eq=False)
 class Subject:
-    """The results that go on one page. Any of the four may be missing."""
+    """The results that go on one page. Any may be missing."""
 
     paths: "xr.Dataset | None"
     kinetics: "xr.Dataset | None"
     mechanism: Mechanism | None
     #: From a time series: a free energy, or a model.
     estimate: "xr.Dataset | None"
+    #: What has a page to itself: a harmonic or an overall rate, an Arrhenius fit, or a scan.
+    other: "xr.Dataset | None"
     given_system: System | None
     coordinates: Mapping[str, Coordinate]
 
     @property
+    def parts(self) -> list["xr.Dataset"]:
+        fitted = self.mechanism.data if self.mechanism else None
+        each = self.paths, self.kinetics, fitted, self.estimate, self.other
+        return [part for part in each if part is not None]
+
+    @property
     def result(self) -> "xr.Dataset":
         """The one whose numbers and set-up the page gives."""
-        fitted = self.mechanism.data if self.mechanism else None
-        return next(k for k in (self.paths, self.kinetics, fitted, self.estimate) if k is not None)
+        return self.parts[0]
+
+    @cached_property
+    def judged(self) -> list[Judged]:
+        """Each of the `parts`, but for an estimate whose findings the first has taken over."""
+        has_them = "series_findings" in self.result.attrs
+        return [
+            Judged(str(content_of(part)), findings_of(part))
+            for part in self.parts
+            if not (has_them and part is self.estimate)
+        ]
+
+    @property
+    def is_trusted(self) -> bool:
+        """Whether the errors of `result` mean anything."""
+        return self.judged[0].verdict < Verdict.STEERED
 
     @cached_property
     def system(self) -> System | None:
@@ -120,71 +147,3 @@ class Subject:
         affordable = _MOST_READ // self.run.paths["position"][0].size
         sample = self.run.thinned(int(np.clip(affordable, 2, _MOST_AVERAGED)))
         return sample._replace(paths=sample.paths.compute())
-
-
-def subject_of(
-    results: list[Any], system: System | None, coordinates: Mapping[str, CoordinateLike] | None
-) -> Subject:
-    """Sort `results` by what each is, and refuse those that do not belong together."""
-    found: dict[str, Any] = {}
-    for result in map(estimate_in, results):
-        if (kind := _kind(result)) in found:
-            raise ValueError(f"A report takes one result of each kind, but got {kind} twice.")
-        found[kind] = usable(result) if kind == "paths" else result
-    paths, kinetics, mechanism = map(found.get, ("paths", "kinetics", "a mechanism"))
-    if (estimate := found.get("an estimate")) is not None:
-        system = table_of(estimate) if system is None else system
-        _check_one_surface(system, paths, kinetics)
-    elif system is not None:
-        estimate = next((table.estimate for table in tables_in(system)), None)
-    if paths is not None and kinetics is not None:
-        _check_one_reaction(paths, kinetics)
-    if system is not None:
-        validate.instance(system, System, "potential", "the reaction's own potential or field")
-        if paths is not None and system.dof not in (None, dof := paths["position"][0, 0].size):
-            raise ValueError(f"potential has {system.dof} variables, but the paths have {dof}.")
-    if coordinates is None:
-        coordinates = dict(list(mechanism.coordinates.items())[:2]) if mechanism else {}
-    elif not isinstance(coordinates, Mapping) or len(coordinates) not in (1, 2):
-        raise ValueError('coordinates must name one or two, as {"phi": phi, "psi": psi}.')
-    named = {str(name): as_coordinate(one) for name, one in coordinates.items()}
-    return Subject(paths, kinetics, mechanism, estimate, system, named)
-
-
-def _check_one_surface(system: System, *results: "xr.Dataset | None") -> None:
-    own = about_the_system(system).get("surface_checksum")
-    for result in results:
-        if result is None or content_of(result) is Content.COUNTED:
-            continue
-        if result.attrs.get("surface_checksum") != own:
-            raise ValueError(
-                "The rates were not computed from this estimate. Write a report of each."
-            )
-
-
-def _check_one_reaction(paths: "xr.Dataset", kinetics: "xr.Dataset") -> None:
-    for name in ("potential", "reactant", "product", "states", "kT", "diffusion"):
-        ours, theirs = paths.attrs.get(name, 0), kinetics.attrs.get(name, 0)
-        both_vary = name == "diffusion" and isinstance(ours, str) and isinstance(theirs, str)
-        if not both_vary and not np.array_equal(ours, theirs):
-            raise ValueError(
-                f"The paths and the kinetics are not of one reaction: their {name} differs. "
-                "Write a report of each."
-            )
-
-
-def _kind(result: Any) -> str:
-    if isinstance(result, Mechanism):
-        return "a mechanism"
-    if isinstance(result, xr.Dataset):
-        if content_of(result) is Content.KINETICS:
-            return "kinetics"
-        if content_of(result) in (Content.FREE_ENERGY, Content.MODEL):
-            return "an estimate"
-        if "setup" in result.attrs and "position" in result:
-            return "paths"
-    is_file = isinstance(result, str | os.PathLike)
-    raise ValueError(
-        "A report needs a result of Simulation.run, solve_kinetics or find_mechanism, with its "
-        f"attributes; got {'a file name. Open the file first' if is_file else 'something else'}."
-    )

@@ -25,13 +25,13 @@ TRUE = float(solved(ps.SymbolicPotential("5*(x^2 - 1)^2", "x")).rate)
 
 
 def trials(tmp_path, noise, n_replicas, n_trials):
-    """How far the truth is from each trial's rate: in the surface's errors, and in the grid's."""
+    """How far the truth is from each trial's rate: in its errors, and in the grid's alone."""
     for seed in range(n_trials):
         rng, paths = np.random.default_rng(seed), [tmp_path / f"{i}" for i in range(n_replicas)]
         for path in paths:
             path.write_text(text(X, WELLS + noise(rng) + rng.normal(0, 50), heading="x F\n"))
         found = solved(ps.read_surface(paths), replicas=list(map(ps.read_surface, paths)))
-        yield [abs(found.rate - TRUE) / found[k] for k in ("rate_surface_error", "rate_error")]
+        yield abs(found.rate - TRUE).item() / np.array([found.rate_error, found.grid_error * TRUE])
 
 
 @pytest.mark.calibration

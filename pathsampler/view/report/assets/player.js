@@ -2,25 +2,36 @@
 "use strict";
 
 const SECONDS_PER_PLAY = 6;
+const STILL = { width: 760, height: 620 };
 const STYLE = {
   margin: { l: 55, r: 10, t: 10, b: 45 },
-  font: { family: "system-ui, sans-serif", size: 13 },
-  legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+  paper_bgcolor: "rgba(0, 0, 0, 0)",
+  plot_bgcolor: "white",
+  showlegend: false,
   hovermode: "closest",
 };
+const font = (color) => ({ family: "system-ui, sans-serif", size: 13, color });
+const themeFont = () => font(getComputedStyle(document.body).color);
 
 function unpack(text) {
   return new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 }
 
 async function setUp(section) {
-  const [plot, button, slider, menu, clock, source] =
-    [".plot", "button", "input", "select", "output", "script"].map((k) => section.querySelector(k));
+  const [plot, still, button, slider, menu, clock, source] =
+    [".plot", ".still", "button", "input", "select", "output", "script"].map((k) => section.querySelector(k));
   const player = JSON.parse(source.textContent);
   const positions = unpack(player.positions);
   const [, nFrames, nPoints, nAxes] = player.shape;
   const moving = [...player.traces.keys()].filter((i) => player.traces[i].points);
   let playing = null; // a token, so that a play that was paused never goes on
+  let redraw = null;
+
+  // Plotly stores the camera only when a mouse is released, and each frame goes back to that.
+  function keepCamera() {
+    const scene = plot._fullLayout.scene?._scene;
+    if (scene) plot.layout.scene.camera = scene.getCamera();
+  }
 
   function show() {
     const frame = (menu ? menu.selectedIndex : 0) * nFrames + slider.valueAsNumber;
@@ -30,12 +41,26 @@ async function setUp(section) {
       update[name] = moving.map((i) => player.traces[i].points.map(at));
     });
     clock.textContent = player.clock[slider.valueAsNumber];
+    keepCamera();
     return Plotly.restyle(plot, update, moving);
+  }
+
+  // Paper gets a picture, since WebGL prints blank. A browser cannot wait for one as it prints.
+  async function drawStill() {
+    keepCamera();
+    const layout = { ...plot.layout, font: font("black") };
+    still.src = await Plotly.toImage({ data: plot.data, layout }, { format: "png", scale: 1.5, ...STILL });
+  }
+
+  function changed() {
+    clearTimeout(redraw);
+    redraw = setTimeout(() => playing || drawStill(), 700);
   }
 
   function pause() {
     playing = null;
     button.textContent = "Play";
+    changed();
   }
 
   async function play() {
@@ -51,11 +76,18 @@ async function setUp(section) {
     }
   }
 
-  await Plotly.newPlot(plot, player.traces, { ...STYLE, ...player.layout }, { responsive: true, displayModeBar: false, scrollZoom: false });
+  const options = { responsive: true, displayModeBar: false, scrollZoom: false };
+  await Plotly.newPlot(plot, player.traces, { ...STYLE, font: themeFont(), ...player.layout }, options);
   await show();
+  await drawStill();
   button.addEventListener("click", () => (playing ? pause() : play()));
   slider.addEventListener("input", () => (pause(), show()));
-  menu?.addEventListener("change", show);
+  menu?.addEventListener("change", () => (show(), changed()));
+  plot.on("plotly_relayout", changed);
+  matchMedia("screen and (prefers-color-scheme: dark)").addEventListener("change", () => {
+    keepCamera();
+    Plotly.relayout(plot, { font: themeFont() });
+  });
   section.dataset.ready = "true";
 }
 
