@@ -35,6 +35,8 @@ def upgraded(result: "xr.Dataset") -> "xr.Dataset":
     if old.get("format_version", 1) >= 3:
         return result
     setup = recorded_setup(result)
+    if unit := {"OpenMMPotential": "kJ/mol", "ASEPotential": "eV"}.get(setup.get("potential", "")):
+        added["energy_unit"] = unit
     if "method.window.0" in setup:
         added["paths_only"] = 1
     if setup.get("drift") == "ExactGrid" and old.get("format_version", 1) == 1:

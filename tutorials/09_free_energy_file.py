@@ -55,8 +55,8 @@ ps.plotting.plot_potential(surface, minima=minima, route=route)
 states = [ps.Ball(minima.position[i], 0.4) for i in (0, 1)]
 reaction = ps.Reaction(surface, *states, kT=kT, diffusion=(0.15, 0.4))
 kinetics = ps.solve_kinetics(reaction, replicas=replicas)
-print(f"rate {kinetics.rate:.3g} ± {kinetics.rate_surface_error:.1g} per ps")
-print(f"the grid adds {kinetics.rate_error:.1g}")
+print(f"rate {kinetics.rate:.3g} ± {kinetics.rate_error:.1g} per ps")
+print(f"the surface's own error gives {kinetics.rate_surface_error:.1g} of that")
 
 # %%
 # The error that matters is the surface's own: 1 kJ/mol in the barrier changes the rate by half. It

@@ -9,7 +9,7 @@ run is short, so that it takes about two minutes; the end of the page says what 
 # %%
 # The system
 # ----------
-# It is made as any other, with rigid water in a periodic box. Leave out the barostat.
+# It is made as any other, with rigid water in a periodic box.
 import tempfile
 import warnings
 from pathlib import Path
@@ -93,7 +93,7 @@ with tempfile.TemporaryDirectory() as directory:
     print(ps.write_trajectory(paths.position[0], Path(directory, "path.pdb")).name)
 
 # %%
-# For a result to publish, equilibrate a larger box under a barostat first, leave out
+# For a result to publish, take a larger box with a barostat, leave out
 # ``populations`` and ``walkers``, ask for 100 paths or more, and pass ``output="paths.nc"`` so that
 # the run can be resumed.
 plt.show()

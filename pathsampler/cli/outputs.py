@@ -85,7 +85,7 @@ def print_answer(result: "xr.Dataset") -> None:
     verdict = max(finding.verdict for finding in findings_of(result))
     answer = answer_of(result, verdict)
     for number in (*answer.numbers, *answer.conditions):
-        print(f"  {number.name:<22}  {number.text}{number.unit}")
+        print(f"  {number.name:<22}  {number.text}")
     for table in answer.tables:
         rows = [table.headings, *([*names, *numbers] for names, numbers in table.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

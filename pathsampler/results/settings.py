@@ -11,7 +11,7 @@ from pathsampler._support import xr
 
 # What only the checks and resuming read: these texts, and every number that follows the set-up.
 _UNREADABLE = re.compile(
-    r"source|setup|problem|suggested_smoothing|.*_(checksum|findings|remedy|point)"
+    r"source|setup|problem|recipe|suggested_smoothing|.*_(checksum|findings|remedy|point)"
 )
 
 
@@ -33,7 +33,7 @@ def readable_settings(attributes: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _on_one_line(value: Any) -> str:
-    text = str(np.asarray(value).tolist())
+    text = f"{value:.10g}" if isinstance(value, float) else str(np.asarray(value).tolist())
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 

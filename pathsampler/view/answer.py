@@ -40,10 +40,8 @@ _COLUMNS: dict[tuple[str, ...], tuple[str, ...]] = {
 
 class Number(NamedTuple):
     name: str
-    #: With its error.
+    #: With its error and its unit.
     text: str
-    #: Empty, or a blank and the unit.
-    unit: str
     meaning: str
 
 
@@ -83,35 +81,34 @@ def _numbers(result: "xr.Dataset", is_trusted: bool) -> Iterator[Number]:
         values, errors = np.broadcast_arrays(result[name], result.get(f"{name}_error", np.nan))
         # Joining runs spreads each one's own numbers along its paths.
         runs = np.unique(run_labels(result), return_index=True)[1] if values.ndim else [0]
-        has_an_error, is_log = f"{name}_error" in result, name.startswith("log")
+        # A density's error may be unknown, but it has one.
+        is_log = name.startswith("log")
+        has_an_error, unit = is_log or f"{name}_error" in result, _unit(result[name]) * (not is_log)
         for i, first in enumerate(sorted(runs), start=1):
             value, error = float(values.flat[first]), float(errors.flat[first])
-            own_error = error if has_an_error or is_log else None
-            text = stated(value, own_error, is_trusted, name in _MAY_BE_NEGATIVE)
-            unit = "" if is_log or not np.isfinite(value) else _unit(result[name])
+            text = _stated(name, value, error if has_an_error else None, is_trusted, unit)
             run = f" (run {i})" if len(runs) > 1 else ""
-            yield Number(name.replace("_", " ") + run, text, unit, _MEANINGS[name])
+            yield Number(name.replace("_", " ") + run, text, _MEANINGS[name])
+
+
+def _stated(name: str, value: float, error: float | None, is_trusted: bool, unit: str = "") -> str:
+    return stated(value, error, unit, is_trusted=is_trusted, is_signed=name in _MAY_BE_NEGATIVE)
 
 
 def _table(result: "xr.Dataset", dims: Sequence[str], is_trusted: bool) -> Table:
     names = [name for name in _COLUMNS[tuple(dims)] if name in result]
     with_errors = [k for name in names for k in (name, f"{name}_error") if k in result]
     records = result[with_errors].reset_coords(drop=True).to_dataframe(dims).reset_index()
-    rows = []
+    headings, rows = list(dims), []
+    for name in names:
+        unit = _unit(result[name]).strip()
+        headings.append(name.replace("_", " ") + f" ({unit})" * bool(unit))
     for row in records.to_dict("records"):
-        cells = [(row[name], row.get(f"{name}_error")) for name in names]
-        if np.nan_to_num(np.array(cells[0], dtype=float)).any():  # or else the pair is not joined
-            texts = [
-                stated(*cell, is_trusted, k in _MAY_BE_NEGATIVE)
-                for k, cell in zip(names, cells, strict=True)
-            ]
-            rows.append(([str(row[dim]) for dim in dims], texts))
-    units = [_unit(result[name]).strip() for name in names]
-    headings = [
-        k.replace("_", " ") + f" ({unit})" * bool(unit)
-        for k, unit in zip(names, units, strict=True)
-    ]
-    return Table([*dims, *headings], rows)
+        is_joined = row[names[0]] > 0 or row.get(f"{names[0]}_error", 1) > 0
+        if is_joined:
+            cells = [_stated(k, row[k], row.get(f"{k}_error"), is_trusted) for k in names]
+            rows.append(([str(row[dim]) for dim in dims], cells))
+    return Table(headings, rows)
 
 
 def conditions_of(result: "xr.Dataset") -> Iterator[Number]:
@@ -119,13 +116,13 @@ def conditions_of(result: "xr.Dataset") -> Iterator[Number]:
     energies = (result[k].attrs.get("units", "1") for k in ("energy", "free_energy") if k in result)
     unit = about.get("energy_unit") or next(energies, "1")
     if "kT" in about:
-        yield Number("kT", _listed(about["kT"]), unit_suffix(unit), "the thermal energy")
+        yield Number("kT", _listed(about["kT"]) + unit_suffix(unit), "the thermal energy")
         if boltzmann := BOLTZMANN.get(known_energy(unit) or ""):
-            yield Number("temperature", _listed(about["kT"] / boltzmann), " K", "")
+            yield Number("temperature", _listed(about["kT"] / boltzmann) + " K", "")
     if "diffusion" in about:
         is_constant = not isinstance(about["diffusion"], str)
         text = _listed(about["diffusion"]) if is_constant else "varies with position"
-        yield Number("D", text, "", "the diffusion coefficient")
+        yield Number("D", text, "the diffusion coefficient")
 
 
 def _listed(values: float | Sequence[float]) -> str:
@@ -137,14 +134,16 @@ def _of_the_errors(result: "xr.Dataset") -> Iterator[str]:
     if FIT_ERROR in result or "lag_time" in result.attrs:
         yield "Each error is one standard error, and includes that of the fitted model."
     elif SURFACE_ERROR in result:
-        yield "Each error is one standard error. The rates' include the surface's own."
+        yield "Each error is one standard error."
+        yield "Those of the rates include the surface's own, and those of the durations do not."
     elif is_from_a_grid(result):
         yield (
             "The errors are the grid's alone, and not the surface's own. If the barrier is wrong "
             "by 1 kT, the rates are wrong by a factor of 2.7."
         )
     else:
-        yield "Each error is one standard error."
+        of_a_table = "surface_checksum" in result.attrs and content_of(result) is Content.REACTION
+        yield f"Each error is one standard error{', of the sampling alone' * of_a_table}."
 
 
 def _of_the_meaning(result: "xr.Dataset") -> Iterator[str]:
@@ -154,7 +153,7 @@ def _of_the_meaning(result: "xr.Dataset") -> Iterator[str]:
             "upper bound."
         )
     if is_protein(result):
-        yield "An elastic network's time is not seconds. It serves only to compare events."
+        yield "An elastic network's time is not seconds, so it gives no real rate."
     elif content_of(result) is Content.BRIDGE:
         yield "A bridge has a set duration, so it gives a density, and no rate."
     elif "mean_duration" in result:

@@ -8,23 +8,30 @@ from pathsampler.results.rates import as_factor
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def stated(value: float, error: float | None, is_trusted: bool = True, is_log: bool = False) -> str:
+def stated(
+    value: float,
+    error: float | None,
+    unit: str = "",
+    *,
+    is_trusted: bool = True,
+    is_signed: bool = False,
+) -> str:
     """An error that the verdict disowns is left out, and one that passes a rate is a factor.
 
-    >>> stated(2e-4, 2.3e-3), stated(0, 0.03), stated(-79.2, 0.56, is_trusted=False)
-    ('0.0002, to a factor of 12', 'under 0.03', '-79.2, not to be trusted')
+    >>> stated(2e-4, 2.3e-3, " per ps"), stated(0, 0.03), stated(-79.2, 0.56, is_trusted=False)
+    ('0.0002 per ps, to a factor of 12', 'under 0.03', '-79.2, not to be trusted')
     """
     if not math.isfinite(value):
         return "not known"
     if error is None:
-        return f"{value:.4g}"
+        return f"{value:.4g}{unit}"
     if not is_trusted:
-        return f"{value:.3g}, not to be trusted"
-    if not is_log and value == 0 < error:
-        return f"under {error:.2g}"
-    if not is_log and 0 < value <= error < math.inf:
-        return f"{value:.2g}, to {as_factor(error / value)}"
-    return with_error(value, error)
+        return f"{value:.3g}{unit}, not to be trusted"
+    if not is_signed and value == 0 < error:
+        return f"under {error:.2g}{unit}"
+    if not is_signed and 0 < value <= error < math.inf:
+        return f"{value:.2g}{unit}, to {as_factor(error / value)}"
+    return with_error(value, error) + unit
 
 
 def with_error(value: float, error: float) -> str:

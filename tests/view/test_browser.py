@@ -180,5 +180,6 @@ def test_the_dark_theme_the_states_names_and_the_legend_on_a_phone(visit, tmp_pa
     boxes = [one.bounding_box() for one in page.locator(".legend li").all()]
     assert len(boxes) >= 4 and all(0 <= k["x"] <= 375 - k["width"] for k in boxes)
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert max(k.bounding_box()["width"] for k in page.locator("table").all()) < 375 - 30
     page.emulate_media(color_scheme="light")
     assert np.median(pixels(page.locator("header"))) > 0.9

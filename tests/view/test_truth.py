@@ -52,7 +52,8 @@ def states(text, value, error, verdict):
         return text.startswith("not known")
     if bound := re.match(rf"under ({NUMBER})", text):
         return value == 0 and float(bound[1]) == pytest.approx(error, rel=0.06)
-    pattern = rf"({NUMBER})(?: ± ({NUMBER})|, to a factor of ([\d,.]+\d|\d)|(, not to be trusted))?"
+    large, none = r"[^,]*, to a factor of ([\d,.]+)", "[^,]*(, not to be trusted)"
+    pattern = rf"({NUMBER})(?: ± ({NUMBER})|{large}|{none})?"
     shown, plus, factor, disowned = re.match(pattern, text).groups()
     if plus:
         is_near = float(shown) == pytest.approx(value, rel=5.1e-5, abs=0.06 * float(plus))

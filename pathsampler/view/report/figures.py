@@ -68,7 +68,8 @@ def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
             "The states, as large as the logarithm of their population; and the direct passages, "
             "as wide as that of their flux."
         )
-        yield _picture(plot_network(subject.result, subject.system, ax=_axes()), caption)
+        ax = _axes(padding=0.25)  # for a state on the edge
+        yield _picture(plot_network(subject.result, subject.system, ax=ax), caption)
         return
     if (kinetics := subject.kinetics) is None:
         return
@@ -174,8 +175,11 @@ def _band(sample: Sample) -> str:
     return f"in a band of one standard deviation. It is from {sample}.{weights}"
 
 
-def _axes() -> Axes:
-    return mpl.figure.Figure((5.2, 3.9), layout="constrained").subplots()
+def _axes(padding: float = 0.04) -> Axes:
+    """`padding` is in inches."""
+    figure = mpl.figure.Figure((5.2, 3.9))
+    figure.set_layout_engine("constrained", w_pad=padding, h_pad=padding)
+    return figure.subplots()
 
 
 def _picture(ax: Axes, caption: str) -> Picture:

@@ -8,7 +8,7 @@ from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.frames import has_own_cells, unit_suffix
 from pathsampler.results.networks import is_network
 from pathsampler.results.proteins import is_protein
-from pathsampler.results.rates import SURFACE_ERROR
+from pathsampler.results.rates import FIT_ERROR, SURFACE_ERROR
 from pathsampler.results.settings import is_from_a_grid, recorded_setup
 from pathsampler.view.answer import conditions_of
 from pathsampler.view.report.subject import Subject
@@ -188,7 +188,7 @@ def _unit(paths: "xr.Dataset", *names: str) -> str:
 
 
 def _model(result: "xr.Dataset") -> str:
-    about, known = result.attrs, {k.name: k.text + k.unit for k in conditions_of(result)}
+    about, known = result.attrs, {k.name: k.text for k in conditions_of(result)}
     dynamics = f"overdamped Langevin dynamics{'' if 'kT' in about else ' in a drift field'}"
     if "dynamics" in about:
         dynamics = f"the dynamics {about['dynamics']}"
@@ -215,6 +215,8 @@ def _step(paths: "xr.Dataset", unit: str) -> str:
 
 
 def _of_the_surface(result: "xr.Dataset") -> Iterator[str]:
+    if FIT_ERROR in result:
+        yield "The errors of the rates include that of the fit."
     if SURFACE_ERROR not in result:
         return
     n = result.attrs.get("surface_replicas", -1)

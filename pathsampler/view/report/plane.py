@@ -72,13 +72,13 @@ def plane_player(subject: Subject) -> Player | None:
     layout = {"xaxis": axes[0].layout(), "yaxis": axes[1].layout(), "images": images}
     caption = f"This shows {sample}.{fewer_frames}{curves.note}{words}"
     positions = wrapped(x, *window)
-    layout["annotations"] = _names_of_the_ends(paths, positions)
+    layout["annotations"] = _names_of_the_ends(paths, positions, axes)
     legend = [(name, color) for name, color, _ in groups] if len(groups) > 1 else []
     frames = positions.swapaxes(0, 1)[None]
     return Player("Paths", caption, traces, layout, frames, [], clock_of(paths), legend)
 
 
-def _names_of_the_ends(paths: "xr.Dataset", x: Array) -> list[Json]:
+def _names_of_the_ends(paths: "xr.Dataset", x: Array, axes: list[_Axis]) -> list[Json]:
     """Each stands at the most central of the paths' ends there. `x` has shape (path, time, 2)."""
     if "path_source" in paths:
         names = np.concatenate([paths["path_source"], paths["path_target"]])
@@ -90,9 +90,13 @@ def _names_of_the_ends(paths: "xr.Dataset", x: Array) -> list[Json]:
     for name in dict.fromkeys(names):
         own = ends[names == name]
         distances = np.linalg.norm((own[:, None] - own) / scale, axis=-1)
-        place = dict(zip("xy", own[distances.sum(axis=1).argmin()].tolist(), strict=True))
+        centre = own[distances.sum(axis=1).argmin()].tolist()
+        across, up = ((c - k.view[0]) / np.ptp(k.view) for c, k in zip(centre, axes, strict=True))
+        # It leans away from any edge that would cut it.
+        side = "left" if across < 0.15 else "right" if across > 0.85 else "center"
+        place = {"x": centre[0], "y": centre[1], "xanchor": side, "yshift": -16 if up > 0.9 else 16}
         style = {"bgcolor": "rgba(255, 255, 255, 0.85)", "font": {"color": "#1d2329"}}
-        labels.append({"text": plain(name), "showarrow": False, "yshift": 16, **place, **style})
+        labels.append({"text": plain(name), "showarrow": False, **place, **style})
     return labels
 
 
