@@ -101,11 +101,12 @@ def test_the_printed_error_is_the_surfaces_where_that_is_known(tmp_path, capsys)
     ends = "--from=-1.0", "--to=1.0", "--kT", 1
     files = [written(tmp_path / f"{scale}.dat", X, scale * WELLS) for scale in (0.9, 1, 1.1)]
     rate, error, said = rate_of(capsys, tmp_path, *files, *ends)
-    assert rate == pytest.approx(0.0276, rel=0.01)
+    assert rate == 0.028  # it has the digits that its error allows
     assert 0.25 < error / rate < 1
     assert "include the surface's own" in said
     assert re.search(r"error from the surface +\d\d% of the rate", said)
     saved = xr.load_dataset(tmp_path / "out" / "kinetics.nc")
+    assert saved.rate == pytest.approx(0.0276, rel=0.01)
     assert saved.rate_surface_error == pytest.approx(error, rel=0.05)
     file = written(tmp_path / "errors.dat", X, WELLS, 0.2 + 0 * X)
     rate, error, _ = rate_of(capsys, tmp_path, file, *ends, "--error-column", 2)
