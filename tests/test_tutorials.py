@@ -128,6 +128,7 @@ def test_13_your_method():
     assert verdict(t.slow) == verdict(t.paths) == "reliable"
 
 
+@pytest.mark.calibration  # it takes a tenth of the time that CI may have
 def test_14_ion_pair():
     paths, case = run(14, "openmm").paths, MOLECULES["ion_pair"]
     # The box is smaller than the reference's, and the run is short.
