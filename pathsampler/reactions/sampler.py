@@ -1,6 +1,7 @@
 """The bookkeeping that every `Method` gets: blocks, random streams, stages, frames and checks."""
 
 import bisect
+import contextlib
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -174,7 +175,9 @@ class ReactiveSampler(Sampler):
             changes = fit_error.log_changes(reaction, roughly(reaction))
             return fit_error.with_the_fits(numbers, changes)
         if surface_error.has_errors(reaction) and "rate" in numbers:
-            return surface_error.from_cells(numbers, reaction, roughly(reaction))
+            # If no grid can hold the reaction, the result says that its errors lack the surface's.
+            with contextlib.suppress(ValueError):
+                return surface_error.from_cells(numbers, reaction, roughly(reaction))
         return numbers
 
     def as_sampled(self, paths: "xr.Dataset") -> Mapping[str, Any]:

@@ -39,9 +39,9 @@ def with_errors(values: Mapping[str, float], errors: Mapping[str, float]) -> dic
 
 def with_surface_errors(result: "xr.Dataset", kinetics: "xr.Dataset") -> "xr.Dataset":
     """A reaction's `result`, with the surface's share of each error as `kinetics` has it."""
-    if SURFACE_ERROR not in kinetics or kinetics[SURFACE_ERROR].ndim:
+    if SURFACE_ERROR not in kinetics or "source" in kinetics.dims:
         return result
-    for name in FEEL_THE_SURFACE:
+    for name in (k for k in FEEL_THE_SURFACE if f"{k}_error" in result):
         total, part = f"{name}_error", f"{name}_surface_error"
         rest = (result[total] ** 2 - result.get(part, 0) ** 2).clip(min=0)
         new = (kinetics[part] * (result[name] / kinetics[name])).assign_attrs(kinetics[part].attrs)

@@ -81,6 +81,8 @@ def _numbers(result: "xr.Dataset", is_trusted: bool) -> Iterator[Number]:
         values, errors = np.broadcast_arrays(result[name], result.get(f"{name}_error", np.nan))
         # Joining runs spreads each one's own numbers along its paths.
         runs = np.unique(run_labels(result), return_index=True)[1] if values.ndim else [0]
+        if len(np.unique(values)) > len(runs):  # an observer's, which has such a name
+            continue
         # A density's error may be unknown, but it has one.
         is_log = name.startswith("log")
         has_an_error, unit = is_log or f"{name}_error" in result, _unit(result[name]) * (not is_log)

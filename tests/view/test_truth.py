@@ -167,13 +167,18 @@ def test_a_large_error_is_one_factor_everywhere_and_decides_the_verdict(tmp_path
 
 
 @quietly
-@pytest.mark.parametrize(
-    "method", [ps.ExactGrid(), pytest.param(ps.Shooting(), marks=pytest.mark.slow)], ids=repr
-)
-def test_a_tables_error_reaches_paths(method):
+@pytest.mark.slow
+@pytest.mark.parametrize("has_inertia", [False, True])
+def test_a_tables_error_reaches_paths(has_inertia):
     x = np.linspace(-2, 2, 81)
     table = ps.TabulatedPotential(5 * (x**2 - 1) ** 2, x, error=1.5 * (np.abs(x) < 0.65))
-    paths = ps.Simulation(wells(1, table), method, dt=0.002).run(200, seed=0)
+    simulation = ps.Simulation(reaction := wells(1, table), ps.ExactGrid(), dt=0.002)
+    if has_inertia:
+        reaction = ps.Reaction(
+            table, *reaction.states.regions.values(), 1, mass=1, collision_rate=5
+        )
+        simulation = ps.Simulation(reaction, ps.Shooting(), dt=0.02)
+    paths = simulation.run(200, seed=0)
     assert paths.rate_error / paths.rate == pytest.approx(np.expm1(1.5), rel=0.05)
     found = ps.diagnose(paths)
     assert (
@@ -227,6 +232,7 @@ def test_no_error_bar_is_given_that_the_verdict_disowns(tmp_path):
     paths = results.approximate_bridge()
     paths = paths.assign(channel=("path", np.resize(["a", "b"], paths.sizes["path"])))
     text = page_of(paths, tmp_path).text
+    assert "barrier" not in dict(page_of(paths.assign(barrier=paths.action), tmp_path).rows)
     assert "±" not in text and "standard error" not in text and "not to be trusted" in text
 
 

@@ -25,7 +25,7 @@ from pathsampler.systems.space import XYZ, length_unit, space_of
 #: What a result's own variables are called.
 _TAKEN = re.compile(
     rf"({'|'.join(RATES)}|(backward_)?committor)((_surface|_fit)?_error)?|dof(_name|_unit|_period)?"
-    r"|(reactive|stationary)_(density|current)"
+    r"|(reactive|stationary)_(density|current)|(reverse_)?barrier"
 )
 Replicas = Sequence[Mapping[str, Any]]
 

@@ -35,6 +35,7 @@ _PROBLEM = re.compile(
     "(potential|start|end|duration|reactant|product|states|kT|friction|diffusion|mass|collision_rate"
     r"|dynamics)($|\.)"
 )
+_LABELS = "surface_checksum", "potential", "reactant", "product", "states", "kT", "diffusion"
 _JIGGLE = {"angstrom": 0.05, "nm": 0.005}  # off a minimum, where a force is all rounding
 
 
@@ -119,8 +120,10 @@ def problem_label(attributes: Mapping[str, Any]) -> int:
 
 def other_problem(first: Mapping[str, Any], second: Mapping[str, Any]) -> str | None:
     """What shows two results' attributes to be of different problems, as far as both record it."""
-    for name in ("surface_checksum", "potential", "reactant", "product", "states", "kT"):
+    for name in _LABELS:
         ours, theirs = first.get(name), second.get(name)
+        if name == "diffusion" and isinstance(ours, str) and isinstance(theirs, str):
+            continue  # releases have named a function differently
         if ours is not None and theirs is not None and not np.array_equal(ours, theirs):
             return f"their {name.removesuffix('_checksum')} differs"
     details = [json.loads(k.get("setup") or k.get("problem") or "{}") for k in (first, second)]
