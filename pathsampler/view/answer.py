@@ -150,10 +150,9 @@ def _of_the_errors(result: "xr.Dataset") -> Iterator[str]:
 
 def _of_the_meaning(result: "xr.Dataset") -> Iterator[str]:
     if is_network(result):
-        yield (
-            "A rate counts the passages that touch no third state. One that no path took has an "
-            "upper bound."
-        )
+        yield "A rate counts the passages that touch no third state."
+        if not is_from_a_grid(result):
+            yield "One that no path took has an upper bound."
     if is_protein(result):
         yield "An elastic network's time is not seconds, so it gives no real rate."
     elif content_of(result) is Content.BRIDGE:

@@ -47,7 +47,7 @@ def molecule_player(subject: Subject) -> Player | None:
     scene = {"xaxis": axis, "yaxis": axis, "zaxis": axis, "aspectmode": "cube"}
     scene |= {"camera": {"eye": {"x": 0.3, "y": -1.15, "z": 0.45}}, "dragmode": "orbit"}
     layout = {"scene": scene, "margin": dict.fromkeys("lrtb", 0)}
-    caption = f"It shows one at a time of {sample}.{fewer_frames}{left_out}{colors}"
+    caption = f"One path is shown at a time, from {sample}.{fewer_frames}{left_out}{colors}"
     takes = [f"path {index}" for index in paths["path"].values]
     return Player("In three dimensions", caption, traces, layout, x, takes, clock_of(paths))
 
