@@ -42,7 +42,7 @@ PRINTED = {
     "report": ["^Wrote report.html"],
     "results": ["^reliable$"],
     "series": [RELIABLE, RELIABLE, RELIABLE, r"^rate 0\.0[23]\d ± 0\.00\d per ps$", RELIABLE],
-    "surfaces": [r"^Barrier 22\.0", RELIABLE, r"^0\.000119"],
+    "surfaces": [r"^  barrier +22\.0", RELIABLE, r"^0\.000119"],
     "theory": [r"^3\.0$"],
     "validation": [r"^0\.98[89]"],
 }
