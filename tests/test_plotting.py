@@ -23,6 +23,7 @@ PLOTS = {
 
 
 @pytest.mark.parametrize("name", PLOTS)
+@pytest.mark.slow
 def test_each_plot_draws_on_the_axes_given_and_labels_them(name, true_paths):
     ax = plt.subplots()[1]
     assert PLOTS[name](true_paths, ax=ax) is ax

@@ -43,6 +43,7 @@ def test_number_of_steps(duration, dt, n_steps):
     )
 
 
+@pytest.mark.slow
 def test_bits_depend_on_the_seed_and_the_index_alone(paper_paths):
     for workers in (1, 3):
         assert paper_job().run(500, seed=0, workers=workers).identical(paper_paths)

@@ -75,6 +75,7 @@ def test_a_page_of_the_users_own_is_never_replaced(tmp_path, capsys):
         ]
 
 
+@pytest.mark.slow
 def test_a_dry_run_and_compact_files(tmp_path, capsys):
     assert main(["protein", "a.pdb", "b.pdb", "--dry-run", "--start-residues", "1-15"]) == 0
     assert "Paired 15" in capsys.readouterr().out
@@ -154,6 +155,7 @@ def test_demo(tmp_path, capsys):
         assert main(["info", file]) == main(["report", file]) == 0
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early_is_no_error():
     read, write = os.pipe()
     os.close(read)

@@ -77,6 +77,7 @@ def written(path, *columns, heading=""):
     return path
 
 
+@pytest.mark.slow
 def test_a_diffusion_profile_gives_the_mean_first_passage_time(tmp_path, capsys):
     def energy(z):
         return 15 * (z**2 - 1) ** 2 + 2 * z

@@ -67,6 +67,7 @@ def test_temperature_and_friction_are_the_reactions():
     assert z_score(squares.ravel(), expected, cap=0.15 * expected) < LIMIT
 
 
+@pytest.mark.slow
 def test_threads_and_copies_give_the_same_bits_on_reference():
     def walk(seed):
         dynamics, state, rng = started(reaction, 2, seed)
@@ -136,6 +137,7 @@ def difference_of_distances(potential):
         lambda p: random_fit(0, is_turning=True),
     ],
 )
+@pytest.mark.slow
 def test_openmm_applies_the_bias_that_is_unweighted(coordinate):
     potential = argon("0*r", cell=2 * np.array(SLANTED), masses=[10, 30, 5, 20])
     rng = np.random.default_rng(0)

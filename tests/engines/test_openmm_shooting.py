@@ -221,6 +221,7 @@ def test_only_the_chosen_atoms_are_stored(whole, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("suffix", ["pdb", "cif", "dcd", "xtc"])
+@pytest.mark.slow
 def test_trajectories_have_their_cell_and_whole_molecules(tmp_path, suffix):
     import mdtraj
 

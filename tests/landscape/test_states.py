@@ -22,6 +22,7 @@ def test_a_basin_is_a_state_only_while_it_is_metastable():
 
 
 @pytest.mark.parametrize("scale", [0.01, 50])
+@pytest.mark.slow
 def test_the_unit_of_length_does_not_matter(scale):
     states = ps.find_states(ps.SymbolicPotential(f"((x/{scale} - 3)^2 - 1)^2", "x"), 0.1)
     assert [ball.center[0] / scale for ball in states.values()] == pytest.approx([2, 4], abs=0.01)

@@ -56,6 +56,7 @@ def test_the_energy_is_its_definition_wherever_the_molecule_is(seed, squeeze, sh
 
 
 @pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.slow
 def test_derivatives_match_differences_where_the_networks_mix_and_beads_touch(mixed):
     x = (A + B) / 2 + np.random.default_rng(0).normal(0, 0.1, A.shape)
     x[4] += 0.4 * (x[0] - x[4])

@@ -33,6 +33,7 @@ def test_kramers(barrier, mass, gamma):
     assert found.saddle_position.values == pytest.approx([0], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_langer_with_a_friction_for_each_axis():
     """At the saddle the Hessian is [[-2, 2], [2, 2]], and at the minimum [[10, 2], [2, 2]]."""
     formula, ends = "(x^2 - 1)^2 + (y + x)^2", ((-0.9, 1.1), (1, -1))

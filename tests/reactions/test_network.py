@@ -16,6 +16,7 @@ WELLS["last"] = ps.Ball(1.5, 0.1)
 
 
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_the_reference_cases(name):
     kinetics, case = ps.solve_kinetics(network_of(name)), NETWORKS[name]
     for variable in ("rate", "population", "lifetime"):
@@ -30,6 +31,7 @@ def test_the_reference_cases(name):
 @pytest.mark.parametrize(
     "reaction", [reaction_of("sticky_barrier"), reaction_of("torus"), driven("curl")]
 )
+@pytest.mark.slow
 def test_two_states_give_what_a_reaction_gives(reaction):
     states = {"a": reaction.reactant, "b": reaction.product}
     network = ps.Network(reaction.system, states, reaction.kT, diffusion=reaction.diffusion)

@@ -27,6 +27,7 @@ def counted():
     return ps.count_transitions(LINE.plain(400), STATES)
 
 
+@pytest.mark.slow
 def test_the_rate_and_not_the_crossings_of_a_line(counted):
     assert z(forward(counted), {"rate": LINE.rate()}) < LIMIT and ps.diagnose(counted).reliable
     sides = {"a": ps.Region(lambda x: x[..., 0] < 0), "b": ps.Region(lambda x: x[..., 0] >= 0)}

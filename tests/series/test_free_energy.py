@@ -56,6 +56,7 @@ def test_the_errors_cover_the_truth(kind):
     assert 0.9 < np.mean(np.abs(in_errors) < 2) < 0.99
 
 
+@pytest.mark.slow
 def test_windows_on_one_of_two_coordinates():
     truth = Plane(barrier=6)
     surface = ps.estimate_free_energy(truth.windows(10_000), KT, bins=(50, 25))

@@ -40,6 +40,7 @@ def model():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_free_energy_diffusion_and_rate(name):
     truth, make = CASES[name]
     model = ps.fit_langevin(make(), KT)

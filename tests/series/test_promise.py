@@ -32,6 +32,7 @@ def exchanged(series, stride):
     return ps.Series(list(x), series.dt)
 
 
+@pytest.mark.slow
 def test_noise_is_outlasted_by_a_longer_lag():
     series = EVEN.plain(200, dt=0.0005, noise=0.015)
     model = ps.fit_langevin(series, KT)
@@ -41,6 +42,7 @@ def test_noise_is_outlasted_by_a_longer_lag():
     assert not ps.diagnose(ps.fit_langevin(series, KT, lag=series.dt)).reliable
 
 
+@pytest.mark.slow
 def test_noise_that_short_runs_cannot_outlast():
     """The last lag that fits seems to agree with the one before, but only since it is vague."""
     line = Line(barrier=8.2, tilt=0.465, contrast=2.17)
@@ -49,6 +51,7 @@ def test_noise_that_short_runs_cannot_outlast():
     assert kinetics.rate > 3 * line.rate() and not ps.diagnose(kinetics).reliable
 
 
+@pytest.mark.slow
 def test_inertia_that_lasts_as_long_as_a_well_takes_to_relax():
     series = attrs.evolve(EVEN, barrier=6, collisions=60).windows(5000)
     assert_says(ps.fit_langevin(series, KT), "memory", "does not level off")
@@ -59,6 +62,7 @@ def test_frames_that_are_too_far_apart():
     assert_says(model, "frames", "too far apart.*Write frames")
 
 
+@pytest.mark.slow
 def test_a_hidden_coordinate_in_a_plain_run():
     """Its passages show the mistake of a short lag. A long one averages the coordinate away."""
     series = attrs.evolve(EVEN, tie=10, hidden_rate=0.5).plain(150)
@@ -68,6 +72,7 @@ def test_a_hidden_coordinate_in_a_plain_run():
     assert z(kinetics, counted.sel(source="a", target="b"), factor=2) < LIMIT
 
 
+@pytest.mark.slow
 def test_a_hidden_coordinate_in_windows_and_all_that_follows_from_them(tmp_path):
     model = ps.fit_langevin(attrs.evolve(EVEN, tie=10, hidden_rate=3).windows(), KT)
     assert_says(model, "hidden coordinate", "Add that coordinate")
@@ -90,6 +95,7 @@ def test_noise_that_couples_two_coordinates():
 
 
 @pytest.mark.parametrize("estimate", [ps.estimate_free_energy, ps.fit_langevin])
+@pytest.mark.slow
 def test_windows_that_do_not_overlap(estimate):
     centres = np.r_[np.linspace(-1.3, -0.4, 6), np.linspace(0.4, 1.3, 6)]
     result = estimate(EVEN.windows(3000, centres=centres), KT)
@@ -102,6 +108,7 @@ def test_a_barrier_that_was_never_visited(estimate):
     assert_says(estimate(series, KT), "barrier", r"No frame lies between -0\.\d+ and 0\.\d+")
 
 
+@pytest.mark.slow
 def test_a_state_that_was_never_visited():
     model = ps.fit_langevin(ps.Series(list(Line(20).walk([-1], 20_000, 0.0005, 0)), 0.0005), KT)
     assert ps.diagnose(model).findings["states"] == "one basin only"
@@ -110,6 +117,7 @@ def test_a_state_that_was_never_visited():
 
 
 @pytest.mark.parametrize("dt", [0.0005, 0.01])
+@pytest.mark.slow
 def test_replica_exchange(dt):
     series = ps.Series(list(EVEN.walk([-1, 1, -1, 1], 40_000, dt, seed=0)), dt)
     swapped, states = exchanged(series, 50), dict(zip("ab", EVEN.ends, strict=True))
@@ -118,6 +126,7 @@ def test_replica_exchange(dt):
     assert "jumps" not in ps.diagnose(ps.count_transitions(series, states)).findings
 
 
+@pytest.mark.slow
 def test_a_bias_that_grows_and_is_not_in_the_file():
     runs, last = [], [-1.0]
     for seed, barrier in enumerate(np.linspace(6, 1, 20)):

@@ -21,6 +21,7 @@ MODELS = [
 
 
 @pytest.mark.parametrize("potential", MODELS, ids=repr)
+@pytest.mark.slow
 def test_derivatives_match_differences_and_survive_pickling(potential):
     errors = ps.check_derivatives(pickle.loads(pickle.dumps(potential)), POINTS)
     assert {"gradient", "hessian", "laplacian_gradient"} <= set(errors)
@@ -61,6 +62,7 @@ def test_check_names_the_wrong_derivative(name):
 
 @pytest.mark.parametrize("parent", [ps.MuellerBrown, ps.Harmonic, Analytic])
 @pytest.mark.parametrize("with_gradient", [False, True])
+@pytest.mark.slow
 def test_a_new_energy_does_not_inherit_old_derivatives(parent, with_gradient):
     class Tilted(parent):
         def energy(self, x):

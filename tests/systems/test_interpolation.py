@@ -72,6 +72,7 @@ def test_blocks_of_lines_do_not_change_the_fit(monkeypatch):
 @pytest.mark.filterwarnings("ignore:A peak of the route", "ignore:The route crosses")
 @settings(max_examples=16)
 @given(st.integers(0, 10**6), st.integers(1, 2))
+@pytest.mark.slow
 def test_only_the_minima_and_saddles_that_the_nodes_show_are_reported(seed, dof):
     table = rough_table(seed, dof)
     values = np.nan_to_num(table.values, nan=np.inf)

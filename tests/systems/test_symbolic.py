@@ -70,6 +70,7 @@ def test_generated_code_for_random_formulas(text):
         ("sqrt((-x)^2)", 3),
     ],
 )
+@pytest.mark.slow
 def test_notation(text, value):
     assert ps.SymbolicPotential(text, "x", {"lambda": 2}).energy(3) == pytest.approx(value)
 

@@ -37,6 +37,7 @@ class Hotter(ps.Dynamics):
 @pytest.mark.parametrize(
     ("dynamics", "kT", "wrong_kT"), [(None, 0.15, 0.3), (Hotter(), 0.3, 0.15)], ids=["ours", "own"]
 )
+@pytest.mark.slow
 def test_it_is_the_committor_of_the_simulations_dynamics(dynamics, kT, wrong_kT):
     found = ps.estimate_committor(simulation(dynamics=dynamics), POINTS, 2000, seed=0)
     assert np.abs(deviations(found, by_quadrature(kT))).max() < LIMIT

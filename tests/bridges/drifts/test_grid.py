@@ -75,6 +75,7 @@ def test_three_dimensions():
         (1, 0, 3, 0.01, 1),  # a transition density of exp(−225)
     ],
 )
+@pytest.mark.slow
 def test_one_dimension_against_the_closed_form(rate, start, end, duration, diffusion):
     bridge = ps.Bridge(ps.Harmonic(rate), start, end, duration, diffusion, friction=1)
     paths = ps.Simulation(bridge, ps.ExactGrid(), dt=duration / 2000, n_frames=11).run(1500, seed=0)

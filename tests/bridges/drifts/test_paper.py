@@ -40,6 +40,7 @@ def test_the_default_order_is_accurate(case, kind):
 
 @POINTS
 @pytest.mark.parametrize("kind", [ps.GaussianAverage, ps.GradientFree])
+@pytest.mark.slow
 def test_sampled_forms_are_unbiased(case, kind):
     samples = np.array([drift_at(case, kind(pairs=64, seed=seed)) for seed in range(100)])
     cap = 0.05 * np.linalg.norm(case["GaussianAverage"])
@@ -67,6 +68,7 @@ def test_guided_is_the_force_plus_the_pull():
 
 @pytest.mark.parametrize("n", [1000, pytest.param(10_000, marks=calibration)])
 @pytest.mark.parametrize("case", APPROXIMATE.values(), ids=APPROXIMATE)
+@pytest.mark.slow
 def test_ensembles_match_the_reference(case, n):
     paths = ps.Simulation(bridge_of(case), getattr(ps, case["drift"])(), dt=case["dt"]).run(
         n, seed=0

@@ -20,6 +20,7 @@ def refined(bridge, drift, dt, n_paths, **options):
         *(pytest.param(k, 600, marks=calibration) for k in EXACT),
     ],
 )
+@pytest.mark.slow
 def test_the_papers_paths_become_the_true_ones(name, n):
     case = EXACT[name]
     paths = refined(bridge_of(case), ps.BarrierCrossing(), case["dt"], n)

@@ -67,6 +67,7 @@ def test_bonds_motion_and_remarks(tmp_path, suffix):
     assert r"REMARK 250 \xe9\nEND\nATOM" in topology.read_text()
 
 
+@pytest.mark.slow
 def test_all_atoms_along_a_path(tmp_path):
     pair = ps.pair_structures(
         *(ps.read_structure(packaged(f"adk_{s}.pdb")) for s in ("closed", "open"))

@@ -15,6 +15,7 @@ FIELDS = (
 
 
 @pytest.mark.parametrize("field", FIELDS)
+@pytest.mark.slow
 def test_a_linear_field_has_its_closed_form(field):
     ends, start = (ps.Ball((k, 0, 0), 0.1) for k in (-1, 1)), np.array([1.0, 2.0, 3.0])
     reaction, rng = ps.Reaction(field, *ends, diffusion=DIFFUSION), np.random.default_rng(0)

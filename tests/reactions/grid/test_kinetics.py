@@ -65,6 +65,7 @@ LEFT, RIGHT = ps.Region(lambda x: x[..., 0] < -0.8, -1), ps.Region(lambda x: x[.
         ("(x^2 - 1)^2 - 15*exp(-12*(x - 2.2)^2)", 0.2),  # a deep well beyond a high wall
     ],
 )
+@pytest.mark.slow
 def test_the_closed_form_in_one_dimension_with_a_varying_diffusion(formula, kT):
     potential = ps.SymbolicPotential(formula, "x")
     kinetics = ps.solve_kinetics(ps.Reaction(potential, LEFT, RIGHT, kT, diffusion=wavy))

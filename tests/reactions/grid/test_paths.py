@@ -175,6 +175,7 @@ def test_what_needs_a_bridge_is_refused():
 @pytest.mark.parametrize(
     ("depth", "limit", "who"), [(2.5, 10**7, "The mean path"), (1.5, 6000, "Path ")]
 )
+@pytest.mark.slow
 def test_a_trapped_path_raises_and_names_the_well(depth, limit, who):
     potential = ps.SymbolicPotential("(x^2 - 1)^2 - d*exp(-20*(x - 0.1)^2)", "x", {"d": depth})
     reaction = ps.Reaction(potential, LEFT, RIGHT, 0.1 if limit > 1e6 else 0.3, friction=1)

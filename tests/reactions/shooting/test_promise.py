@@ -216,6 +216,7 @@ def test_too_little_heat_for_it_is_noticed_and_more_heat_cures_it():
 @pytest.mark.parametrize(
     "name", ["cubic", *(pytest.param(k, marks=slow) for k in ESCAPES if k != "cubic")]
 )
+@pytest.mark.slow
 def test_an_escape(name):
     reaction = escape(name)
     radius = (lambda x: np.hypot(x[..., 0], x[..., 1])) if name == "plain" else None

@@ -32,6 +32,7 @@ def hot():
     return run(reaction_of("three_hole_hot"), 1000, walkers=300)
 
 
+@pytest.mark.slow
 def test_two_channels(hot):
     case, reaction = REACTIONS["three_hole_hot"], reaction_of("three_hole_hot")
     assert all(z(hot, case, name) < LIMIT for name in NUMBERS)

@@ -105,6 +105,7 @@ def test_a_molecule_at_low_friction():
         ps.Simulation(reaction, ps.Splitting(phi, walkers=40), dt=0.002).run(100, seed=0)
 
 
+@pytest.mark.slow
 def test_too_few_populations_are_unchecked():
     paths = ps.Simulation(driven("curl"), ps.Splitting(walkers=2500), dt=0.005).run(25, seed=0)
     assert ps.diagnose(paths).verdict == "unchecked" and 0.05 < paths.rate_error / paths.rate < 1

@@ -46,6 +46,7 @@ def test_an_observable_must_be_vectorised():
 @pytest.mark.parametrize(
     "drift", [ps.FreeBridge(), ps.Guided(), ps.BarrierCrossing(), ps.GradientFree(8, pairs=2)]
 )
+@pytest.mark.slow
 def test_weights_turn_any_drift_into_the_true_bridge(drift):
     """The reference multiplies the Fokker–Planck generator out on a grid, and never forms V."""
     from scipy.linalg import expm

@@ -106,6 +106,7 @@ def stored(request, tmp_path_factory):
         ("[0, 0.1, 0]", "[0, 0.2, 0]", "potential energy along the straight line has changed"),
     ],
 )
+@pytest.mark.slow
 def test_a_change_is_named(stored, old, new, message):
     with pytest.raises(ValueError, match=message):
         stored(old, new)

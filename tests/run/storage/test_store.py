@@ -120,6 +120,7 @@ class Other(Well):
         ({"resume": False}, "already exists"),
     ],
 )
+@pytest.mark.slow
 def test_another_set_up_is_refused(output, finished, change, message):
     run(output) if finished else interrupted(output, 2)
     before = {file: file.read_bytes() for file in output.parent.rglob("*.n*") if file.is_file()}
@@ -220,6 +221,7 @@ def newer(path):
         (newer, "version 99.*Upgrade"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_file_is_left_untouched(output, spoil, message):
     run(output, 30)
     spoil(output)
