@@ -225,7 +225,8 @@ def test_the_page_has_all_that_the_command_says_of_a_surface(tmp_path):
         known = dict(page.rows)
         assert (known["kT"], known["temperature"], known["D"]) == ("2.494 kJ/mol", "300 K", "1")
         assert known["barrier"] == "12 kJ/mol" and "in units of 1/D" in page.text
-        assert "x looks periodic" in page.text and "Verdict: reliable" not in page.text
+        assert "In ring.dat, x looks periodic" in page.text and str(tmp_path) not in page.text
+        assert "Verdict: reliable" not in page.text
 
 
 def test_no_error_bar_is_given_that_the_verdict_disowns(tmp_path):

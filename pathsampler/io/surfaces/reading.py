@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -112,6 +113,8 @@ def read_replicas(
     for doubt in doubts:
         warn(str(doubt.advice))
     found = [*doubts, *(Finding("file", "read with a warning", advice=text) for text in noted)]
+    for path in paths:  # a report is passed on, so it must not tell where the user keeps files
+        found = [attrs.evolve(k, advice=str(k.advice).replace(str(path), path.name)) for k in found]
     return [changed(table, read_findings=as_json(found)) for table in tables] if found else tables
 
 
