@@ -153,7 +153,7 @@ class _Trials:
         stiffness = np.quantile(task.context.dynamics.stiffness(x[: self._n_probes], dt), 0.95)
         parts = [
             0.05 * outlier**2,
-            0.15 * self._sharpest_ridge(x, y, np.append(worst, np.arange(_ORDINARY))),
+            0.15 * self._sharpest_ridge(x, y, np.append(worst, np.arange(len(x))[:_ORDINARY])),
             0.06 * np.nan_to_num(stiffness) ** 2,
             self._crossing_error(y, dt),
             self._friction(dt) ** 2 / 12,

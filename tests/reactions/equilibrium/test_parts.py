@@ -65,6 +65,12 @@ def test_over_many_seeds(make):
     )
 
 
+@quietly
+def test_the_shortest_walk_gives_paths_that_are_not_reliable():
+    paths = shoot(ps.AdaptiveBias(crossings=1, walkers=1, populations=4), 20)
+    assert paths.sizes["path"] == 20 and not ps.diagnose(paths).reliable
+
+
 @calibration
 def test_an_adaptive_bias_with_inertia():
     reaction = ps.Reaction(ps.DoubleWell(), *ENDS, 0.15, mass=1, collision_rate=2)
