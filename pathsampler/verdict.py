@@ -11,7 +11,7 @@ from pathsampler.reactions import checks
 from pathsampler.reactions.grid import checks as grid_checks
 from pathsampler.reactions.harmonic import checks as harmonic
 from pathsampler.results.checks import protein, weights
-from pathsampler.results.checks.base import Finding, Record, Verdict, from_json
+from pathsampler.results.checks.base import Finding, Record, Verdict, from_json, worst
 from pathsampler.results.checks.inherited import Inherited
 from pathsampler.results.content import DERIVED, Content, content_of, is_reactive
 from pathsampler.results.networks import is_network
@@ -46,7 +46,7 @@ def _own_findings(paths: "xr.Dataset") -> list[Finding]:
     judge = checks.judge_network if is_network(paths) else checks.judge
     found = (judge if is_reactive(paths) else every.judge)(paths)
     own = list(protein.revised(paths, list(found)))
-    return [*own, *_of_the_other_runs(paths, max(finding.verdict for finding in own))]
+    return [*own, *_of_the_other_runs(paths, worst(own))]
 
 
 def lasting_verdict(paths: "xr.Dataset") -> Verdict:
@@ -58,12 +58,12 @@ def lasting_verdict(paths: "xr.Dataset") -> Verdict:
 def _of_the_other_runs(paths: "xr.Dataset", so_far: Verdict) -> Iterator[Finding]:
     """The attributes of a join, and so the findings so far, are its first run's alone."""
     verdicts = paths[RUN_VERDICT].values if RUN_VERDICT in paths else np.array([np.nan])
-    if (worst := Verdict(int(np.nan_to_num(verdicts).max()))) > so_far:
+    if (verdict := Verdict(int(np.nan_to_num(verdicts).max()))) > so_far:
         advice = (
-            f"Some of these paths come from a run that is {worst}. Diagnose each run by itself, "
+            f"Some of these paths come from a run that is {verdict}. Diagnose each run by itself, "
             "and join only those that pass."
         )
-        yield Finding("joined runs", f"one is {worst}", worst, advice)
+        yield Finding("joined runs", f"one is {verdict}", verdict, advice)
     elif np.isnan(verdicts).any() and len(set(run_labels(paths))) > 1:
         advice = (
             "This joins runs whose files do not record their set-up and verdict with each path. "

@@ -1,13 +1,14 @@
 """Whether a result is the true ensemble, and what to do if it is not."""
 
 import textwrap
+from collections.abc import Sequence
 
 import attrs
 
 from pathsampler._support import xr
 from pathsampler._support.markup import summary_html
 from pathsampler.analysis.mechanism.result import Mechanism
-from pathsampler.results.checks.base import Finding, Verdict
+from pathsampler.results.checks.base import Finding, Verdict, worst
 from pathsampler.results.content import DERIVED, Content, content_of
 from pathsampler.results.selection import usable
 from pathsampler.series.langevin.model import Estimate, estimate_in
@@ -65,17 +66,29 @@ def diagnose(paths: "Estimate | Mechanism") -> Diagnosis:
     -------
     Diagnosis
     """
-    found = findings_of(paths)
+    return summed_up(findings_of(paths))
+
+
+def summed_up(found: Sequence[Finding]) -> Diagnosis:
     urgent_first = sorted(found, key=lambda finding: not finding.warns)
     return Diagnosis(
-        str(max(finding.verdict for finding in found)),
+        str(worst(found)),
         {finding.topic: finding.summary for finding in found if finding.summary},
         tuple(finding.advice for finding in urgent_first if finding.advice),
     )
 
 
+def dataset_in(given: "Estimate | Mechanism") -> "xr.Dataset":
+    """What is no result at all comes back as it is, for the caller to refuse."""
+    return given.data if isinstance(given, Mechanism) else estimate_in(given)
+
+
+def verdict_of(given: "Estimate | Mechanism") -> Verdict:
+    return worst(findings_of(given))
+
+
 def findings_of(given: "Estimate | Mechanism") -> list[Finding]:
-    result = given.data if isinstance(given, Mechanism) else estimate_in(given)
+    result = dataset_in(given)
     content = content_of(result) if isinstance(result, xr.Dataset) else None
     if content is Content.MECHANISM:
         return [Mechanism(result, {}).finding]

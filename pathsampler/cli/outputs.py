@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from pathsampler._support import xr
 from pathsampler._support.files import atomic
-from pathsampler.analysis.verdict import diagnose, findings_of
+from pathsampler.analysis.verdict import findings_of, summed_up
 from pathsampler.geometry.regions import Ball
+from pathsampler.results.checks.base import worst
 from pathsampler.results.networks import rows_of
 from pathsampler.view.answer import answer_of
 from pathsampler.view.report.page import is_replaceable
@@ -82,8 +83,8 @@ def as_flags(text: str) -> str:
 
 def print_answer(result: "xr.Dataset") -> None:
     """Its numbers, as the report has them, and its verdict."""
-    verdict = max(finding.verdict for finding in findings_of(result))
-    answer = answer_of(result, verdict)
+    found = findings_of(result)
+    answer = answer_of(result, worst(found))
     for number in (*answer.numbers, *answer.conditions):
         print(f"  {number.name:<22}  {number.text}")
     for table in answer.tables:
@@ -92,4 +93,4 @@ def print_answer(result: "xr.Dataset") -> None:
         print("", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), sep="\n")
     for note in answer.notes:
         print(textwrap.fill(note, 98))
-    print(diagnose(result))
+    print(summed_up(found))

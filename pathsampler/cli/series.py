@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from pathsampler._support import validate, xr
 from pathsampler._support.units import BOLTZMANN, known_energy
-from pathsampler.analysis.verdict import diagnose
+from pathsampler.analysis.verdict import diagnose, verdict_of
 from pathsampler.cli import outputs
 from pathsampler.cli.surface.inputs import numbers, one_or_each
 from pathsampler.errors import SamplingWarning
@@ -127,7 +127,7 @@ def _analysed(series: Series, kT: float, options: argparse.Namespace) -> _Result
     print(diagnose(surface))
     is_weighted = series.bias_energy is not None or series.log_weight is not None
     model = None if is_weighted or series.dof > 2 else fit_langevin(series, kT, lag=options.lag)
-    is_trusted = model and diagnose(model).verdict != "unreliable"
+    is_trusted = model and verdict_of(model).is_trusted
     states = find_states(
         model.potential if model and is_trusted else surface, kT, min_depth=options.min_depth
     )

@@ -61,7 +61,7 @@ class Answer(NamedTuple):
 
 
 def answer_of(result: "xr.Dataset", verdict: Verdict) -> Answer:
-    result, is_trusted = upgraded(result), verdict < Verdict.STEERED
+    result, is_trusted = upgraded(result), verdict.is_trusted
     # A steered path's weight means nothing.
     is_steered = is_protein(result) and not is_reactive(result)
     numbers = [] if is_steered else list(_numbers(result, is_trusted))

@@ -16,6 +16,7 @@ from pathsampler.reactions.method import Exits, Method
 from pathsampler.reactions.network import Network
 from pathsampler.reactions.process import state_points
 from pathsampler.reactions.sampler import ReactiveSampler, reactive_sampler
+from pathsampler.reactions.settings import settings_of
 from pathsampler.results.content import Content
 from pathsampler.run.observers.base import Observer
 from pathsampler.run.sampler import Block, Group, Sampler, Tick
@@ -120,10 +121,10 @@ class NetworkSampler(Sampler):
         return self.runs[0].frame_times()
 
     def settings(self) -> dict[str, Any]:
-        first, states = self.runs[0], self.network.states
+        first = self.runs[0]
         shared = {k: v for k, v in first.settings().items() if k not in ("reactant", "product")}
-        own = {"states": states, "state_names": states.names, "dt": first.longest_step}
-        return shared | own | {"method": self.method}
+        own = {"dt": first.longest_step, "method": self.method}
+        return shared | settings_of(self.network) | own
 
     def probes(self) -> Array:
         return np.vstack([run.probes() for run in self.runs])

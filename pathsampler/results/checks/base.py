@@ -40,6 +40,11 @@ class Verdict(enum.IntEnum):
         """In a sentence, for a reader who has not seen the manual."""
         return _MEANINGS[self]
 
+    @property
+    def is_trusted(self) -> bool:
+        """Whether a result's errors mean anything, so that they may be shown."""
+        return self < Verdict.STEERED
+
 
 _MEANINGS = {
     Verdict.RELIABLE: "Every check passed, so the result can be used as it is.",
@@ -77,6 +82,10 @@ class Finding:
     @warns.default
     def _is_a_fault(self) -> bool:
         return self.verdict is Verdict.UNRELIABLE
+
+
+def worst(findings: Iterable[Finding]) -> Verdict:
+    return max((finding.verdict for finding in findings), default=Verdict.RELIABLE)
 
 
 def fault(topic: str, advice: str, summary: str | None = None) -> Finding:

@@ -15,6 +15,7 @@ from pathsampler.results.checks.base import (
     Verdict,
     as_json,
     from_json,
+    worst,
 )
 from pathsampler.results.content import is_reactive
 from pathsampler.results.frames import path_chunks
@@ -64,12 +65,12 @@ def revised(paths: "xr.Dataset", found: list[Finding]) -> Iterator[Finding]:
         failed = finding.topic == "convergence" and finding.verdict is Verdict.UNRELIABLE
         own.append(attrs.evolve(finding, advice=_STILL_STEERED) if failed else finding)
     # What the paths are good for is said only if no check speaks against it.
-    worst = max(finding.verdict for finding in own)
+    verdict = worst(own)
     if is_steered:
         use = ": good for intermediate shapes and for viewing, not for timing"
-        summary = "steered" + use * (worst < Verdict.UNRELIABLE)
+        summary = "steered" + use * (verdict < Verdict.UNRELIABLE)
         yield Finding("paths", summary, Verdict.STEERED, _FOR_TRUE_PATHS)
-    elif is_reactive(paths) and worst < Verdict.UNCHECKED:
+    elif is_reactive(paths) and verdict < Verdict.UNCHECKED:
         summary = "the network's true reactive paths: good for the order and timing of events"
         yield Finding("paths", summary)
     yield from own

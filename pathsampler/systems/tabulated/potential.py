@@ -204,21 +204,24 @@ class TabulatedPotential(BuiltIn):
 
 
 def changed(table: TabulatedPotential, **fields: Any) -> TabulatedPotential:
-    """A table with these fields replaced. Its constructor would clean the values again."""
+    """A table with these fields replaced."""
     kept = {k.alias: getattr(table, k.name) for k in attrs.fields(TabulatedPotential) if k.init}
-    new = object.__new__(TabulatedPotential)
-    new.__attrs_init__(**kept | fields)  # type: ignore[attr-defined]
-    new.values.flags.writeable = False
-    return new
+    return _as_given(**kept | fields)
 
 
 def estimated_table(estimate: "xr.Dataset", space: Space) -> TabulatedPotential:
     """That of a Dataset's ``free_energy``, which is known to hold no placeholders."""
     energy, error = estimate["free_energy"], estimate["free_energy_error"].values
-    axes = tuple(estimate[dim].values for dim in energy.dims)
+    grid = tuple(estimate[dim].values for dim in energy.dims), space.variables, space.periods, space
+    values = validate.real_array(energy, "values").copy()
+    return _as_given(values, *grid, None, error, None, estimate)
+
+
+def _as_given(*fields: Any, **named: Any) -> TabulatedPotential:
+    """The constructor would clean the values again."""
     new = object.__new__(TabulatedPotential)
-    grid = axes, space.variables, space.periods, space
-    new.__attrs_init__(validate.real_array(energy, "values"), *grid, None, error, None, estimate)  # type: ignore[attr-defined]
+    new.__attrs_init__(*fields, **named)  # type: ignore[attr-defined]
+    new.values.flags.writeable = False
     return new
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pathsampler._support import mpl, xr
-from pathsampler.analysis.verdict import diagnose
+from pathsampler.analysis.verdict import verdict_of
 from pathsampler.results.content import Content, content_of, is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.proteins import is_protein
@@ -89,7 +89,7 @@ def of_the_kinetics(subject: Subject) -> Iterator[Picture]:
 def of_the_estimate(subject: Subject) -> Iterator[Picture]:
     if (data := subject.estimate) is None:
         return
-    data, band = _with_its_band(data, diagnose(data).verdict != "unreliable")
+    data, band = _with_its_band(data, verdict_of(data).is_trusted)
     yield _picture(plot_free_energy(data, ax=_axes()), f"The free energy{band}.")
     if "diffusion" in data:
         for axis in range(data.sizes["dof"]):

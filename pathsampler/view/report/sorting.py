@@ -8,13 +8,14 @@ from typing import Any
 
 from pathsampler._support import validate, xr
 from pathsampler.analysis.mechanism.result import Mechanism
+from pathsampler.analysis.verdict import dataset_in
 from pathsampler.geometry.coordinates import CoordinateLike, as_coordinate
 from pathsampler.results.content import Content, content_of
 from pathsampler.results.rates import with_surface_errors
 from pathsampler.results.selection import usable
 from pathsampler.run.storage.setup import about_the_system, described, other_problem
 from pathsampler.series.estimate import table_of
-from pathsampler.series.langevin.model import Estimate, estimate_in
+from pathsampler.series.langevin.model import Estimate
 from pathsampler.systems.base import System
 from pathsampler.systems.tabulated.potential import tables_in
 from pathsampler.upgrade import upgraded
@@ -62,7 +63,7 @@ def subject_of(
 def _by_kind(results: Sequence["Estimate | Mechanism"]) -> dict[str, "xr.Dataset"]:
     found = {}
     for given in results:
-        result = given.data if isinstance(given, Mechanism) else estimate_in(given)
+        result = dataset_in(given)
         if (kind := _kind(result)) in found:
             raise ValueError(f"A report takes one result of each kind, but got {kind} twice.")
         if kind == "other" and len(results) > 1:

@@ -12,7 +12,7 @@ from pathsampler.analysis.channels import channel_fractions, committor_channels
 from pathsampler.analysis.mechanism.result import Mechanism
 from pathsampler.analysis.verdict import findings_of
 from pathsampler.geometry.coordinates import Coordinate
-from pathsampler.results.checks.base import Finding, Verdict
+from pathsampler.results.checks.base import Finding, Verdict, worst
 from pathsampler.results.content import content_of, is_reactive
 from pathsampler.results.networks import is_network
 from pathsampler.results.weights import effective_size, normalised_weights, systematic
@@ -59,7 +59,7 @@ class Judged(NamedTuple):
 
     @property
     def verdict(self) -> Verdict:
-        return max(finding.verdict for finding in self.findings)
+        return worst(self.findings)
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -100,7 +100,7 @@ class Subject:
     @property
     def is_trusted(self) -> bool:
         """Whether the errors of `result` mean anything."""
-        return self.judged[0].verdict < Verdict.STEERED
+        return self.judged[0].verdict.is_trusted
 
     @cached_property
     def system(self) -> System | None:
