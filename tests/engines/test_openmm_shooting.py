@@ -67,7 +67,7 @@ def off_the_count(dt):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_two_atoms_in_a_box_give_both_rates():
     right, doubled = off_the_count(0.02)
     assert right < LIMIT < doubled

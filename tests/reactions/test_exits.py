@@ -35,7 +35,7 @@ def pair(paths, source, target):
     ("name", "method", "extra", "dt"),
     [
         ("three_hole", ps.ExactGrid(), 0, 0.005),
-        ("three_hole", ps.Splitting(), 0, 0.005),
+        pytest.param("three_hole", ps.Splitting(), 0, 0.005, marks=calibration),
         ("four_hot", ps.Shooting(walkers=400), 0, 0.005),
         pytest.param("mueller", ps.Shooting(), 18, 2e-5, marks=calibration),
         pytest.param("four_cold", ps.Shooting(), 18, 0.005, marks=calibration),
@@ -70,7 +70,7 @@ def test_the_errors_cover_the_truth():
     assert np.mean(np.less(scores, 2)) > 0.9 and max(scores) < LIMIT
 
 
-@pytest.mark.slow
+@calibration
 def test_the_overall_rate_across_a_well_of_twenty_kT():
     potential = ps.SymbolicPotential("(x^2-1)^2 - 2.45*exp(-(x/0.25)^2) + 2*y^2", "x y")
     states = {name: ps.Ball((x, 0), 0.1) for name, x in {"A": -1, "well": 0, "B": 1}.items()}

@@ -117,7 +117,7 @@ def test_paths_of_another_reaction_are_refused(simulation, paths):
 
 
 @quietly
-@pytest.mark.slow
+@pytest.mark.calibration
 def test_a_plane_in_twenty_dimensions():
     simulation, paths, candidates = planes.hidden_plane("three_hole_hot", seed=0)
     found = ps.find_mechanism(simulation, paths, candidates, seed=0)

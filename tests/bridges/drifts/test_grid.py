@@ -41,7 +41,7 @@ def test_swapping_the_ends_reverses_time():
     )
 
 
-@pytest.mark.slow
+@calibration
 def test_three_dimensions():
     case = EXACT["hat_7"]
     potential = ps.SymbolicPotential(

@@ -44,6 +44,7 @@ def test_such_a_coordinate_over_many_seeds(name):
     assert_calibrated(lambda seed: run(plane(), 200, LEVELLING[name], 0.005, seed), rate)
 
 
+@calibration
 def test_many_coordinates():
     paths = run(two_valleys(66), 200, dt=0.005)
     assert z(paths, {"rate": 1.62e-4}) < LIMIT and ps.diagnose(paths).verdict.startswith("reliable")

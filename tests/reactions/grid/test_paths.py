@@ -213,7 +213,7 @@ def mean_square(paths):
     return ps.time_average(paths, paths.position[..., 0] ** 2)
 
 
-@pytest.mark.slow
+@calibration
 def test_the_ends_of_long_paths_have_their_true_weight():
     paths, kinetics = run(long_stay(), 1000), ps.solve_kinetics(long_stay())
     weights = kinetics.reactive_density / kinetics.reactive_density.sum()
