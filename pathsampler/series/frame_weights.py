@@ -63,6 +63,11 @@ def _matched(path: Path, keys: list[Key], n_frames: int, time: Array | None, ski
         allowed = _SAME_TIME * record.dt + _SINGLE_PRECISION * np.abs(time)
         if (np.abs(rows[nearest] - time) <= allowed).all():
             return values[nearest]
+    if record.n_damaged:  # every later weight would go to the wrong frame
+        raise ValueError(
+            f"{path} has {record.n_damaged:,} rows that hold no number, so the others cannot be "
+            "matched with the frames. Mend those rows, or give the weights as arrays."
+        )
     if len(values) != n_frames:
         clock = "has no times" if time is None else f"runs from {time[0]:g} to {time[-1]:g} ps"
         raise ValueError(

@@ -82,6 +82,14 @@ def test_a_colvars_rows_are_matched_by_their_times(whole, tmp_path):
             ps.read_ensemble(without_times, PDB, colvar=longer, **options)
 
 
+def test_a_damaged_row_does_not_shift_the_weights(tmp_path):
+    rows = colvar(tmp_path / "COLVAR", np.arange(41) / 2)
+    rows.write_text(rows.read_text().replace("0.5000", "nan"))
+    options = {"coordinate": lambda x: x[..., 0], "log_weight": "metad.rbias", "colvar": rows}
+    with pytest.warns(match="left out"), pytest.raises(ValueError, match="hold no number"):
+        ps.read_ensemble([np.linspace(0, 1, 40)[:, None]], **options)
+
+
 @settings(max_examples=20)
 @given(st.integers(0, 1000), st.floats(-3, 3))
 def test_thinning_keeps_every_average_and_the_rare_frames(seed, slope):

@@ -34,6 +34,8 @@ class Record(NamedTuple):
     dt: float
     time_unit: str
     findings: list[Finding]
+    #: Rows that were left out, since they hold no number.
+    n_damaged: int
 
 
 def read_record(
@@ -53,17 +55,18 @@ def read_record(
         values = table.rows([*chosen, *extra, *biases, time])
         times = values[:, -1]
     dt = clock.step_of(times, path)
+    n_damaged = _count_damaged(times, values[:, :n], path)
     runs = _whole_runs(times, values[:, :n], dt, skip, path)
     longest = max(runs, key=len)
     by_name = {names[column]: values[longest, n + i] for i, column in enumerate(biases)}
     found = list(bias.findings(path, values[longest, 0], by_name))
     columns = [table.columns[i] for i in chosen]
     frames, clocks = [values[rows, :n] for rows in runs], [times[rows] for rows in runs]
-    return Record(path, columns, frames, clocks, dt, time_unit, found)
+    return Record(path, columns, frames, clocks, dt, time_unit, found, n_damaged)
 
 
-def _whole_runs(times: Array, x: Array, dt: float, skip: float, path: Path) -> list[np.ndarray]:
-    """The rows of each. A last row that is damaged was cut, which needs no warning."""
+def _count_damaged(times: Array, x: Array, path: Path) -> int:
+    """A last row that is damaged was cut, which needs no warning."""
     is_bad = ~(np.isfinite(x).all(axis=1) & np.isfinite(times))[:-1]
     if np.count_nonzero(is_bad[1:] > is_bad[:-1]) > max(_FEW_CUTS, _MOST_CUTS * len(x)):
         raise ValueError(
@@ -76,6 +79,11 @@ def _whole_runs(times: Array, x: Array, dt: float, skip: float, path: Path) -> l
             f"{path}: {n:,} rows, from row {is_bad.argmax() + 1:,} of its numbers on, are cut or "
             "hold no number. They are left out, and the run is split there."
         )
+    return int(n)
+
+
+def _whole_runs(times: Array, x: Array, dt: float, skip: float, path: Path) -> list[np.ndarray]:
+    """The rows of each."""
     runs = clock.runs_in(times, x, dt)
     if skip and runs:
         runs = [rows[times[rows] >= times[runs[0][0]] + skip] for rows in runs]

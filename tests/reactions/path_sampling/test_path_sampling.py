@@ -129,14 +129,12 @@ def test_from_a_hot_run_of_a_molecule_to_its_rate(tmp_path):
     first = ps.write_trajectory(hot.position[0], tmp_path / "first.dcd")
     simulation = ps.Simulation(reaction, ps.PathSampling(first, max_moves=240), dt=0.002)
     paths = simulation.run(100, seed=0)
-    print(ps.diagnose(paths), float(paths.mean_duration))
     assert is_intact(paths)
     torsions = ps.list_torsions(reaction.potential)
     mechanism = ps.find_mechanism(simulation, paths, torsions, n_shots=8000, max_chosen=2, seed=0)
     walkers = ps.AdaptiveBias(first_path=first, crossings=24)
     method = ps.Shooting(mechanism.coordinate, equilibrium=walkers)
     rates = ps.Simulation(reaction, method, dt=0.002).run(100, seed=0)
-    print(ps.diagnose(rates), float(rates.rate), float(rates.rate_error))
     assert z(rates, case, factor=2, theirs=case["relative_error"] * case["rate"]) < LIMIT
 
 
