@@ -144,7 +144,7 @@ def test_forces_that_are_no_gradient_are_measured():
 def test_the_guard_sees_a_swap_and_not_a_hop_or_an_image():
     atoms = slab(EMT())
     start = atoms.positions
-    (hopped, swapped, imaged, exchanged) = np.tile(atoms.positions, (4, 1, 1))
+    hopped, swapped, imaged, exchanged = np.tile(atoms.positions, (4, 1, 1))
     hopped[-1, 0] += 2.55
     swapped[[18, 22]] = start[[22, 18]]
     imaged[20] += atoms.cell[0]

@@ -25,7 +25,7 @@ def small(**options):
 
 def test_all_four_exits_count():
     simulation = hops(ps.ASEPotential(on_the_crate(EggCrate())), walkers=12)
-    (rate, relative) = counted()
+    rate, relative = counted()
     paths = simulation.run(400, seed=0, workers=1)
     assert ps.diagnose(paths).reliable
     assert z(paths, {"rate": rate}, factor=1.7, theirs=relative * rate) < LIMIT
