@@ -12,6 +12,7 @@ from pathsampler.systems.space import length_unit, lower_edges, space_of, wrappe
 
 DIMENSION = "shooting_coordinate"
 _FEWEST_POINTS, _FEWEST_POPULATIONS = 30, 0.75  # in a bin, for its error to mean anything
+_IN_THE_WELL = 0.02  # a bin's share of the weight on the reactant's side
 _WITHIN = (np.arange(8) - 3.5) / 8  # a bin, from its centre
 
 
@@ -32,12 +33,15 @@ def profile(samples: Samples, bins: BiasGrid) -> dict[str, "xr.Variable"]:
         np.add.at(weights.T, cells[1], (samples.weight[:, None] * samples.influence)[counted])
 
     edges = (centres + bins.spacing * np.array([[-0.5], [0.5]]) - grid.origin) / grid.spacing
-    is_known = grid.covers(edges).all(axis=0) | grid.closed
-    is_known &= counts.sum(axis=0) >= _FEWEST_POINTS
-    is_known &= (counts > 0).mean(axis=0) >= _FEWEST_POPULATIONS
-    energy = _at_the_centres(np.where(is_known, -np.log(weights.sum(axis=0)), np.nan), bins.closed)
-
     is_near = np.bincount(cells[1], samples.near_side[counted], len(centres)) > 0
+    held = weights.sum(axis=0)
+    is_known = counts.sum(axis=0) >= _FEWEST_POINTS
+    is_known &= (counts > 0).mean(axis=0) >= _FEWEST_POPULATIONS
+    if not grid.windowed:  # however few points the reactant's well has, the zero must lie there
+        is_known |= is_near & (held > _IN_THE_WELL * held[is_near].sum())
+    is_known &= grid.covers(edges).all(axis=0) | grid.closed
+    energy = _at_the_centres(np.where(is_known, -np.log(held), np.nan), bins.closed)
+
     zero = np.where(np.isfinite(energy) & (is_near | grid.windowed), energy, np.inf).argmin()
     # Each population's two bins share its errors, so take those of their ratio.
     ratio, error = np.transpose([ratio_of_means(column, weights[:, zero]) for column in weights.T])

@@ -9,7 +9,7 @@ import pathsampler as ps
 from pathsampler.reactions.equilibrium.annealing import schedule
 from pathsampler.simulation import run_stages
 from tests.cases import reaction_of
-from tests.comparisons import LIMIT
+from tests.comparisons import LIMIT, deviation
 from tests.marks import quietly
 from tests.reactions.shooting.test_shooting import run, well
 
@@ -128,3 +128,16 @@ def test_cooling_does_not_favour_a_well_that_few_walkers_visit():
         samples = run_stages(simulation, seed, None, None, False)["equilibrium"]
         found.append(np.average(np.abs(samples.x[:, 0]) < 0.2, weights=samples.weight))
     assert abs(np.log(np.mean(found) / np.average(np.abs(x) < 0.2, weights=density))) < 0.12
+
+
+@quietly
+def test_the_zero_lies_in_the_reactants_well_though_few_frames_do():
+    """Walkers in a solvent keep few frames, and spend most of them on the barrier."""
+    reaction = ps.Reaction(ps.DoubleWell(), ps.Ball(-1, 0.2), ps.Ball(1, 0.2), 0.15, friction=1)
+    rng = np.random.default_rng(0)
+    x = rng.permutation(np.append(rng.uniform(-1.6, -0.6, 200), rng.uniform(-0.6, 1.4, 4000)))
+    log_weight = np.log(np.where(x < -0.6, 10, 1)) - reaction.potential.energy(x[:, None]) / 0.15
+    method = ps.Shooting(equilibrium=ps.Ensemble(x[:, None], log_weight))
+    paths = ps.Simulation(reaction, method, dt=0.005).run(4, seed=0)
+    top = paths.sel(shooting_coordinate=0.5, method="nearest")
+    assert deviation(top.free_energy, 1, top.free_energy_error, cap=0.2) < LIMIT
