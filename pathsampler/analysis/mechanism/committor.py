@@ -56,8 +56,11 @@ class _Shots(Method):
         ]
 
     def _probe(self, task: Task, context: ReactionContext) -> dict[str, ArrayLike]:
-        n = int(np.clip(_NUMBERS_PER_STEP // 10 // self.x.shape[1], 8, 1024))
-        noise = motion_of(task, anchors(context.reaction).repeat(n, axis=0))[1]
+        reaction = context.reaction
+        # In a solvent the fastest motion is the same everywhere, and inertia needs no samples.
+        fewest = 1 if reaction.mass is not None and traits_of(reaction.system).is_very_costly else 8
+        n = int(np.clip(_NUMBERS_PER_STEP // 10 // self.x.shape[1], fewest, 1024))
+        noise = motion_of(task, anchors(reaction).repeat(n, axis=0))[1]
         tried = task.rng.permutation(len(self.x))[: min(n, _PROBES)]
         x = cells.rescaled(context.system, self.x[tried], cells.some(self.cell, tried))
         stiffness = np.quantile(context.dynamics.stiffness(x, context.dt), 0.95)
