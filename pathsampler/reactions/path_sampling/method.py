@@ -1,8 +1,9 @@
 """PathSampling: its stages in order, and what it adds to a result."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -28,8 +29,23 @@ from pathsampler.results.weights import families, ratio_of_means
 from pathsampler.systems.space import periods_of
 from pathsampler.systems.traits import traits_of
 
-#: By the cost of a force: the chains, how many of them move together, and the paths in a block.
-_DEFAULTS = {"low": (64, 64, 256), "high": (8, 1, 8), "very high": (8, 1, 1)}
+
+class _Sizes(NamedTuple):
+    #: And how many of them move in one task.
+    chains: int
+    together: int
+    #: Of the chains, in a block; and the paths that each gives, one after another.
+    branches: int
+    laps: int
+
+
+#: By the cost of a force.
+_SIZES = {
+    "low": _Sizes(64, 64, 256, 4),
+    "high": _Sizes(8, 1, 8, 1),
+    "very high": _Sizes(8, 1, 1, 1),
+}
+_FADING = 16  # of the variance that a chain's branches share, in each correlation time
 _POPULATIONS = 16  # at most, which the chains are shared among for the errors
 _MOST_TRIAL_POINTS = 1000  # for the time step, if a force is costly
 
@@ -47,9 +63,9 @@ class PathSampling(Method):
     (Bolhuis, Chandler, Dellago and Geissler, Annu. Rev. Phys. Chem. 53, 291, 2002). Points are
     picked in proportion to φ, which is fitted to favour those from which shots go either way.
 
-    The chains first move until they have forgotten the first path, and agree. Each path of the
-    result then lies one correlation time past the end of its chain, and ``effective_sample_size``
-    says how many independent paths they are worth. The time step is divided as in `Shooting`.
+    The chains first move until they have forgotten the first path, and agree. They then branch, and
+    each branch gives a path once in a correlation time. ``effective_sample_size`` says how many
+    independent paths these are worth. The time step is divided as in `Shooting`.
 
     The dynamics must be reversible. Adds ``duration``, ``population`` and ``shot_forces`` (path),
     ``mean_duration`` with its error, and ``n_forces``. The rates are NaN: `find_mechanism` gives a
@@ -116,8 +132,8 @@ class PathSampling(Method):
         hottest = self.hottest or (1.0 if in_a_box else traits.most_heating(reaction.kT))
         if hottest > 1 and guides[0].cell is not None:
             raise ValueError("Frames with boxes of their own cannot be heated; leave hottest out.")
-        default, together, _ = _DEFAULTS[traits.force_cost]
-        n_chains = self.chains or default
+        sizes = _SIZES[traits.force_cost]
+        n_chains, together = self.chains or sizes.chains, sizes.together
         groups = [range(i, min(i + together, n_chains)) for i in range(0, n_chains, together)]
         intact = traits.guard(np.vstack([guide.x[[0, -1]] for guide in guides]))
         return Setup(guides, groups, hottest, intact, self.max_steps, self.max_moves)
@@ -155,23 +171,31 @@ class PathSampling(Method):
         return context.dt / (context.stages["step"].divisor if "step" in context.stages else 1)
 
     def paths_per_block(self, context: ReactionContext) -> int:
-        return _DEFAULTS[traits_of(context.system).force_cost][2]
+        sizes = _SIZES[traits_of(context.system).force_cost]
+        return sizes.branches * sizes.laps
 
     def seconds_per_path(self, context: ReactionContext) -> float:
         chains = burn_in.burnt_in(context)
         return chains.seconds_per_move * chains.mixed.moves_per_path
 
     def sample(self, task: Task, context: ReactionContext) -> Iterable[ReactivePath]:
-        """Each path branches off the end of a chain, so that no block need wait for another."""
+        """Each block branches off the ends of the chains, so that none need wait for another."""
         setup, chains = context.prepared(self), burn_in.burnt_in(context)
-        sources = [number % setup.n_chains for number in task.paths]
+        n_branches = _SIZES[traits_of(context.system).force_cost].branches
+        sources = [number % setup.n_chains for number in task.paths[:n_branches]]
         paths, mover = [chains.paths[chain] for chain in sources], chains.mover(setup, task)
-        for move in range(n_moves := chains.mixed.moves_per_path):
-            task.report(move / n_moves)
+        # The more paths share the end of a chain, the farther from it they must lie.
+        first = max(math.ceil(math.log(task.paths.stop / setup.n_chains, _FADING)), 1)
+        lap, n_forces = chains.mixed.moves_per_path, 0
+        n_moves = lap * (first - 1 + math.ceil(len(task.paths) / len(paths)))
+        for move in range(1, n_moves + 1):
             mover.move(paths)
-        variables = {"shot_forces": task.n_forces / len(paths)}
-        for chain, path in zip(sources, paths, strict=True):
-            yield attrs.evolve(path, population=chain % _POPULATIONS, variables=variables)
+            task.report(move / n_moves)
+            if move >= first * lap and move % lap == 0:
+                share, n_forces = (task.n_forces - n_forces) / len(paths), task.n_forces
+                for chain, path in zip(sources, paths, strict=True):
+                    group, variables = chain % _POPULATIONS, {"shot_forces": share}
+                    yield attrs.evolve(path, population=group, variables=variables)
 
     def summarize(self, paths: "xr.Dataset", context: ReactionContext) -> Mapping[str, Any]:
         family, duration = np.asarray(families(paths)), paths["duration"].values

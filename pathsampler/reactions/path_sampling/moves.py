@@ -18,7 +18,8 @@ from pathsampler.systems.traits import traits_of
 
 _POINTS_PER_PATH, _NUMBERS_PER_PATH, _FEWEST_POINTS = 600, 2_000_000, 50  # that are kept
 # Steps past a leg's end are wasted, so a call adds only a small share of a path to its age.
-_CALLS_PER_PATH, _MOST_CHECKS, _MOST_COSTLY_STEPS = 12, 256, 16
+_CALLS_PER_PATH, _MOST_COSTLY_STEPS = 12, 16
+_MOST_SEEN = 2**15  # points in one call, to bound its memory
 
 
 class Trials(NamedTuple):
@@ -57,11 +58,12 @@ class Mover:
         tracks = Tracks(max(int(typical // n_points), 1), reaction.dof)
         tracks.begin(x)
         legs.shoot(x, cell)
-        most = _MOST_CHECKS * 64 // len(x)
-        if traits_of(reaction.system).is_costly:
-            most = _MOST_COSTLY_STEPS // self.step.stride + 1
+        is_costly = traits_of(reaction.system).is_costly
         length, age, is_open = self.interval * self.preference(x), 0, np.ones(len(x), dtype=bool)
         while len(legs.running):
+            most = max(_MOST_SEEN // len(legs.running), 2)
+            if is_costly:
+                most = _MOST_COSTLY_STEPS // self.step.stride + 1
             segment = legs.advance(int(np.clip(max(typical, age) / _CALLS_PER_PATH, 2, most)))
             tracks.extend(segment)
             age += len(segment.x)

@@ -62,6 +62,15 @@ def test_only_the_right_acceptance_gives_the_duration(monkeypatch):
     assert z(simulation.run(3000, seed=0), exact, "mean_duration", 1.06) > LIMIT
 
 
+@pytest.mark.slow
+@quietly
+def test_more_paths_of_few_chains_are_worth_more():
+    paths = from_a_line(WELL, 0.01, chains=8).run(8000, seed=0)
+    by_chain = paths.duration.groupby(paths.population).mean()
+    # Independent paths would give a χ² of 7, and paths that lay next to their chains' ends 150.
+    assert 7 * by_chain.var(ddof=1) * 1000 / paths.duration.var() < 50
+
+
 @calibration
 def test_the_errors_cover_the_truth():
     simulation, truth = from_a_line(reaction_of("mueller"), 5e-5), REACTIONS["mueller"]
