@@ -20,7 +20,7 @@ from pathsampler.reactions.network import Network
 from pathsampler.reactions.recrossing import Recrossed
 from pathsampler.reactions.sampler import ReactiveSampler
 from pathsampler.results import networks
-from pathsampler.results.checks.base import Finding, as_json, worst
+from pathsampler.results.checks.base import Finding, Verdict, as_json, worst
 from pathsampler.results.frames import labelled
 from pathsampler.results.rates import rate_labels
 from pathsampler.systems.space import AtomSpace, length_unit, space_of
@@ -162,7 +162,7 @@ def _of_one_run(name: str, sampler: ReactiveSampler, run: "xr.Dataset") -> Itera
         moot += recrossed.findings()  # the network has its own words for that
     found = [one for one in checks.judge(run) if (one.verdict or one.advice) and one not in moot]
     worth, n = float(run["effective_sample_size"]), run.sizes["path"]
-    verdict = worst(found)
+    verdict = worst(found) if found else Verdict.RELIABLE
     yield Finding(f"from {name}", f"{verdict}; {n} paths, worth {worth:.0f}")
     for one in found:
         advice = one.advice and f"For the paths from {name!r}: {one.advice}"

@@ -85,7 +85,7 @@ class Finding:
 
 
 def worst(findings: Iterable[Finding]) -> Verdict:
-    return max((finding.verdict for finding in findings), default=Verdict.RELIABLE)
+    return max(finding.verdict for finding in findings)
 
 
 def fault(topic: str, advice: str, summary: str | None = None) -> Finding:
