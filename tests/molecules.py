@@ -250,3 +250,14 @@ def counted_rates(labels, interval):
     np.add.at(counts, (labels[seen[:-1]], labels[seen[1:]]), 1)
     np.fill_diagonal(counts, 0)
     return counts / (interval * np.bincount(labels[seen[:-1]], np.diff(seen)))[:, None], counts
+
+
+def restrain_phi(system, centre, spring):
+    """Add an umbrella on alanine's φ, whose ``centre`` is a parameter of the context."""
+    import openmm
+
+    energy = f"{spring / 2:g}*min(d, {2 * np.pi} - d)^2; d = abs(theta - centre)"
+    bias = openmm.CustomTorsionForce(energy)
+    bias.addGlobalParameter("centre", centre)
+    bias.addTorsion(4, 6, 8, 14)
+    system.addForce(bias)

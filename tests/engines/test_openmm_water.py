@@ -12,7 +12,7 @@ from pathsampler.reactions.shooting import balance, setup
 from tests.cases import series_file
 from tests.comparisons import LIMIT, z
 from tests.marks import calibration, quietly
-from tests.molecules import alanine_in_water, is_intact, openmm_app, water_script
+from tests.molecules import alanine_in_water, is_intact, openmm_app, restrain_phi, water_script
 
 pytestmark = quietly
 PHI = ps.Dihedral(4, 6, 8, 14)
@@ -44,12 +44,7 @@ def write_a_window(path, centre, spring):
     import openmm
 
     system.getForces()[-1].setRandomNumberSeed(1)
-    system.addForce(
-        bias := openmm.CustomTorsionForce(
-            f"{spring / 2} * atan2(sin(d), cos(d))^2; d = theta - ({centre})"
-        )
-    )
-    bias.addTorsion(4, 6, 8, 14)
+    restrain_phi(system, centre, spring)
     integrator = openmm.LangevinMiddleIntegrator(300, 1, 0.004)
     integrator.setRandomNumberSeed(1)
     run = app.Simulation(file.topology, system, integrator)
@@ -62,7 +57,6 @@ def write_a_window(path, centre, spring):
 
 @pytest.mark.slow
 def test_an_umbrella_window_gives_the_counted_rate(tmp_path, monkeypatch):
-    monkeypatch.setenv("OPENMM_CPU_THREADS", "1")
     # With their full budgets, the stages before the paths would take a quarter of an hour.
     monkeypatch.setitem(balance._MOST_PAIRS, "very high", 32)
     monkeypatch.setitem(setup._BUDGETS, "very high", setup.Budget(6, 4, 12, 0.05))

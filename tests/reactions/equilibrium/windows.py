@@ -4,6 +4,7 @@ import numpy as np
 
 import pathsampler as ps
 from tests.cases import DATA, Rotated
+from tests.molecules import restrain_phi
 
 PLANE = ps.SymbolicPotential("(x^2 - 1)^2 + 0.1*x + 2*(y - x^2/2)^2", "x y")
 ENDS = ps.Ball((-1, 0.5), 0.25), ps.Ball((1, 0.5), 0.25)
@@ -54,10 +55,7 @@ def of_alanine(reaction, folder, n_frames, stride=250):
     from openmm import app
 
     system = openmm.XmlSerializer.deserialize(reaction.potential._system)
-    bias = openmm.CustomTorsionForce(f"100*min(d, {2 * np.pi} - d)^2; d = abs(theta - centre)")
-    bias.addGlobalParameter("centre", 0)
-    bias.addTorsion(4, 6, 8, 14)
-    system.addForce(bias)
+    restrain_phi(system, 0, 200)
     integrator = openmm.LangevinMiddleIntegrator(300, 1, 0.002)
     integrator.setRandomNumberSeed(1)
     topology, reference = app.PDBFile(str(DATA / "alanine.pdb")).topology, "Reference"
