@@ -56,6 +56,7 @@ def test_all_four_give_the_ornstein_uhlenbeck_bridge_on_two_workers():
     assert paths.identical(simulation.run(3000, seed=0, workers=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(), (1, 2), (None, 2), (None, 1), (1, 2, 2), (None, 2, 2)])
 def test_weights_are_right_for_every_form_of_covariance(shape):
     class Wide(ps.FreeBridge):

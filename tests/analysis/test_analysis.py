@@ -127,6 +127,7 @@ def test_durations_are_judged_and_one_is_suggested():
         assert ps.suggest_duration(scan.isel(duration=[0, 1])) == 0.1
 
 
+@pytest.mark.slow
 def test_r_peaks_at_intermediate_durations(paper_paths):
     scan = ps.scan_duration(paper_job(), [0.01, 0.06, 0.15], seed=0)
     assert scan.quality_factor[1] > 10 * scan.quality_factor[[0, 2]].max()

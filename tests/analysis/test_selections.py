@@ -56,6 +56,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.booleans(), st.lists(st.sampled_from(list(EDITS)), max_size=4))
 def test_any_selection_order_or_join(runs, seed, joined, edits):
     paths = whole = join(*runs) if joined else runs[0]
@@ -93,6 +94,7 @@ def spoiled(runs):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("analysis", ANALYSES)
 def test_what_is_no_longer_one_ensemble_is_refused(spoiled, analysis):
     for message, paths in spoiled.items():

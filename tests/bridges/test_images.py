@@ -63,6 +63,7 @@ def test_the_copy_that_is_given_changes_only_the_windings(tmp_path):
         assert extended.identical(paths)
 
 
+@pytest.mark.slow
 def test_one_copy_of_many_is_not_called_reliable_unless_it_is_meant():
     with pytest.warns(ps.SamplingWarning, match='images="all"'):
         paths = ps.Simulation(ring(images=None), ps.ExactGrid(), dt=0.01).run(50, seed=0)

@@ -12,6 +12,7 @@ def maier_stein(factor):
     return ps.VectorField(("x - x^3 - k*x*y^2", "-(1 + x^2)*y"), "x y", {"k": factor})
 
 
+@pytest.mark.slow
 def test_maier_and_stein():
     off, on = (ps.minimum_action_path(maier_stein(k), (-1, 0), (1, 0)) for k in (10, 2))
     assert off.action == pytest.approx(0.34, abs=5e-4) and abs(off.position[:, 1]).max() > 0.25

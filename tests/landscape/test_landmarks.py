@@ -60,6 +60,7 @@ def test_a_string_does_not_balance_on_a_peak():
     assert route.barrier == pytest.approx(0.19, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_rigid_motions_are_ignored():
     start, end = helix(12), helix(12, 0.8)
     network, turn = ps.MixedElasticNetwork(start, end), np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]])

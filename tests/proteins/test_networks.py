@@ -144,6 +144,7 @@ def test_the_measures_of_geometry_notice_a_straight_line():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, pytest.param("1AKE_A", marks=pytest.mark.slow)])
 def test_equipartition_on_a_bridge_from_a_structure_to_itself(name):
     pair = read_pair(name, name) if name else ps.pair_structures(*[ps.Structure(helix(30))] * 2)

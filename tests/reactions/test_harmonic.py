@@ -111,6 +111,7 @@ def test_kramers_turnover(gamma):
     assert ps.diagnose(found).reliable
 
 
+@pytest.mark.slow
 def test_with_other_modes_a_low_friction_leaves_the_rate_unknown():
     with pytest.warns(ps.SamplingWarning, match="friction is so low"):
         found = ps.harmonic_rate(shaped(mass=1, collision_rate=0.01))

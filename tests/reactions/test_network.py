@@ -89,6 +89,7 @@ def test_a_third_axis_changes_nothing():
     assert rate == pytest.approx(np.array(case["rate"]), 0.1, 0)
 
 
+@pytest.mark.slow
 def test_a_passage_far_above_every_pass_is_found():
     """The way round a wide state is long and low, but the way over the top is the likelier."""
     case = NETWORKS["four_cold"]

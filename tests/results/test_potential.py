@@ -57,6 +57,7 @@ def test_a_formula_with_a_kink_or_a_jump_is_not_reliable(formula, start, end, dt
         assert not ps.diagnose(ps.Simulation(bridge, ps.Guided(), dt=dt).run(32, seed=0)).reliable
 
 
+@pytest.mark.slow
 def test_the_roughness_is_the_action_that_is_missed():
     """The slope jumps by 8, so that is Dβ/2 · 8 times the time spent per unit length at 0."""
     bridge = ps.Bridge(ps.SymbolicPotential("2*(sqrt(x^2) - 1)^2", "x"), -1, 1, 2, 0.3, friction=1)

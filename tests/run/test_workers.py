@@ -20,6 +20,7 @@ def expected():
     return simulation().run(140, seed=0, workers=1)
 
 
+@pytest.mark.slow
 def test_threads(expected):
     assert simulation().run(140, seed=0, workers=2).identical(expected)
     with ThreadPoolExecutor(3) as threads:
@@ -62,6 +63,7 @@ def test_a_worker_that_lacks_the_job_is_sent_it(pool, expected):
     assert simulation().run(140, seed=0, executor=pool, workers=1).identical(expected)
 
 
+@pytest.mark.slow
 def test_a_users_exception_keeps_its_message(executor):
     class Broken(ps.Observer):
         def observe(self, stretch, so_far):

@@ -89,6 +89,7 @@ def test_the_moments_are_those_of_a_harmonic_well_at_any_lag(time):
         np.testing.assert_allclose(after - value, slopes @ nudge[lattice.used], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_a_stiff_window_does_not_lower_d():
     """Here the mean square of a move gives two thirds of it."""
     truth = Line(barrier=6, contrast=1)
@@ -126,6 +127,7 @@ def test_the_fits_error_reaches_paths(model, method):
     )
 
 
+@pytest.mark.slow
 def test_a_network_has_the_reactions_errors(model):
     one = ps.solve_kinetics(model.reaction(*HIGH.ends))
     table = ps.solve_kinetics(model.network(dict(zip("ab", HIGH.ends, strict=True))))

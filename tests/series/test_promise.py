@@ -57,6 +57,7 @@ def test_inertia_that_lasts_as_long_as_a_well_takes_to_relax():
     assert_says(ps.fit_langevin(series, KT), "memory", "does not level off")
 
 
+@pytest.mark.slow
 def test_frames_that_are_too_far_apart():
     model = ps.fit_langevin(EVEN.plain(300, dt=0.15), KT)
     assert_says(model, "frames", "too far apart.*Write frames")

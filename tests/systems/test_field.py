@@ -16,6 +16,7 @@ ENDS = ps.Ball((-1, 0), 0.2), ps.Ball((1, 0), 0.2)
 FIELD = driven("curl").system
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(-3, 3), min_size=4, max_size=4))
 def test_formulas_give_their_values(numbers):
     x, y, z, k = numbers

@@ -87,6 +87,7 @@ def test_only_the_minima_and_saddles_that_the_nodes_show_are_reported(seed, dof)
         assert 1 <= ps.minimum_energy_path(table, *minima.position[:2]).sizes["saddle"] <= n_shown
 
 
+@pytest.mark.slow
 def test_a_dip_that_lies_wholly_between_two_nodes_is_not_reported():
     x = np.linspace(-1.85, 1.95, 20)
     cubic = x**3 - 0.004 * x  # which the spline follows exactly

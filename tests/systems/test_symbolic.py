@@ -83,6 +83,7 @@ def test_a_sympy_expression_keeps_every_digit_and_its_names():
     assert potential.energy(2) == pytest.approx(2 + np.e / 7, rel=3e-16)
 
 
+@pytest.mark.slow
 def test_the_typed_mueller_potential_is_the_built_in_one(paper_paths):
     typed = paper_job(ps.SymbolicPotential(MUELLER, ("x", "y"))).run(20, seed=0)
     np.testing.assert_allclose(typed.position, paper_paths.position[:20], atol=1e-9)

@@ -19,6 +19,7 @@ from tests.view import results
 from tests.view.results import SCRIPT, Page, page_of, released
 
 
+@pytest.mark.slow
 def test_the_answer_comes_first_and_is_the_results_own(tmp_path):
     paths, kinetics = results.grid_reaction()
     page = page_of(paths, tmp_path, kinetics=kinetics)
@@ -42,6 +43,7 @@ def test_a_wrong_ensemble_says_so_with_every_remedy(tmp_path):
         assert " ".join(words.split()) in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", sorted(DATA.glob("*.nc")), ids=lambda file: file.stem)
 def test_the_command_takes_every_released_file(file, tmp_path):
     assert main(["report", str(file), "-o", str(tmp_path / "r.html")]) == 0
@@ -75,6 +77,7 @@ def test_the_command_joins_results_and_refuses_what_is_none(tmp_path, capsys):
     assert xr.load_dataset(other).identical(results.driven())
 
 
+@pytest.mark.slow
 def test_the_points_that_move_are_the_paths(tmp_path):
     paths = results.bridge().isel(path=slice(10))
     (player,) = page_of(paths, tmp_path).players

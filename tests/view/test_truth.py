@@ -237,6 +237,7 @@ def test_no_error_bar_is_given_that_the_verdict_disowns(tmp_path):
     assert "±" not in text and "standard error" not in text and "not to be trusted" in text
 
 
+@pytest.mark.slow
 def test_a_proteins_page_does_not_contradict_itself(tmp_path):
     text = page_of(steered := released("protein_1"), tmp_path).text
     assert "Verdict: steered" in text and "steered steered" not in text

@@ -50,6 +50,7 @@ def test_it_chooses_what_is_needed_among_copies_constants_and_noise(mechanism, s
     assert mechanism.committor(paths.position).dims == ("path", "time")
 
 
+@pytest.mark.slow
 def test_new_shots_from_the_transition_states_go_both_ways(mechanism, simulation):
     states = mechanism.transition_states
     again = ps.estimate_committor(simulation, states.position, 100, seed=1).committor
@@ -57,6 +58,7 @@ def test_new_shots_from_the_transition_states_go_both_ways(mechanism, simulation
     assert np.abs(again - 0.5).max() < 0.05 + LIMIT * 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", [["y", "one"], ["x"], ["one"], ["<ripple $>"]])
 def test_too_few_candidates_are_never_enough(simulation, paths, names):
     some = {name: CANDIDATES[name] for name in names}

@@ -25,6 +25,7 @@ def fault(name):
     return ps.read_surface(surface_file(f"faults/{name}"))
 
 
+@pytest.mark.slow
 def test_the_shared_faults_that_can_be_read():
     # The cliff cuts 6 % off the reactant's basin.
     assert rate(fault("cliff.dat")) == pytest.approx(0.0276 / 0.94, rel=0.02)

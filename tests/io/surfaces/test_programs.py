@@ -21,6 +21,7 @@ def plumed(x, values, label="file.free", periodic="false", high=None):
     return text(x, values, heading=f"#! FIELDS s {label}\n{heading}")
 
 
+@pytest.mark.slow
 def test_adaptive_hills_are_refused_and_other_multivariate_ones_are_not(tmp_path):
     def hills(widths):
         heading = "#! FIELDS time d sigma_d_d height biasf\n#! SET multivariate true\n"

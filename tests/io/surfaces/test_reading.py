@@ -95,6 +95,7 @@ def test_a_lopsided_surface_comes_back_from_every_format(tmp_path, name):
     assert_is_the_surface(read(tmp_path, text, periodic=periodic))
 
 
+@pytest.mark.slow
 @given(
     st.randoms(),
     st.sampled_from(["utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
@@ -139,6 +140,7 @@ def test_an_unmarked_placeholder_is_pointed_out(cells, word, value):
     np.testing.assert_array_equal(np.isnan(table.values), cells)
 
 
+@pytest.mark.slow
 def test_smoothing_says_how_far_it_lowered_the_barrier(tmp_path):
     text = "".join(f"{a} {5 * np.cos(np.radians(2 * a))}\n" for a in range(0, 360, 5))
     with pytest.warns(ps.SamplingWarning, match=r"barrier.* from 10 to 8\.72"):

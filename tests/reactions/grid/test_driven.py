@@ -29,6 +29,7 @@ def test_the_reference_fields(name):
     assert abs(kinetics.committor + kinetics.backward_committor - 1).max() > 0.3
 
 
+@pytest.mark.slow
 def test_exact_paths_of_a_field():
     case = DRIVEN["curl"]
     paths = ps.Simulation(driven("curl"), ps.ExactGrid(), dt=0.01).run(1000, seed=0)

@@ -100,6 +100,7 @@ def test_more_dimensions_and_high_barriers(dof, kT):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mueller", "sticky_barrier"])
 @pytest.mark.parametrize("spacing", [0.02, 0.03, 0.045])
 def test_the_errors_of_coarse_grids_are_honest(name, spacing):

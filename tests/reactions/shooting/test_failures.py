@@ -36,6 +36,7 @@ def test_a_coordinate_that_differs_at_the_two_points_alone():
         run(reaction, 1, lambda x: x[..., 1], **SMALL)
 
 
+@pytest.mark.slow
 def test_a_reactant_with_no_bottom():
     with pytest.raises(ValueError, match="Walkers from the reactant run off"):
         run(between_balls(f"{W} - 3*exp(-3*(x + 1.6))", 0.2), 1, **SMALL)
@@ -61,6 +62,7 @@ def test_a_shot_that_blows_up_later_shows_its_way_there():
     assert np.isfinite(x).all() and abs(x[-1, 0] - 0.799) < 2e-4
 
 
+@pytest.mark.slow
 def test_a_trapped_shot_shows_its_way_there():
     reaction = bumpy(0.05, height=-1.5, width=0.3)
     with pytest.raises(ps.TrappedPathError) as caught:

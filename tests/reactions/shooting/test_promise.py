@@ -92,6 +92,7 @@ def test_a_step_that_spans_five_collisions(kind, undivided):
     assert worst(simulation.run(256, seed=0), limit) > LIMIT
 
 
+@pytest.mark.slow
 def test_any_method_is_told_of_such_a_step():
     reaction = bumpy(0.3, mass=1, collision_rate=30)
     with pytest.warns(ps.SamplingWarning, match="time step is too long"):
@@ -167,6 +168,7 @@ def test_a_dynamics_that_ignores_dt_keeps_its_steps():
     assert (paths.step_divisor, paths.step_error) == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_return_from_past_committed_is_seen_at_any_step():
     class Jumping(Brownian):
         """Once in the life of a leg that is far out, it is in the window for one step."""

@@ -56,6 +56,7 @@ def test_if_it_is_finished_it_opens_with_a_warning(tmp_path):
         assert paths.identical(xr.load_dataset(DATA / "shooting_2.nc"))
 
 
+@pytest.mark.slow
 def test_an_earlier_release_that_stored_no_path_leaves_no_trace(tmp_path):
     shutil.copytree(DATA / "shooting_2.nc.partial", tmp_path / "paths.nc.partial")
     (tmp_path / "paths.nc.partial" / "0-4.npz").unlink()

@@ -119,6 +119,7 @@ def test_committed_legs_stop_early_but_may_not_return():
         run(reaction, 50, lambda x: x[..., 0], committed=(-0.051, 0.101), **options)
 
 
+@pytest.mark.slow
 @quietly
 def test_long_legs_are_thinned_evenly(monkeypatch):
     class Steps(ps.Observer):

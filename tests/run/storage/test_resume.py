@@ -120,6 +120,7 @@ def test_what_netcdf_cannot_hold_is_found_before_the_run(output, bad, monkeypatc
     assert not list(output.parent.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_name_that_labels_a_protein_is_refused(output, stored):
     pair = ps.pair_structures(ps.Structure(helix(12)), ps.Structure(helix(12, 0.5)))

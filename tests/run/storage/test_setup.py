@@ -112,6 +112,7 @@ def test_a_change_is_named(stored, old, new, message):
         stored(old, new)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [
@@ -153,6 +154,7 @@ def test_a_methods_fingerprint_stands_for_a_function_that_cannot_be_read(tmp_pat
         run(0.1)
 
 
+@pytest.mark.slow
 def test_a_script_that_is_run_by_its_path_has_its_code_compared(tmp_path):
     """Under `runpy`, its module's ``__file__`` is a Path."""
     script = tmp_path / "script.py"

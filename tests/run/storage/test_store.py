@@ -129,6 +129,7 @@ def test_another_set_up_is_refused(output, finished, change, message):
     assert before == {file: file.read_bytes() for file in before}
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_output(output, expected):
     inside, release = threading.Event(), threading.Event()
     add = store.Store.add
