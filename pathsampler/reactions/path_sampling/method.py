@@ -184,8 +184,8 @@ class PathSampling(Method):
         n_branches = _SIZES[traits_of(context.system).force_cost].branches
         sources = [number % setup.n_chains for number in task.paths[:n_branches]]
         paths, mover = [chains.paths[chain] for chain in sources], chains.mover(setup, task)
-        # The more paths share the end of a chain, the farther from it they must lie.
-        first = max(math.ceil(math.log(task.paths.stop / setup.n_chains, _FADING)), 1)
+        # So far from a chain's end that what its paths share adds at most half to their variance.
+        first = max(math.ceil(math.log(2 * task.paths.stop / setup.n_chains, _FADING)), 1)
         lap, n_forces = chains.mixed.moves_per_path, 0
         n_moves = lap * (first - 1 + math.ceil(len(task.paths) / len(paths)))
         for move in range(1, n_moves + 1):
