@@ -95,6 +95,7 @@ def _gathered(
         np.concatenate([part[name] for part in parts], axis=1)
         for name in ("trace", "accepted", "heights", "shots", "outcomes")
     )
+    trace = np.dstack([trace, _principal_components(trace[..., 1:])])
     paths, n_moves = [path for part in parts for path in unpacked(part)], len(accepted)
     found = assess(trace, accepted.reshape(len(trace), -1, len(paths)).sum(axis=1))
     is_too_high = _lie_far_above(heights[n_moves // 2 :])
@@ -130,6 +131,12 @@ def _gathered(
         is_done,
         preference,
     )
+
+
+def _principal_components(means: Array) -> Array:
+    """The first two. A change of channel may be spread too thinly for any coordinate to show it."""
+    rows = np.concatenate(means - means.mean(axis=(0, 1)))
+    return means @ np.linalg.svd(rows, full_matrices=False)[2][:2].T
 
 
 def _lie_far_above(heights: Array) -> np.ndarray:

@@ -83,7 +83,7 @@ def test_the_errors_cover_the_truth():
 def test_two_channels_that_chains_switch_between_in_twenty_dimensions():
     reaction, case = lifted("three_hole_hot"), REACTIONS["three_hole_hot"]
     paths = from_a_line(reaction, 0.005).run(512, seed=0)
-    assert ps.diagnose(paths).reliable
+    assert ps.diagnose(paths).reliable and paths.moves_per_path > 50  # they switch seldom
     share = flux_share(paths, case, reaction.potential.flat)
     assert mean_z(share, case["flux_share"], 0.12) < LIMIT
 
