@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 
 _WINDOW = 0.15  # seconds over which a rate is measured, at least
 _FEWEST_STEPS = 20  # in such a window
+_LONGEST = 2.0  # seconds; slower steps are an engine's, and a trial would take much of the run
 _BUSY = 0.85  # threads that compute for this share of the time are not held up by the GIL
 _PATIENCE = 30  # windows for which a choice stands
 
@@ -54,7 +55,9 @@ class Pace:
         if wall < _WINDOW or self._steps < _FEWEST_STEPS:
             return
         rate, self._steps, self._since = self._steps / wall, 0, now
-        if self._wait:
+        if wall > _LONGEST:
+            alone = False
+        elif self._wait:
             self._wait -= 1
             alone = self.alone and self._wait > 0
         elif self.alone:

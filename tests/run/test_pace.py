@@ -38,6 +38,11 @@ def test_the_faster_way_is_kept_and_busy_threads_are_never_held(
     assert least <= Machine(together, alone, cores).share_alone(200) <= most
 
 
+def test_an_engines_slow_steps_are_never_held():
+    """It waits for threads of its own, so it does not look busy."""
+    assert Machine(2, 1, 1.6).share_alone(200) == 0
+
+
 def test_a_choice_is_revised():
     machine = Machine(70, 100, 1.3)
     assert machine.share_alone(100) > 0.9
