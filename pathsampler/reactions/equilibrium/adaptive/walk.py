@@ -24,8 +24,7 @@ from pathsampler.systems.space import AtomSpace, nearest_shift, space_of
 Part = Mapping[str, np.ndarray]
 
 STRIDE = 10  # steps of the user's dt from one state check to the next
-# A call of an engine costs over 100 steps of a small molecule. The numbers bound its memory.
-_CHECKS_AT_ONCE, _NUMBERS_AT_ONCE = 300, 2_000_000
+_CHECKS_AT_ONCE, _NUMBERS_AT_ONCE = 100, 2_000_000
 # Per step of the user's dt. Equilibrium does not depend on them, and these mix well.
 _COLLISIONS = 1 / 500, 1 / 100
 _WALL = 1.0  # kT per node², past the first and the last
