@@ -32,7 +32,7 @@ def gas():
 
 def of_the_gas():
     reaction, r = gas()
-    method = ps.Shooting(r, equilibrium=ps.AdaptiveBias(crossings=8, populations=4))
+    method = ps.Shooting(r, equilibrium=ps.AdaptiveBias(crossings=30))
     return ps.Simulation(reaction, method, dt=0.02, observers=[ps.Energy()], n_frames=21)
 
 
@@ -45,12 +45,12 @@ def test_a_killed_run_at_constant_pressure_gives_the_rate_and_the_volume(
     tmp_path, monkeypatch, capsys
 ):
     simulation, (rates, relative), output = of_the_gas(), counted(), tmp_path / "paths.nc"
-    stored, r = killed(of_the_gas, 75, output, 10), simulation.method.coordinate
+    stored, r = killed(of_the_gas, 150, output, 10), simulation.method.coordinate
     main(["info", str(output)])
     assert re.search(
         r"stage: walkers.* ps so far.*free energy in kJ/mol", capsys.readouterr().out, re.S
     )
-    paths, computed = resumed(simulation, 75, output, monkeypatch)
+    paths, computed = resumed(simulation, 150, output, monkeypatch)
     assert not stored & computed
 
     plain = {"rate": paths.transmission * rates[0]}
