@@ -24,7 +24,9 @@ from pathsampler.systems.space import AtomSpace, nearest_shift, space_of
 Part = Mapping[str, np.ndarray]
 
 STRIDE = 10  # steps of the user's dt from one state check to the next
-_CHECKS_AT_ONCE, _NUMBERS_AT_ONCE = 100, 2_000_000
+# A call of an engine costs over 100 steps of a small molecule. The numbers bound its memory.
+_CHECKS_AT_ONCE, _NUMBERS_AT_ONCE = 300, 2_000_000
+_CHECKS_UNWATCHED = 100  # before the guard sees a walker, or a barostat's molecules are gathered
 # Per step of the user's dt. Equilibrium does not depend on them, and these mix well.
 _COLLISIONS = 1 / 500, 1 / 100
 _WALL = 1.0  # kT per node², past the first and the last
@@ -106,9 +108,12 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
         state, x = task.advance(state, last - first, stride=STRIDE * divisor)
         if (cell := task.cells(state)) is not None:
             x[-1] = state[:, 0] = cells.gathered(reaction, x[-1], cell)
-        is_intact = setup.intact(x[-1]) if setup.intact else np.ones(len(start), dtype=bool)
+        is_intact = np.ones(len(start), dtype=bool)
+        if setup.intact:
+            for frame in x[::-_CHECKS_UNWATCHED]:
+                broken.append(frame[is_broken := is_intact & ~setup.intact(frame)])
+                is_intact &= ~is_broken
         if not is_intact.all():  # they begin again, and the verdict counts them
-            broken.append(x[-1, ~is_intact])
             again = setup.starts[last_state[~is_intact]]
             state[~is_intact] = task.start(again, setup.first_cells(len(again)))
         if not len(sound := np.flatnonzero(is_intact)):
@@ -148,8 +153,9 @@ def walk(round_: Round, task: Task, context: ReactionContext) -> dict[str, Array
 def _pauses(round_: Round, n_numbers: int) -> list[int]:
     """The checks at which calls of the dynamics begin and end. A cell is known only there."""
     at_once = int(np.clip(_NUMBERS_AT_ONCE // n_numbers, 1, _CHECKS_AT_ONCE))
-    spacing = round_.frame_spacing if round_.cell is not None else 0
-    gaps = at_once, spacing or at_once
+    gaps = [at_once]
+    if round_.cell is not None:
+        gaps = [min(at_once, _CHECKS_UNWATCHED), round_.frame_spacing or round_.n_checks]
     return sorted({round_.n_checks}.union(*(range(0, round_.n_checks, gap) for gap in gaps)))
 
 
